@@ -43,32 +43,6 @@ func newRenewals() *otter.Cache[string, auth.Grant] {
 	})
 }
 
-// signedIn gives h the visitor's scope, or sends the visitor to sign in.
-func (s *Site) signedIn(h func(context.Context, *fasthttp.RequestCtx, *tenant.Scope) error) handler {
-	return func(ctx context.Context, req *fasthttp.RequestCtx) error {
-		scope, err := s.visitor(ctx, req)
-		if refusal(err) != nil {
-			clearCookies(req)
-			redirect(req, withNext("/login", wantedPage(req)))
-			return nil
-		}
-		if err != nil {
-			return err // an outage signs nobody out
-		}
-		return h(ctx, req, scope)
-	}
-}
-
-// wantedPage is where to return after signing in. A form is not sent again, so
-// for one it is the page that held it.
-func wantedPage(req *fasthttp.RequestCtx) string {
-	if req.IsGet() {
-		return string(req.URI().RequestURI())
-	}
-	from, _ := strings.CutPrefix(string(req.Referer()), origin(req))
-	return from
-}
-
 // localPath returns next if it is a path on this server, and else "/". Browsers
 // drop tabs and newlines from a URL, and read a backslash as a slash.
 func localPath(next string) string {
