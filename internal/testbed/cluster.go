@@ -53,24 +53,8 @@ func startShards(t testing.TB, dir string, atEnd func(func())) *Shards {
 	if *externalURL != "" {
 		return externalShards(t, atEnd)
 	}
-	s, password := &Shards{Cluster: "pair"}, rand.Text()
-	var ports []string
-	var shards string
-	for range 2 {
-		_, port, _ := strings.Cut(FreeAddr(), ":")
-		ports = append(ports, port)
-		shards += fmt.Sprintf("<shard><replica><host>127.0.0.1</host><port>%s</port><user>sluice</user><password>%s</password></replica></shard>", port, password)
-	}
-	for _, port := range ports {
-		data := filepath.Join(dir, port)
-		Must(t, os.MkdirAll(filepath.Join(data, "clickhouse", "config.d"), 0o700))
-		for name, text := range map[string]string{
-			"engines.json": fmt.Sprintf(`{"version": 1, "ports": {"clickhouse": %s}, "passwords":
-				{"nats": %q, "clickhouse": %[2]q, "clickhouseReader": %[2]q, "postgres": %[2]q, "postgresSuperuser": %[2]q}}`, port, password),
-			"clickhouse/config.d/cluster.xml": "<clickhouse><remote_servers><pair>" + shards + "</pair></remote_servers></clickhouse>",
-		} {
-			Must(t, os.WriteFile(filepath.Join(data, name), []byte(text), 0o600))
-		}
+	s := &Shards{Cluster: "pair"}
+	for _, data := range ShardFolders(t, dir) {
 		e := &Engines{Data: data, Process: &Process{Args: []string{Binary("sluice"), "engines", "--data", data}}}
 		atEnd(e.KillTree)
 		e.Start(t)
@@ -81,6 +65,35 @@ func startShards(t testing.TB, dir string, atEnd func(func())) *Shards {
 	}
 	s.URL = s.Nodes[0].ClickHouse
 	return s
+}
+
+// ShardFolders makes two data folders in dir, whose ClickHouses will be the shards of
+// the cluster "pair". They also know themselves as one shard's replicas: in "twins",
+// and without internal_replication in "careless".
+func ShardFolders(t testing.TB, dir string) (folders []string) {
+	t.Helper()
+	password := rand.Text()
+	var ports, replicas []string
+	for range 2 {
+		_, port, _ := strings.Cut(FreeAddr(), ":")
+		ports = append(ports, port)
+		replicas = append(replicas, fmt.Sprintf("<replica><host>127.0.0.1</host><port>%s</port><user>sluice</user><password>%s</password></replica>", port, password))
+	}
+	clusters := fmt.Sprintf(`<clickhouse><remote_servers>
+		<pair><shard>%[1]s</shard><shard>%[2]s</shard></pair>
+		<twins><shard><internal_replication>true</internal_replication>%[1]s%[2]s</shard></twins>
+		<careless><shard>%[1]s%[2]s</shard></careless>
+	</remote_servers></clickhouse>`, replicas[0], replicas[1])
+	for _, port := range ports {
+		data := filepath.Join(dir, port)
+		Must(t, os.MkdirAll(filepath.Join(data, "clickhouse", "config.d"), 0o700))
+		state := fmt.Sprintf(`{"version": 1, "ports": {"clickhouse": %s}, "passwords":
+			{"nats": %q, "clickhouse": %[2]q, "clickhouseReader": %[2]q, "postgres": %[2]q, "postgresSuperuser": %[2]q}}`, port, password)
+		Must(t, os.WriteFile(filepath.Join(data, "engines.json"), []byte(state), 0o600))
+		Must(t, os.WriteFile(filepath.Join(data, "clickhouse", "config.d", "cluster.xml"), []byte(clusters), 0o600))
+		folders = append(folders, data)
+	}
+	return folders
 }
 
 func externalShards(t testing.TB, atEnd func(func())) *Shards {

@@ -99,44 +99,14 @@ func (c cluster) layout() string {
 	return "shards of the weights " + strings.Join(c.weights, ", ")
 }
 
-var (
-	createsTable = regexp.MustCompile(`(?m)^CREATE TABLE IF NOT EXISTS (\w+)`)
-	engineClause = regexp.MustCompile(`(?m)^ENGINE = (\w*MergeTree)(?:\((.*)\))?$`)
-)
-
-// stored turns a statement of a migration into the one for the tables that hold rows.
-func (c cluster) stored(statement, database string) string {
-	table := createsTable.FindStringSubmatch(statement)
-	if !c.replicated || table == nil {
-		return strings.ReplaceAll(statement, "{settings}", tableSettings+", "+promptCleanup)
-	}
-	engine := engineClause.FindStringSubmatch(statement)
-	arguments := fmt.Sprintf("'/clickhouse/tables/{shard}/%s/%s', '{replica}'", database, table[1])
-	if engine[2] != "" {
-		arguments += ", " + engine[2]
-	}
-	statement = strings.Replace(statement, engine[0], fmt.Sprintf("ENGINE = Replicated%s(%s)", engine[1], arguments), 1)
-	return strings.ReplaceAll(statement, "{settings}", tableSettings+", "+replicaSettings)
-}
-
-// distributed returns the statement for the table over the one that a statement creates, or "".
-func (c cluster) distributed(statement, database string) string {
-	table := createsTable.FindStringSubmatch(statement)
-	if c.name == "" || table == nil {
-		return ""
-	}
-	// These two span organizations. A row's twin has its nonce.
-	key := cmp.Or(map[string]string{"changes": "nonce", "fences": "nonce"}[table[1]], "org")
-	return fmt.Sprintf("CREATE TABLE IF NOT EXISTS `%[1]s`.%[2]s AS `%[1]s%[3]s`.%[2]s ENGINE = Distributed('%[4]s', '%[1]s%[3]s', '%[2]s', %[5]s)",
-		database, table[1], shardSuffix, c.name, key)
-}
-
 // node is a connection to one server, in the database that holds its rows.
 type node struct{ driver.Conn }
 
 func (db *DB) dial(addrs []string, database string) (driver.Conn, error) {
 	o := db.options
-	o.Addr, o.Auth.Database, o.Settings = addrs, database, clickhouse.Settings{"log_queries": 0}
+	o.Addr, o.Auth.Database = addrs, database
+	// An ALTER waits for every replica, as one that is behind would refuse it in its turn.
+	o.Settings = clickhouse.Settings{"log_queries": 0, "alter_sync": 2}
 	return clickhouse.Open(&o)
 }
 

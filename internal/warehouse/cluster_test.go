@@ -18,9 +18,13 @@ func TestReplicatedSchemaParsesAndReplicatesEveryTable(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for statement := range strings.SplitSeq(strings.TrimSuffix(string(text), ";\n"), ";\n") {
+		plan, err := c.plan(string(text), "sluice")
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, statement := range plan.local {
 			var parsed string
-			if err := db.conn.QueryRow(t.Context(), "SELECT formatQuerySingleLine(unhex(?))", fmt.Sprintf("%x", c.stored(statement, "sluice"))).Scan(&parsed); err != nil {
+			if err := db.conn.QueryRow(t.Context(), "SELECT formatQuerySingleLine(unhex(?))", fmt.Sprintf("%x", statement)).Scan(&parsed); err != nil {
 				t.Fatal(err)
 			}
 			if all += parsed; strings.HasPrefix(parsed, "CREATE TABLE") != strings.Contains(parsed, "ENGINE = Replicated") {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io/fs"
-	"strings"
 
 	"sluice/schemas"
 )
@@ -34,7 +33,8 @@ var migrations, _ = fs.Glob(schemas.ClickHouse, "clickhouse/*.sql")
 
 // Migrate brings the schema up to this binary's version, and refuses a newer
 // one. ClickHouse has no lock to take, so processes that start together each
-// run the statements, all of which are safe to repeat.
+// run the statements, all of which are safe to repeat. placement.go says which
+// statements a migration may have.
 func (db *DB) Migrate(ctx context.Context) error { return db.MigrateTo(ctx, len(migrations)) }
 
 // MigrateTo stops at a version.
@@ -57,7 +57,11 @@ func (db *DB) MigrateTo(ctx context.Context, version int) error {
 		return fmt.Errorf("create the databases: %w", err)
 	}
 	for i, file := range migrations[:version] {
-		if err := db.apply(ctx, file, i+1); err != nil {
+		text, err := schemas.ClickHouse.ReadFile(file)
+		if err != nil {
+			return err
+		}
+		if err := db.apply(ctx, string(text), i+1); err != nil {
 			return fmt.Errorf("apply %s: %w", file, err)
 		}
 	}
@@ -92,32 +96,36 @@ func errNewerSchema(version int) error {
 	return fmt.Errorf("the ClickHouse schema is at version %d, newer than this binary's %d; run a newer Sluice", version, len(migrations))
 }
 
-// apply records a version only once every node has its tables.
-func (db *DB) apply(ctx context.Context, file string, version int) error {
-	text, err := schemas.ClickHouse.ReadFile(file)
+// apply runs one migration on every node that has not recorded it. Each step is
+// finished everywhere before the next begins: no Distributed table offers a column
+// that a shard lacks, and a migration that was cut short is not recorded.
+func (db *DB) apply(ctx context.Context, migration string, version int) error {
+	database := db.options.Auth.Database
+	plan, err := db.cluster.plan(migration, database)
 	if err != nil {
 		return err
 	}
-	database := db.options.Auth.Database
-	var statements []string
-	for statement := range strings.SplitSeq(string(text), ";\n") {
-		if strings.TrimSpace(statement) != "" {
-			statements = append(statements, db.cluster.stored(statement, database))
-		}
-		if over := db.cluster.distributed(statement, database); over != "" {
-			statements = append(statements, over)
-		}
-	}
 	record := fmt.Sprintf("INSERT INTO `%s`.schema_versions (version, layout) SELECT %d, '%s' SETTINGS async_insert = 0", database, version, db.cluster.layout())
-	for _, step := range [][]string{statements, {record}} {
+	ctx, cancel := maintenance(ctx) // a mutation may rewrite a whole table
+	defer cancel()
+	for _, step := range [][]string{plan.local, plan.distributed, {record}} {
 		err := db.eachNode(ctx, func(n node) error {
 			stored, err := db.versionOn(ctx, n)
-			for i := 0; i < len(step) && stored < version && err == nil; i++ {
-				err = n.Exec(ctx, step[i])
+			if err != nil || stored >= version {
+				return err
 			}
-			return err
+			return n.execAll(ctx, step)
 		})
 		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (n node) execAll(ctx context.Context, statements []string) error {
+	for _, statement := range statements {
+		if err := n.Exec(ctx, statement); err != nil {
 			return err
 		}
 	}
