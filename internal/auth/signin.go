@@ -78,13 +78,26 @@ func (s *Service) Login(ctx context.Context, email, password, organizationID str
 
 // Refresh exchanges a refresh token for a new Grant. Each works once: a second
 // use, even a concurrent one, ends its sign-in.
-func (s *Service) Refresh(ctx context.Context, refreshToken string) (g Grant, err error) {
+func (s *Service) Refresh(ctx context.Context, refreshToken string) (Grant, error) {
+	return s.rotate(ctx, refreshToken, 0)
+}
+
+// browserGrace covers the requests that a browser sent before it had the new cookie.
+const browserGrace = 10 * time.Second
+
+// RefreshBrowser is Refresh for a cookie. Tabs that wake together all send the same
+// one, perhaps to different processes, so it works again for a moment.
+func (s *Service) RefreshBrowser(ctx context.Context, refreshToken string) (Grant, error) {
+	return s.rotate(ctx, refreshToken, browserGrace)
+}
+
+func (s *Service) rotate(ctx context.Context, refreshToken string, grace time.Duration) (g Grant, err error) {
 	if refreshToken == "" {
 		return Grant{}, api.Missing("refreshToken")
 	}
 	err = s.queries.do(ctx, func() error {
 		next, hash := newSecret(refreshMark)
-		scope, signIn, err := s.store.Rotate(ctx, hashSecret(refreshToken), hash)
+		scope, signIn, err := s.store.Rotate(ctx, hashSecret(refreshToken), hash, grace)
 		if err == nil {
 			g, err = s.renew(scope, signIn, next)
 		} else if signIn != "" {

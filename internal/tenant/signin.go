@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype"
 
 	"sluice/internal/problem"
 )
@@ -133,10 +134,24 @@ func aboutLogin(of *Scope, action string, details map[string]string) Action {
 	return Action{Name: action, EntityType: "user", EntityID: of.Member.ID, Subject: of.Member.ID, Details: details}
 }
 
+// rotateSQL adds the token $2 to the chain of $1, unless that was used before and
+// has no grace ($3, or null) to draw on. Using a token uses up every other too, so
+// of those that tabs got side by side, only one carries the chain on.
+const rotateSQL = `
+	WITH presented AS (
+		SELECT org, sign_in_id, used_at FROM refresh_tokens
+		WHERE hash = $1 AND (used_at IS NULL OR $3::interval IS NOT NULL AND grace_until > now())
+	), used AS (
+		UPDATE refresh_tokens SET used_at = now(), grace_until = now() + $3::interval
+		WHERE sign_in_id = (SELECT sign_in_id FROM presented WHERE used_at IS NULL) AND used_at IS NULL
+	)
+	INSERT INTO refresh_tokens (hash, org, sign_in_id) SELECT $2, org, sign_in_id FROM presented`
+
 // Rotate exchanges a refresh token for the next of its chain. A token that was
 // already used has been copied, so it ends the chain: the error then comes with
-// the sign-in's id.
-func (s *Store) Rotate(ctx context.Context, old, next Hash) (scope *Scope, signIn string, err error) {
+// the sign-in's id. With a grace above 0, the token works again for that long, for
+// callers that also give a grace.
+func (s *Store) Rotate(ctx context.Context, old, next Hash, grace time.Duration) (scope *Scope, signIn string, err error) {
 	var reused bool
 	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		// This locks the chain, so that its tokens are used one at a time.
@@ -151,11 +166,7 @@ func (s *Store) Rotate(ctx context.Context, old, next Hash) (scope *Scope, signI
 		} else if err != nil {
 			return err
 		}
-		added, err := tx.Exec(ctx, `
-			WITH used AS (
-				UPDATE refresh_tokens SET used_at = now() WHERE hash = $1 AND used_at IS NULL RETURNING org, sign_in_id
-			)
-			INSERT INTO refresh_tokens (hash, org, sign_in_id) SELECT $2, org, sign_in_id FROM used`, old[:], next[:])
+		added, err := tx.Exec(ctx, rotateSQL, old[:], next[:], pgtype.Interval{Microseconds: grace.Microseconds(), Valid: grace > 0})
 		if err != nil {
 			return err
 		}

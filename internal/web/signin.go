@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/maypok86/otter/v2"
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/api"
@@ -32,16 +31,6 @@ const (
 )
 
 var errSignedOut = problem.New(fasthttp.StatusUnauthorized, "signed_out", "sign in first")
-
-// newRenewals remembers, briefly, what each refresh token was exchanged for. A
-// second use of one ends its sign-in, and tabs that wake together all send the
-// same one. This covers them only if they reach the same process.
-func newRenewals() *otter.Cache[string, auth.Grant] {
-	return otter.Must(&otter.Options[string, auth.Grant]{
-		MaximumSize:      10_000,
-		ExpiryCalculator: otter.ExpiryWriting[string, auth.Grant](10 * time.Second),
-	})
-}
 
 // localPath returns next if it is a path on this server, and else "/". Browsers
 // drop tabs and newlines from a URL, and read a backslash as a slash.
@@ -75,7 +64,7 @@ func (s *Site) visitor(ctx context.Context, req *fasthttp.RequestCtx) (*tenant.S
 	if refreshToken == "" {
 		return nil, errSignedOut
 	}
-	grant, err := s.renewals.Get(ctx, refreshToken, otter.LoaderFunc[string, auth.Grant](s.auth.Refresh))
+	grant, err := s.auth.RefreshBrowser(ctx, refreshToken)
 	if err != nil {
 		return nil, err
 	}

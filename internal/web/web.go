@@ -11,7 +11,6 @@ import (
 	"net/url"
 
 	"github.com/fasthttp/router"
-	"github.com/maypok86/otter/v2"
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/admin"
@@ -35,16 +34,15 @@ type Config struct {
 
 // Site is the pages.
 type Site struct {
-	query    *query.Service
-	exports  *query.Exports
-	admin    *admin.Service
-	auth     *auth.Service
-	renewals *otter.Cache[string, auth.Grant]
+	query   *query.Service
+	exports *query.Exports
+	admin   *admin.Service
+	auth    *auth.Service
 }
 
 // New returns a Site.
 func New(c Config) *Site {
-	return &Site{query: c.Query, exports: c.Exports, admin: c.Admin, auth: c.Auth, renewals: newRenewals()}
+	return &Site{query: c.Query, exports: c.Exports, admin: c.Admin, auth: c.Auth}
 }
 
 // Mount adds the pages and the files that they load.
