@@ -47,6 +47,9 @@ func (s *Store) RegisterDevice(ctx context.Context, scope *Scope, member uint32,
 	return id, replaced, err
 }
 
+// revokeDeviceKeysSQL takes all the devices of member $2 out of service.
+const revokeDeviceKeysSQL = `UPDATE keys SET revoked_at = now() WHERE org = $1 AND member = $2 AND revoked_at IS NULL`
+
 // DeviceInfo is a device as it is listed.
 type DeviceInfo struct {
 	// ID is a UUID if the device is Registered, and else the name that events gave.

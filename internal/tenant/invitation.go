@@ -39,6 +39,10 @@ func (s *Store) Invite(ctx context.Context, scope *Scope, i Invitee, token Hash)
 		}
 		name := cmp.Or(i.Name, p.Name)
 		var b pgx.Batch
+		if p.Status == deactivated {
+			// The invitation is for a person. It must not put their old devices back to work.
+			b.Queue(revokeDeviceKeysSQL, c.org, p.Num)
+		}
 		b.Queue(`UPDATE members SET email = $3, name = $4, role_id = $5, status = 'invited' WHERE org = $1 AND num = $2`,
 			c.org, p.Num, i.Email, name, role.ID)
 		b.Queue(`

@@ -71,15 +71,19 @@ var moveSQL = []string{
 func (c peopleChange) absorb(ctx context.Context, kept, former *person) error {
 	var b pgx.Batch
 	if former.Status == deactivated {
+		b.Queue(revokeDeviceKeysSQL, c.org, former.Num)
+	}
+	loginMoves := kept.account == "" && former.account != "" && former.Status != deactivated
+	if !loginMoves {
+		// Whoever loses their login has seen these tokens, which would now rest on kept's role.
 		b.Queue(`DELETE FROM invitations WHERE org = $1 AND inviter = $2`, c.org, former.Num)
-		b.Queue(`UPDATE keys SET revoked_at = now() WHERE org = $1 AND member = $2 AND revoked_at IS NULL`, c.org, former.Num)
 	}
 	for _, sql := range moveSQL {
 		b.Queue(sql, c.org, former.Num, kept.Num)
 	}
 	b.Queue(`DELETE FROM members WHERE org = $1 AND num = $2`, c.org, former.Num)
 	b.Queue(`UPDATE members SET email = $3 WHERE org = $1 AND num = $2 AND email = ''`, c.org, kept.Num, former.Email)
-	if kept.account == "" && former.account != "" && former.Status != deactivated {
+	if loginMoves {
 		// The role comes along, so that no login changes its role by a merge.
 		b.Queue(`
 			UPDATE members SET account_id = $3, role_id = $4, status = CASE status WHEN 'invited' THEN 'active' ELSE status END

@@ -238,8 +238,9 @@ func (c peopleChange) saveUser(ctx context.Context, old *person, next Member) er
 	if leaves || readdressed {
 		b.Queue(`DELETE FROM invitations WHERE org = $1 AND member = $2`, c.org, old.Num)
 	}
-	// Or reactivating would bring their refresh tokens back.
+	// Or reactivating would bring back their refresh tokens, and the invitations that they made.
 	if leaves {
+		b.Queue(`UPDATE invitations SET expires_at = least(expires_at, now()) WHERE org = $1 AND inviter = $2`, c.org, old.Num)
 		b.Queue(`DELETE FROM sign_ins WHERE org = $1 AND member = $2`, c.org, old.Num)
 	}
 	return c.SendBatch(ctx, &b).Close()

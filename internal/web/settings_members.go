@@ -154,6 +154,9 @@ func (v *panelVisit) loginTile(u *tenant.User) tile {
 	}
 	t := tile{Title: "Login", Text: "This member cannot sign in. An invitation gives them a login, and keeps their history.",
 		Form: &entryForm{Do: "invite", Submit: "Create invitation", Fields: []entry{hiddenEntry("email", u.Email)}}}
+	if u.Status == "deactivated" {
+		t.Text = "An invitation gives them a login, and their new events count again. Their devices' keys are revoked."
+	}
 	if u.InviteExpiresAt != nil {
 		t.Text = "Their invitation is good until " + v.moment(u.InviteExpiresAt) + ". A new one replaces it."
 		if u.InviteExpiresAt.Before(time.Now()) {
@@ -179,7 +182,7 @@ func aliasesTile(u *tenant.User) tile {
 		}}}
 }
 
-const deactivating = "They are signed out, their devices' keys stop, and their new events are rejected. Their history stays, and you can reactivate them."
+const deactivating = "They are signed out, their devices' keys and the invitations that they made stop, and their new events are rejected. Their history stays, and you can reactivate them."
 
 func activationTile(u *tenant.User) tile {
 	if u.Status == "deactivated" {
