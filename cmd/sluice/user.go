@@ -11,6 +11,7 @@ import (
 
 type userCommand struct {
 	ResetPassword resetPasswordCommand `cmd:"" help:"Give an account a new password, and sign it out everywhere."`
+	SignOutAll    signOutAllCommand    `cmd:"" help:"Sign everyone out, as after a restore. Keys go on working."`
 }
 
 type resetPasswordCommand struct {
@@ -33,6 +34,21 @@ func (c *resetPasswordCommand) Run(ctx context.Context) error {
 		for _, m := range opens {
 			fmt.Printf("organization    %s  %s of %s\n", m.OrganizationID, m.Role, m.OrganizationName)
 		}
+		return nil
+	})
+}
+
+type signOutAllCommand struct {
+	postgresFlags
+}
+
+func (c *signOutAllCommand) Run(ctx context.Context) error {
+	return c.withAuth(ctx, func(gate *auth.Service) error {
+		ended, err := gate.LogoutEveryone(ctx)
+		if err != nil {
+			return err
+		}
+		fmt.Printf("sign-ins ended  %d\n", ended)
 		return nil
 	})
 }

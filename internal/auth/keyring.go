@@ -18,8 +18,9 @@ import (
 )
 
 const (
-	// maxTokenAge allows for clocks that differ, and for a process that lags.
-	maxTokenAge = TokenLifetime + time.Minute
+	// clockSkew allows for clocks that differ, and for a process that lags.
+	clockSkew   = time.Minute
+	maxTokenAge = TokenLifetime + clockSkew
 	// minReadGap bounds the queries that tokens with unknown key ids can cause.
 	minReadGap = 200 * time.Millisecond
 	maxEnded   = 200_000

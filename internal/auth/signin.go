@@ -128,3 +128,8 @@ func (s *Service) LogoutCaller(ctx context.Context, c Caller) error {
 	s.tokens.end(c.signIn)
 	return nil
 }
+
+// LogoutEveryone is for the operator. It ends every sign-in, and returns how many.
+func (s *Service) LogoutEveryone(ctx context.Context) (int64, error) {
+	return s.store.SignOutEveryone(ctx)
+}

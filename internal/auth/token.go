@@ -43,6 +43,8 @@ type tokens struct {
 	parser *jwt.Parser
 	// verified spares a token's later requests the signature check.
 	verified *otter.Cache[tenant.Hash, verifiedToken]
+	// followedFrom is the time from which on this process hears of every sign-out.
+	followedFrom time.Time
 }
 
 type verifiedToken struct {
@@ -59,7 +61,8 @@ func loadTokens(ctx context.Context, store *tenant.Store) (*tokens, error) {
 		keyring: keys,
 		parser: jwt.NewParser(jwt.WithValidMethods([]string{jwt.SigningMethodRS256.Alg()}),
 			jwt.WithIssuer(issuer), jwt.WithExpirationRequired(), jwt.WithStrictDecoding()),
-		verified: otter.Must(&otter.Options[tenant.Hash, verifiedToken]{MaximumSize: maxCachedTokens}),
+		verified:     otter.Must(&otter.Options[tenant.Hash, verifiedToken]{MaximumSize: maxCachedTokens}),
+		followedFrom: time.Now().Add(clockSkew),
 	}, nil
 }
 
@@ -114,5 +117,19 @@ func (t *tokens) parse(token string) (verifiedToken, error) {
 	case err != nil, c.SignIn == "":
 		return verifiedToken{}, errBadToken
 	}
-	return verifiedToken{c.Subject, c.SignIn, keyID, c.ExpiresAt.Time}, nil
+	return verifiedToken{c.Subject, c.SignIn, keyID, c.ExpiresAt.Time}, t.checkInherited(c)
+}
+
+// checkInherited looks up the sign-in of a token that is older than this process.
+// The database may have been restored since it was issued, and then has the key
+// that signed it, but no record of the sign-ins that ended.
+func (t *tokens) checkInherited(c claims) error {
+	if c.IssuedAt != nil && c.IssuedAt.After(t.followedFrom) {
+		return nil
+	}
+	exists, err := t.store.SignInExists(context.Background(), c.SignIn)
+	if err == nil && !exists {
+		t.end(c.SignIn)
+	}
+	return err
 }

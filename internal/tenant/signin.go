@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 
@@ -206,6 +207,30 @@ func (s *Store) SignInOf(ctx context.Context, refreshToken Hash) (id string, err
 			QueryRow(func(row pgx.Row) error { return row.Scan(&id) })
 	})
 	return id, failure("look up a sign-in", err)
+}
+
+// SignInExists is false for a sign-in that has ended, or that this database never had.
+func (s *Store) SignInExists(ctx context.Context, id string) (exists bool, err error) {
+	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
+		b.Queue(`SELECT EXISTS (SELECT FROM sign_ins WHERE id = $1)`, uuidOrNull(id)).
+			QueryRow(func(row pgx.Row) error { return row.Scan(&exists) })
+	})
+	return exists, failure("look up a sign-in", err)
+}
+
+// SignOutEveryone ends every sign-in of the installation, and returns how many.
+func (s *Store) SignOutEveryone(ctx context.Context) (ended int64, err error) {
+	err = s.transactWithin(ctx, choreTimeout, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+		deleted, err := tx.Exec(ctx, `DELETE FROM sign_ins WHERE expires_at > now()`)
+		if err != nil {
+			return err
+		}
+		ended = deleted.RowsAffected()
+		return auditInstallation(ctx, tx, Action{
+			Name: "auth.logout_all", EntityType: "installation", Details: map[string]string{"signIns": strconv.FormatInt(ended, 10)},
+		})
+	})
+	return ended, failure("sign everyone out", err)
 }
 
 // SignOut ends a sign-in, unless it has ended already.

@@ -153,9 +153,16 @@ func (s *Site) finishSSO(ctx context.Context, req *fasthttp.RequestCtx) error {
 	return nil
 }
 
-// logout signs the browser out even when Postgres cannot be told.
+// logout signs the browser out even when Postgres cannot be told. It goes by the
+// token if it can, since a restore forgets the refresh tokens made after the backup.
 func (s *Site) logout(ctx context.Context, req *fasthttp.RequestCtx) error {
-	if err := s.auth.Logout(ctx, string(req.Request.Header.Cookie(refreshCookie))); err != nil {
+	caller, err := s.auth.Caller(req.Request.Header.Cookie(tokenCookie))
+	if err == nil {
+		err = s.auth.LogoutCaller(ctx, caller)
+	} else {
+		err = s.auth.Logout(ctx, string(req.Request.Header.Cookie(refreshCookie)))
+	}
+	if err != nil {
 		slog.Warn("a sign-out left its refresh token valid", "error", err)
 	}
 	clearCookies(req)
