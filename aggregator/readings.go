@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"sluice/internal/capped"
 	"sluice/internal/event"
 	"sluice/internal/stream"
 	"sluice/internal/warehouse"
@@ -147,10 +148,10 @@ func (m *reading) figures() *figures {
 func (r *reports) priceReadings(org uint32, tokens, day *sums) {
 	for _, e := range tokens.entries {
 		input, output := e.figures[fInput], e.figures[fOutput]
-		if cost, ok := r.orgs[org].Catalog.Price(string(r.texts[e.model]), input, min(e.figures[fCached], input), output); ok {
+		if cost, ok := r.orgs[org].Catalog.PriceSum(string(r.texts[e.model]), input, min(e.figures[fCached], input), output); ok {
 			day.addPart(e.label, &figures{fCost: cost})
 		} else {
-			day.addPart(e.label, &figures{fUnpriced: input + output})
+			day.addPart(e.label, &figures{fUnpriced: capped.Add(input, output)})
 		}
 	}
 }
@@ -175,7 +176,7 @@ func (r *reports) readReadings(ctx context.Context, days []key) (readings []read
 	var m reading
 	fields := m.fields("slice", text("tool", &m.tool), text("session", &m.session), text("model", &m.model), text("device", &m.device),
 		number("rank", &m.rank), flag("anonymous", &m.anonymous), number("measure", &m.Measure), flag("cumulative", &m.Cumulative),
-		number("line", &m.Series), number("millis", &m.millis), number("since", &m.Start), number("sum(amount)", &m.Value))
+		number("line", &m.Series), number("millis", &m.millis), number("since", &m.Start), number(capped.SumSQL("amount"), &m.Value))
 	query := fmt.Sprintf(readingsQuery, ownerSQL(r.merged))
 	if err := scan(ctx, r.db, fields, query, wanted(dayColumn, keys).Block, func() { readings = append(readings, m) }); err != nil {
 		return nil, fmt.Errorf("read the readings of changed days: %w", err)

@@ -1,6 +1,10 @@
 package aggregator
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"sluice/internal/capped"
+)
 
 // figure indexes figures. The numbers are stored, so they never change.
 type figure int
@@ -42,7 +46,7 @@ type figures [figureCount]uint64
 
 func (f *figures) add(g *figures) {
 	for i := range fIsActive {
-		f[i] += g[i]
+		f[i] = capped.Add(f[i], g[i])
 	}
 	for i := fIsActive; i < figureCount; i++ {
 		f[i] = max(f[i], g[i])

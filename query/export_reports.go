@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/capped"
 	"sluice/internal/rollup"
 	"sluice/internal/table"
 	"sluice/internal/warehouse"
@@ -252,7 +253,7 @@ var featuresExport = exportReport{
 		exported("isAIUser", table.Bool, "max(is_ai)"),
 	}, exportedFigures(ofRows, sumFigureNames...), []exportField{
 		// A session may report more AI time than there was activity.
-		exported("aiShare", table.Share, "round(1e6 * sum(ai_ms) / greatest(sum(active_ms), sum(ai_ms), 1))"),
+		exported("aiShare", table.Share, fmt.Sprintf("round(1e6 * %[1]s / greatest(%[1]s, %[2]s, 1))", capped.SumSQL("ai_ms"), capped.SumSQL("active_ms"))),
 		distinctParts("devices", "device"),
 		distinctParts("tools", "tool"),
 		distinctParts("applications", "application"),

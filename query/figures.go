@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"sluice/internal/capped"
 	"sluice/internal/rollup"
 )
 
@@ -98,5 +99,5 @@ func (f figure) sql(of string) string {
 	if strings.HasPrefix(f.column, "is_") {
 		return "uniqExactIf(user, " + of + f.column + ")"
 	}
-	return "sum(" + of + f.column + ")"
+	return capped.SumSQL(of + f.column)
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"sluice/internal/api"
+	"sluice/internal/capped"
 	"sluice/internal/rollup"
 	"sluice/internal/tenant"
 	"sluice/internal/warehouse"
@@ -101,7 +102,8 @@ func (s *Service) reportTotals(ctx context.Context, v view, orgs []tenant.OrgNam
 		}
 		// A member belongs to one organization, so even the users add up.
 		for _, f := range figures {
-			*f.field(&r.Totals) += *f.field(&own)
+			total := f.field(&r.Totals)
+			*total = capped.Add(*total, *f.field(&own))
 		}
 	}
 	return r, nil

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"sluice/internal/capped"
 	"sluice/internal/catalog"
 	"sluice/internal/tenant"
 )
@@ -89,13 +90,13 @@ func (r *ToolReport) add(e catalog.Entry, f Figures, withSeats bool) {
 	if withSeats && e.Seats != nil && !e.Disabled {
 		seats := uint64(*e.Seats)
 		unused := seats - min(seats, f.AIUsers)
-		use.SeatUse = &SeatUse{seats, unused, Nanos(seats) * price, Nanos(unused) * price}
+		use.SeatUse = &SeatUse{seats, unused, capped.Mul(Nanos(seats), price), capped.Mul(Nanos(unused), price)}
 		if r.Totals == nil {
 			r.Totals = &SeatUse{}
 		}
 		t := r.Totals
 		t.Seats, t.UnusedSeats = t.Seats+seats, t.UnusedSeats+unused
-		t.SeatCost, t.UnusedCost = t.SeatCost+use.SeatCost, t.UnusedCost+use.UnusedCost
+		t.SeatCost, t.UnusedCost = capped.Add(t.SeatCost, use.SeatCost), capped.Add(t.UnusedCost, use.UnusedCost)
 	}
 	r.Items = append(r.Items, use)
 }

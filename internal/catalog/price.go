@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"strings"
 
+	"sluice/internal/capped"
 	"sluice/internal/event"
 )
 
@@ -56,6 +57,16 @@ func (c *Catalog) WithPrices(prices []ModelPrice) *Catalog {
 // The tokens stay unpriced, with 0 and false, if the model has no price, if more
 // are cached than were put in, or if the cost is more than an event may report.
 func (c *Catalog) Price(model string, input, cached, output uint64) (costNanos uint64, ok bool) {
+	costNanos, ok = c.PriceSum(model, input, cached, output)
+	if costNanos > event.MaxCost {
+		return 0, false
+	}
+	return costNanos, ok
+}
+
+// PriceSum is Price for the tokens of many requests together, which may cost more
+// than one event may report. The cost stops at capped.Max.
+func (c *Catalog) PriceSum(model string, input, cached, output uint64) (costNanos uint64, ok bool) {
 	if len(c.prices) == 0 || cached > input {
 		return 0, false
 	}
@@ -73,11 +84,9 @@ func (c *Catalog) Price(model string, input, cached, output uint64) (costNanos u
 		var carry uint64
 		low, carry = bits.Add64(low, l, 0)
 		if high, carry = bits.Add64(high, h, carry); carry != 0 || high >= million {
-			return 0, false // the quotient would not fit
+			return capped.Max, true // the quotient would not fit
 		}
 	}
-	if costNanos, _ = bits.Div64(high, low, million); costNanos > event.MaxCost {
-		return 0, false
-	}
+	costNanos, _ = bits.Div64(high, low, million)
 	return costNanos, true
 }

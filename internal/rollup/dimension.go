@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"sluice/internal/capped"
 )
 
 // Dimension is what figures are broken down by. The numbers are stored.
@@ -103,7 +105,7 @@ func (d Dimension) SQL(s Select) string {
 	}
 	var figures []string
 	for _, column := range Columns {
-		sum := "sum(" + of + column + ")"
+		sum := capped.SumSQL(of + column)
 		if b.ofUnnamed != nil && !slices.Contains(b.ofUnnamed, column) {
 			sum = fmt.Sprintf("if(%s = '', 0, %s)", b.keys, sum)
 		}

@@ -8,6 +8,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"math/bits"
+
+	"sluice/internal/capped"
 )
 
 // Columns are the figures of daily that add up. Their order is stored.
@@ -19,6 +21,12 @@ var Columns = [...]string{
 // Sums has a value for each of Columns.
 type Sums [len(Columns)]uint64
 
+func (s *Sums) add(other *Sums) {
+	for i, n := range other {
+		s[i] = capped.Add(s[i], n)
+	}
+}
+
 // Entry is the figures of one name.
 type Entry struct {
 	Name       string
@@ -28,9 +36,7 @@ type Entry struct {
 
 // Add folds other into e.
 func (e *Entry) Add(other *Entry) {
-	for i, n := range &other.Sums {
-		e.Sums[i] += n
-	}
+	e.Sums.add(&other.Sums)
 	e.Active.addAll(&other.Active)
 	e.AI.addAll(&other.AI)
 }
@@ -75,9 +81,7 @@ func (t *Table) AddRow(r *Row) {
 		return
 	}
 	e := t.at(r.Name)
-	for i, n := range &r.Sums {
-		e.Sums[i] += n
-	}
+	e.Sums.add(&r.Sums)
 	e.Active.addPacked(r.Active)
 	e.AI.addPacked(r.AI)
 }
@@ -133,7 +137,8 @@ func (t *Table) AddStored(value []byte, keep func(name []byte) bool) error {
 			e.AI.reset()
 		}
 		for ; mask != 0; mask &= mask - 1 {
-			e.Sums[bits.TrailingZeros64(mask)] += r.number()
+			i := bits.TrailingZeros64(mask)
+			e.Sums[i] = capped.Add(e.Sums[i], r.number())
 		}
 		e.Active.addStored(&r)
 		e.AI.addStored(&r)

@@ -146,7 +146,8 @@ func pointsChange[N ~uint64](part, whole, partBefore, wholeBefore N) string {
 }
 
 func arrow(difference float64, one, many string) string {
-	size, unit := uint64(math.Abs(math.Round(difference))), many
+	const greatest = 1e19 // a float past 64 bits would convert to any number
+	size, unit := uint64(min(math.Abs(math.Round(difference)), greatest)), many
 	if size == 1 {
 		unit = one
 	}

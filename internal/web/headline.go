@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"sluice/internal/capped"
 	"sluice/query"
 )
 
@@ -99,7 +100,7 @@ var (
 	}}
 )
 
-func tokens(f query.Figures) uint64 { return f.InputTokens + f.OutputTokens }
+func tokens(f query.Figures) uint64 { return capped.Add(f.InputTokens, f.OutputTokens) }
 
 func timeTip(f query.Figures) []tipRow {
 	return []tipRow{
