@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/maypok86/otter/v2"
+
+	"sluice/internal/guard"
 )
 
 // A dashboard's age counts from when its read began. The pipeline may take four
@@ -70,9 +72,12 @@ func (c dashboardCache) get(ctx context.Context, v view, load func(context.Conte
 	found, err := c.entries.Get(ctx, key, otter.LoaderFunc[cacheKey, cached](func(ctx context.Context, _ cacheKey) (cached, error) {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
 		defer cancel()
-		began := time.Now()
-		d, err := load(ctx, v)
-		return cached{d, began}, err
+		loaded := cached{began: time.Now()}
+		err := guard.Run(func() (err error) {
+			loaded.dashboard, err = load(ctx, v)
+			return err
+		})
+		return loaded, err
 	}))
 	return found.dashboard, err
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"sluice/internal/guard"
 	"sluice/internal/job"
 	"sluice/internal/problem"
 	"sluice/internal/tenant"
@@ -114,11 +115,15 @@ type download struct {
 }
 
 // Read moves the write deadline on, since the server's covers a whole reply.
-func (d *download) Read(p []byte) (int, error) {
+func (d *download) Read(p []byte) (n int, err error) {
 	if err := d.conn.SetWriteDeadline(time.Now().Add(downloadStall)); err != nil {
 		return 0, err
 	}
-	return d.content.Read(p)
+	err = guard.Run(func() (err error) {
+		n, err = d.content.Read(p)
+		return err
+	})
+	return n, err
 }
 
 func (d *download) Close() error {

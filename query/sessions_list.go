@@ -10,9 +10,8 @@ import (
 	"strconv"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
 	"sluice/internal/api"
+	"sluice/internal/guard"
 	"sluice/internal/rollup"
 	"sluice/internal/tenant"
 	"sluice/internal/warehouse"
@@ -57,7 +56,7 @@ func (s *Service) Sessions(ctx context.Context, scope *tenant.Scope, f Filter, q
 		return nil, err
 	}
 	list := &SessionList{}
-	both, ctx := errgroup.WithContext(ctx)
+	both, ctx := guard.WithContext(ctx)
 	both.Go(func() (err error) {
 		list.List, err = s.sessionPage(ctx, scope, v, maps.Clone(params), q.Page)
 		return err
@@ -67,7 +66,9 @@ func (s *Service) Sessions(ctx context.Context, scope *tenant.Scope, f Filter, q
 			count, err := s.countSessions(ctx, v, params)
 			return &count, err
 		})
-		list.SessionCount, list.Previous = *current, previous
+		if err == nil {
+			list.SessionCount, list.Previous = *current, previous
+		}
 		return err
 	})
 	return list, both.Wait()

@@ -9,8 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
+	"sluice/internal/guard"
 	"sluice/internal/rollup"
 	"sluice/internal/warehouse"
 )
@@ -82,7 +81,7 @@ func (s *Service) sum(ctx context.Context, q sum) (tables, error) {
 	if err := w.findUnsettled(ctx); err != nil {
 		return nil, fmt.Errorf("list unsettled days: %w", err)
 	}
-	reads, ctx := errgroup.WithContext(ctx)
+	reads, ctx := guard.WithContext(ctx)
 	if len(w.unsettled) > 0 {
 		reads.Go(func() error { return w.addRows(ctx, "daily", isUnsettled) })
 	}
@@ -247,7 +246,7 @@ func (w *summing) addRollups(ctx context.Context) error {
 // compared answers for the view, and at the same time for the period before it
 // if the caller asked for that. Otherwise previous is nil.
 func compared[T any](ctx context.Context, v view, answer func(context.Context, view) (*T, error)) (current, previous *T, err error) {
-	both, ctx := errgroup.WithContext(ctx)
+	both, ctx := guard.WithContext(ctx)
 	if v.compare {
 		before := v
 		before.Period = v.previous()

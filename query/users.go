@@ -4,9 +4,8 @@ import (
 	"context"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
 	"sluice/internal/api"
+	"sluice/internal/guard"
 	"sluice/internal/rollup"
 	"sluice/internal/tenant"
 )
@@ -51,7 +50,7 @@ func (s *Service) User(ctx context.Context, scope *tenant.Scope, id string, f Fi
 		return nil, err
 	}
 	u := &UserDetail{Person: personOf(v.user)}
-	reads, ctx := errgroup.WithContext(ctx)
+	reads, ctx := guard.WithContext(ctx)
 	reads.Go(func() error {
 		d, err := s.dashboard(ctx, v)
 		if err == nil {

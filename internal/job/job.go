@@ -12,10 +12,10 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"runtime/debug"
 	"sync"
 	"time"
 
+	"sluice/internal/guard"
 	"sluice/internal/problem"
 	"sluice/internal/tenant"
 )
@@ -43,7 +43,8 @@ type Config struct {
 	// Persistent jobs are tried again however often they fail.
 	Persistent bool
 	// Work makes one attempt, and stops when its context ends. A *problem.Error
-	// fails the job with that detail. After any other error it is tried again.
+	// fails the job with that detail, and a panic fails it too. After any other
+	// error it is tried again.
 	Work func(context.Context, *Attempt) error
 }
 
@@ -77,7 +78,11 @@ func (w *Worker) Run(ctx context.Context) {
 // repeat pauses unless step has more to do. It logs an outage once, when it begins.
 func repeat(ctx context.Context, task string, pause time.Duration, wake <-chan struct{}, step func(context.Context) (more bool, err error)) {
 	for failing := false; ctx.Err() == nil; {
-		more, err := step(ctx)
+		var more bool
+		err := guard.Run(func() (err error) {
+			more, err = step(ctx)
+			return err
+		})
 		if err != nil && !failing && ctx.Err() == nil {
 			slog.Warn("a background task is failing, and will be retried", "task", task, "error", err)
 		}
@@ -131,14 +136,24 @@ func (w *Worker) next(ctx context.Context) (found bool, err error) {
 	a := &Attempt{Job: j, store: w.config.Store}
 	held, release := context.WithCancel(ctx)
 	var beating sync.WaitGroup
+	var beatErr error
 	beating.Go(func() {
-		a.beat(held)
+		beatErr = guard.Run(func() error {
+			a.beat(held)
+			return nil
+		})
 		release()
 	})
 	err = w.work(held, a)
 	interrupted := held.Err() != nil
 	release()
 	beating.Wait()
+	if beatErr != nil {
+		err, interrupted = beatErr, false
+	}
+	if errors.Is(err, guard.ErrPanicked) {
+		slog.Error("a job panicked", "kind", a.Kind, "id", a.ID)
+	}
 	// If this fails, the lease runs out and the job is claimed again.
 	if err = w.settle(context.WithoutCancel(ctx), a, err, interrupted); errors.Is(err, tenant.ErrJobLost) {
 		return true, nil
@@ -161,17 +176,11 @@ func (a *Attempt) beat(ctx context.Context) {
 	}
 }
 
-func (w *Worker) work(ctx context.Context, a *Attempt) (err error) {
+func (w *Worker) work(ctx context.Context, a *Attempt) error {
 	if a.Failures >= maxFailures && !w.config.Persistent {
 		return failed("it was interrupted %d times; ask for it again", a.Failures)
 	}
-	defer func() {
-		if cause := recover(); cause != nil {
-			slog.Error("a job panicked", "kind", a.Kind, "id", a.ID, "panic", cause, "stack", string(debug.Stack()))
-			err = failed("the server failed on it; its log says why")
-		}
-	}()
-	return w.config.Work(ctx, a)
+	return guard.Run(func() error { return w.config.Work(ctx, a) })
 }
 
 func failed(format string, args ...any) error {

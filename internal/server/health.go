@@ -16,6 +16,7 @@ import (
 	"github.com/valyala/fasthttp"
 	"github.com/valyala/fasthttp/fasthttpadaptor"
 
+	"sluice/internal/guard"
 	"sluice/internal/problem"
 )
 
@@ -126,7 +127,7 @@ func (s *Server) Metrics(private net.Listener) (run func(context.Context)) {
 	mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 	mux.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
 	return func(ctx context.Context) {
-		srv := &http.Server{Handler: mux, ReadHeaderTimeout: readTimeout}
+		srv := &http.Server{Handler: guarded(mux), ReadHeaderTimeout: readTimeout}
 		defer context.AfterFunc(ctx, func() { srv.Close() })()
 		if err := srv.Serve(private); ctx.Err() == nil {
 			slog.Error("the metrics address stopped serving", "error", err)
@@ -144,7 +145,9 @@ func (h *health) waitingFor() []string {
 		errs := make([]error, len(h.checks))
 		var wg sync.WaitGroup
 		for i, c := range h.checks {
-			wg.Go(func() { errs[i] = c.Ping(ctx) })
+			wg.Go(func() {
+				errs[i] = guard.Run(func() error { return c.Ping(ctx) })
+			})
 		}
 		wg.Wait()
 		h.checked, h.down = time.Now(), nil

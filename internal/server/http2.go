@@ -6,14 +6,17 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"strings"
 	"time"
+
+	"sluice/internal/guard"
 )
 
 // StartHTTP2 serves HTTP/2 alone on l, with or without TLS, until ctx ends or stop
 // is called. stop returns once the requests in flight have finished.
 func StartHTTP2(ctx context.Context, l net.Listener, handler http.Handler) (stop func()) {
 	srv := &http.Server{
-		Handler: handler, Protocols: new(http.Protocols), MaxHeaderBytes: headerBytes,
+		Handler: guarded(handler), Protocols: new(http.Protocols), MaxHeaderBytes: headerBytes,
 		ReadHeaderTimeout: readTimeout, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: idleTimeout,
 		// What a connection may buffer is outside the budget of a Body, so it is small.
 		HTTP2: &http.HTTP2Config{
@@ -40,4 +43,27 @@ func StartHTTP2(ctx context.Context, l net.Listener, handler http.Handler) (stop
 		}
 	})
 	return func() { cancel(); <-drained }
+}
+
+// guarded answers a request whose handler panics. Left alone, net/http would cut
+// the stream, and log the cause among its complaints about clients.
+func guarded(handler http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		err := guard.Run(func() error {
+			handler.ServeHTTP(w, req)
+			return nil
+		})
+		if err == nil {
+			return
+		}
+		slog.Error("a request panicked", "path", req.URL.Path)
+		if !strings.HasPrefix(req.Header.Get("Content-Type"), "application/grpc") {
+			http.Error(w, err.Error(), http.StatusInternalServerError)
+			return
+		}
+		const internal = "13" // gRPC's 500
+		w.Header().Set("Content-Type", "application/grpc")
+		w.Header().Set("Grpc-Status", internal)
+		w.Header().Set("Grpc-Message", err.Error())
+	})
 }

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"runtime/debug"
 	"strconv"
 	"sync/atomic"
 	"syscall"
@@ -18,6 +17,7 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
+	"sluice/internal/guard"
 	"sluice/internal/problem"
 )
 
@@ -87,16 +87,21 @@ func (s *Server) routeWithBody(ctx *fasthttp.RequestCtx) error {
 }
 
 func (s *Server) handle(ctx *fasthttp.RequestCtx) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			slog.Error("a request panicked", "path", string(ctx.Path()), "panic", cause, "stack", string(debug.Stack()))
-			ctx.Response.Reset()
-			problem.Write(ctx, problem.New(fasthttp.StatusInternalServerError, "internal", "the server failed on this request; its log says why"))
-		}
-		if ctx.Response.StatusCode() >= fasthttp.StatusBadRequest {
-			discardBody(ctx)
-		}
-	}()
+	err := guard.Run(func() error {
+		s.route(ctx)
+		return nil
+	})
+	if err != nil {
+		slog.Error("a request panicked", "path", string(ctx.Path()))
+		ctx.Response.Reset()
+		problem.Write(ctx, err)
+	}
+	if ctx.Response.StatusCode() >= fasthttp.StatusBadRequest {
+		discardBody(ctx)
+	}
+}
+
+func (s *Server) route(ctx *fasthttp.RequestCtx) {
 	if !s.awaitOpen(ctx) {
 		return
 	}

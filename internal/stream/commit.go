@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"sluice/internal/guard"
 )
 
 var (
@@ -96,11 +98,21 @@ func (c *Committer) Commit(b *Batch) error {
 }
 
 func (c *lane) commit(b *Batch) error {
+	g, err := c.join(b)
+	if err != nil {
+		return err
+	}
+	<-g.done
+	return g.err
+}
+
+// join adds a batch to the group that is published next.
+func (c *lane) join(b *Batch) (*group, error) {
 	c.mu.Lock()
+	defer c.mu.Unlock()
 	wanted := claim{b.key.Org, int64(len(b.buf))}
 	if !c.admit(wanted) {
-		c.mu.Unlock()
-		return ErrOverShare
+		return nil, ErrOverShare
 	}
 	if c.next == nil {
 		c.next = &group{claims: make([]claim, 0, 32), done: make(chan struct{})}
@@ -112,9 +124,7 @@ func (c *lane) commit(b *Batch) error {
 		c.running = true
 		go c.run()
 	}
-	c.mu.Unlock()
-	<-g.done
-	return g.err
+	return g, nil
 }
 
 // admit takes room in the stream for a claim. It is called with the lock, and lets
@@ -135,12 +145,19 @@ func (c *lane) admit(wanted claim) bool {
 }
 
 func (c *lane) measure(settled int64) {
-	d, err := c.stream.depth(c.partition)
+	// After a failure, the next publish says what is wrong.
+	_ = guard.Run(func() error {
+		d, err := c.stream.depth(c.partition)
+		if err != nil {
+			return err
+		}
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.shares.update(d, settled)
+		return nil
+	})
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if err == nil { // or else the next publish says what is wrong
-		c.shares.update(d, settled)
-	}
 	close(c.measuring)
 	c.measuring, c.measured = nil, time.Now()
 }
@@ -172,21 +189,35 @@ func (c *lane) run() {
 			return
 		}
 		c.last = time.Now()
-		plain, packed := c.pack(g.messages)
-		var sequence uint64
-		if sequence, g.err = c.publish(g.messages); g.err != nil {
+		g.err = guard.Run(func() error { return c.send(g) })
+		if g.err != nil {
 			c.failed.Store(time.Now().UnixNano())
 		}
-		c.mu.Lock()
-		c.shares.shrink(g.claims, plain, packed)
-		c.shares.settle(g.claims, sequence)
-		c.spacing = min(max(commitSpacing, time.Duration(c.shares.depth.bytes>>20)*time.Millisecond), maxSpacing)
-		if g.err == nil { // after a failure the client may still hold the messages
-			c.spare = append(c.spare, g.messages[:min(len(g.messages), 4-len(c.spare))]...)
-		}
-		c.mu.Unlock()
 		close(g.done)
 	}
+}
+
+// send publishes a group. However that ends, it settles the group's claims.
+func (c *lane) send(g *group) (err error) {
+	var plain, packed int64
+	var sequence uint64
+	var stored bool
+	defer func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if plain > 0 {
+			c.shares.shrink(g.claims, plain, packed)
+		}
+		c.shares.settle(g.claims, sequence)
+		c.spacing = min(max(commitSpacing, time.Duration(c.shares.depth.bytes>>20)*time.Millisecond), maxSpacing)
+		if stored { // after a failure the client may still hold the messages
+			c.spare = append(c.spare, g.messages[:min(len(g.messages), 4-len(c.spare))]...)
+		}
+	}()
+	plain, packed = c.pack(g.messages)
+	sequence, err = c.publish(g.messages)
+	stored = err == nil
+	return err
 }
 
 // pack packs the messages in place, and returns their size before and after.

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"sluice/internal/guard"
 )
 
 const (
@@ -82,7 +84,10 @@ func (b *batcher[K, V]) drain(lane uint32) {
 	for next := b.take(lane); next != nil; next = b.take(lane) {
 		// Not a caller's context: one who leaves must not fail the others.
 		ctx, cancel := context.WithDeadline(context.Background(), next.deadline)
-		next.found, next.err = b.load(ctx, lane, slices.Collect(maps.Keys(next.keys)))
+		next.err = guard.Run(func() (err error) {
+			next.found, err = b.load(ctx, lane, slices.Collect(maps.Keys(next.keys)))
+			return err
+		})
 		cancel()
 		close(next.done)
 	}
