@@ -36,6 +36,11 @@ type Reading struct {
 	Unwatched bool
 }
 
+// FirstCursor is where a machine's first Read begins, for the events from since on.
+func FirstCursor(since int64) timeline.Cursor {
+	return timeline.Cursor{At: max(since-sessionSearch, 0)}
+}
+
 // Read emits this machine's events from where the cursors stand, as far as they
 // can no longer change. After an error, what it emitted will come again.
 func (s Server) Read(ctx context.Context, cursors map[string]timeline.Cursor, now int64, out timeline.Output) (Reading, error) {
@@ -48,7 +53,7 @@ func (s Server) Read(ctx context.Context, cursors map[string]timeline.Cursor, no
 	if err != nil {
 		return Reading{}, err
 	}
-	r := Reading{Cursors: map[string]timeline.Cursor{local.host: {At: max(out.Since-sessionSearch, 0)}}}
+	r := Reading{Cursors: map[string]timeline.Cursor{local.host: FirstCursor(out.Since)}}
 	// The others are names that this machine had before.
 	maps.Copy(r.Cursors, cursors)
 	for _, host := range slices.Sorted(maps.Keys(r.Cursors)) {

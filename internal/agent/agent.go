@@ -53,6 +53,8 @@ type state struct {
 	Account account                    `json:"account"`
 	Cursors map[string]timeline.Cursor `json:"cursors"`
 	Tracker timeline.Cursor            `json:"tracker"`
+	// Buffer is what the buffer held. It is nil only in an older agent's state.
+	Buffer []segment `json:"buffer"`
 	// RetryAt is the end of the server's last Retry-After.
 	RetryAt time.Time `json:"retryAt,omitzero"`
 
@@ -63,9 +65,15 @@ type state struct {
 	Recent        []timeline.Event `json:"recent"`
 	Rejected      int              `json:"rejected"`
 	LastRejection string           `json:"lastRejection,omitempty"`
-	Dropped       int              `json:"dropped"`
 	ReadProblem   string           `json:"readProblem,omitempty"`
 	SendProblem   string           `json:"sendProblem,omitempty"`
+
+	// Dropped counts the events that the buffer lost, and ReadAgain those of them
+	// for which the agent went back to ActivityWatch.
+	Dropped   int `json:"dropped"`
+	ReadAgain int `json:"readAgain,omitempty"`
+	// StartedOver is when the agent last found its state damaged.
+	StartedOver time.Time `json:"startedOver,omitzero"`
 }
 
 type agent struct {
@@ -79,7 +87,8 @@ type agent struct {
 	key     string
 	// failures in a row to send make the agent sit out skips syncs.
 	failures, skips int
-	sent            int
+	// sent and lost count the events of this run.
+	sent, lost int
 }
 
 // Run syncs until the context ends or Stop is called.
@@ -107,7 +116,7 @@ func (f Folder) Run(ctx context.Context, c Config) error {
 		if err := a.sync(ctx); err != nil {
 			return err
 		}
-		slog.Info("synced", "sent", a.sent, "waiting", f.waiting())
+		slog.Info("synced", "sent", a.sent, "waiting", f.waiting(), "lost", a.lost)
 		if problem := cmp.Or(a.state.SendProblem, a.state.ReadProblem); problem != "" {
 			return errors.New(problem)
 		}
@@ -119,13 +128,23 @@ func (f Folder) Run(ctx context.Context, c Config) error {
 func newAgent(f Folder, c Config) (a *agent, err error) {
 	a = &agent{Config: c, folder: f, now: time.Now}
 	if a.state, err = load[state](f, stateFile); errors.Is(err, errDamaged) {
-		slog.Warn("reading ActivityWatch again, which counts nothing twice", "cause", err)
+		slog.Warn("starting over: ActivityWatch is read again, which counts nothing twice, and earlier losses are forgotten", "cause", err)
+		a.state.StartedOver = a.now()
 	} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
 	a.state.Source, a.state.ReadProblem = "", "" // so that this run logs them
-	a.buffer, err = openBuffer(f)
-	return a, err
+	if a.buffer, err = openBuffer(f); err != nil {
+		return nil, err
+	}
+	a.buffer.expect(a.state)
+	return a, nil
+}
+
+// save stores the state, with the segments that the buffer is to hold.
+func (a *agent) save(segments []segment) error {
+	a.state.Buffer = append([]segment{}, segments...) // never nil
+	return store(a.folder, stateFile, a.state)
 }
 
 func (a *agent) loop(ctx context.Context) error {
@@ -147,7 +166,7 @@ func (a *agent) loop(ctx context.Context) error {
 	defer cancel()
 	a.skips = 0
 	err := a.sync(last)
-	slog.Info("stopped", "sent", a.sent, "waiting", a.folder.waiting())
+	slog.Info("stopped", "sent", a.sent, "waiting", a.folder.waiting(), "lost", a.lost)
 	return err
 }
 
@@ -160,6 +179,7 @@ func (a *agent) sync(ctx context.Context) error {
 		return err
 	}
 	a.state.Titles = a.Titles
+	a.checkBuffer()
 	for more := true; more; {
 		var err error
 		if more, err = a.collect(ctx); ctx.Err() == nil {
@@ -170,14 +190,14 @@ func (a *agent) sync(ctx context.Context) error {
 			continue
 		}
 		// Save first: a cursor that lagged behind what was sent could cut it differently.
-		if err := store(a.folder, stateFile, a.state); err != nil {
+		if err := a.save(a.buffer.segments); err != nil {
 			a.deliver(ctx) // which may free the space
 			return err
 		}
 		a.deliver(ctx)
 		more = more && !a.crowded()
 	}
-	return store(a.folder, stateFile, a.state)
+	return a.save(a.buffer.segments)
 }
 
 // followLogin takes up a new login. What was recorded for another device is not sent.

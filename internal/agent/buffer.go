@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+
+	"sluice/internal/timeline"
 )
 
 const (
@@ -26,9 +28,30 @@ type buffer struct {
 	segments []segment
 	// appendable is false while the last segment may end in half a line.
 	appendable bool
+	// origin is that of the lines that are added next.
+	origin origin
 }
 
-type segment struct{ number, size int64 }
+// segment is one file. The state keeps these, to tell later what a file has lost.
+type segment struct {
+	Number int64 `json:"number"`
+	Size   int64 `json:"size"`
+	// Events counts the lines that should be intact, and Unreadable those known not to be.
+	Events     int `json:"events"`
+	Unreadable int `json:"unreadable,omitempty"`
+	// Origin is that of its first line.
+	Origin origin `json:"origin"`
+	// checked says that this run has read the file, or wrote all of it.
+	checked bool
+}
+
+// origin says where events came from.
+type origin struct {
+	// Tracked events are the X11 tracker's, which keeps no history.
+	Tracked bool `json:"tracked,omitempty"`
+	// Cursors are ActivityWatch's, from before it gave the events.
+	Cursors map[string]timeline.Cursor `json:"cursors,omitempty"`
+}
 
 // openBuffer changes nothing, so it may look at a running agent's buffer.
 func openBuffer(f Folder) (*buffer, error) {
@@ -41,19 +64,19 @@ func openBuffer(f Folder) (*buffer, error) {
 		digits, ours := strings.CutSuffix(entry.Name(), segmentSuffix)
 		number, notNumber := strconv.ParseInt(digits, 10, 64)
 		if info, gone := entry.Info(); ours && notNumber == nil && gone == nil {
-			b.segments = append(b.segments, segment{number, info.Size()})
+			b.segments = append(b.segments, segment{Number: number, Size: info.Size()})
 		}
 	}
 	return b, nil
 }
 
 func (b *buffer) path(s segment) string {
-	return filepath.Join(b.dir, fmt.Sprintf("%012d%s", s.number, segmentSuffix))
+	return filepath.Join(b.dir, fmt.Sprintf("%012d%s", s.Number, segmentSuffix))
 }
 
 func (b *buffer) size() (total int64) {
 	for _, s := range b.segments {
-		total += s.size
+		total += s.Size
 	}
 	return total
 }
@@ -63,13 +86,13 @@ func (b *buffer) size() (total int64) {
 func (b *buffer) add(lines [][]byte) (dropped int, err error) {
 	for len(lines) > 0 {
 		if n := len(b.segments); n == 0 {
-			b.segments = []segment{{number: 1}}
-		} else if last := b.segments[n-1]; !b.appendable || last.size >= maxSegmentBytes {
-			b.segments = append(b.segments, segment{number: last.number + 1})
+			b.segments = []segment{{Number: 1, Origin: b.origin, checked: true}}
+		} else if last := b.segments[n-1]; !b.appendable || last.Size >= maxSegmentBytes || last.Origin.Tracked != b.origin.Tracked {
+			b.segments = append(b.segments, segment{Number: last.Number + 1, Origin: b.origin, checked: true})
 		}
 		last := &b.segments[len(b.segments)-1]
 		var text []byte
-		for ; len(lines) > 0 && last.size+int64(len(text)) < maxSegmentBytes; lines = lines[1:] {
+		for ; len(lines) > 0 && last.Size+int64(len(text)) < maxSegmentBytes; lines = lines[1:] {
 			text = append(append(text, lines[0]...), '\n')
 		}
 		err := b.append(last, text)
@@ -78,11 +101,11 @@ func (b *buffer) add(lines [][]byte) (dropped int, err error) {
 		}
 	}
 	for b.size() > b.limit {
-		oldest, _ := b.lines(b.segments[0]) // only to count them
+		oldest := b.segments[0]
 		if err := b.dropOldest(); err != nil {
 			return dropped, err
 		}
-		dropped += len(oldest)
+		dropped += oldest.Events
 	}
 	return dropped, nil
 }
@@ -94,17 +117,18 @@ func (b *buffer) append(s *segment, text []byte) error {
 	if err := writeSynced(b.path(*s), os.O_APPEND, text); err != nil {
 		return err
 	}
-	if s.size == 0 {
+	if s.Size == 0 {
 		if dir, err := os.Open(b.dir); err == nil {
 			_ = dir.Sync() // Windows neither can nor needs to
 			dir.Close()
 		}
 	}
-	s.size += int64(len(text))
+	s.Size += int64(len(text))
+	s.Events += bytes.Count(text, []byte{'\n'})
 	return nil
 }
 
-// lines leaves out a last line that a crash cut short. No cursor had moved past it.
+// lines leaves out a last line that was cut short.
 func (b *buffer) lines(s segment) ([][]byte, error) {
 	text, err := os.ReadFile(b.path(s))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {

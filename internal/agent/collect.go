@@ -23,7 +23,7 @@ func (a *agent) collect(ctx context.Context) (more bool, err error) {
 	}
 	var lines [][]byte
 	out := timeline.Output{Since: since.UnixMilli(), Titles: a.Titles, Emit: func(e timeline.Event) error {
-		lines = append(lines, e.Line())
+		lines = append(lines, seal(e))
 		return nil
 	}}
 	// The cursors move in a copy, until the events are on disk.
@@ -52,6 +52,7 @@ func (a *agent) collect(ctx context.Context) (more bool, err error) {
 	}
 	err = errors.Join(err, next.Tracker.EndSession(host, now, out))
 
+	a.buffer.origin = origin{Tracked: track, Cursors: a.state.Cursors}
 	dropped, failure := a.buffer.add(lines)
 	if failure != nil {
 		return false, fmt.Errorf("write to the buffer: %w", failure)
@@ -63,6 +64,7 @@ func (a *agent) collect(ctx context.Context) (more bool, err error) {
 		slog.Info("reading", "from", next.Source)
 	}
 	next.Dropped += dropped
+	a.lost += dropped
 	a.state = next
 	return more, err
 }

@@ -2,7 +2,6 @@ package agent
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -75,36 +74,36 @@ func (a *agent) drain(ctx context.Context) (err error) {
 }
 
 func (a *agent) sendOldest(ctx context.Context, server sender.Client) error {
-	stored, err := a.buffer.lines(a.buffer.segments[0])
+	stored, err := a.salvage(&a.buffer.segments[0])
 	if err != nil {
 		return err
 	}
 	var batch [][]byte
 	recent := a.state.Recent
-	for _, line := range stored {
-		if e, ok := outgoing(line, a.Titles); ok {
-			batch, recent = append(batch, e.Line()), append(recent[max(0, len(recent)-recentEvents+1):], e)
-		}
+	for _, e := range stored {
+		e = outgoing(e, a.Titles)
+		batch, recent = append(batch, e.Line()), append(recent[max(0, len(recent)-recentEvents+1):], e)
 	}
 	receipt, err := server.Send(ctx, batch)
 	if err != nil {
 		return err
 	}
 	a.sent, a.state.Recent = a.sent+receipt.Accepted, recent
-	a.state.Dropped += len(stored) - len(batch)
 	if n := len(receipt.Rejected); n > 0 {
 		last := receipt.Rejected[n-1]
 		a.state.Rejected, a.state.LastRejection = a.state.Rejected+n, last.Message
 		slog.Warn("the server rejected events, which will not be sent again", "events", n, "code", last.Code, "message", last.Message)
 	}
+	// The state forgets the file first, or after a crash its events would seem lost.
+	// If the disk is too full for that, removing the file makes room.
+	_ = a.save(a.buffer.segments[1:])
 	return a.buffer.dropOldest()
 }
 
-// outgoing reads a line of the buffer, which may be damaged, or from a run with titles.
-func outgoing(line []byte, titles bool) (e timeline.Event, ok bool) {
-	ok = json.Unmarshal(line, &e) == nil
+// outgoing is an event of the buffer as it is sent. It may be from a run with titles.
+func outgoing(e timeline.Event, titles bool) timeline.Event {
 	if !titles {
 		e.WindowTitle = ""
 	}
-	return e, ok
+	return e
 }

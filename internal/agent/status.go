@@ -82,6 +82,15 @@ func (f Folder) Status(to Terminal) error {
 	if s.Dropped > 0 {
 		to.row("Lost", "%s, to a full or damaged buffer", events(s.Dropped))
 	}
+	if s.ReadAgain > 0 {
+		to.row("Read again", "%s of those, as far as ActivityWatch still has them", humanize.Comma(int64(s.ReadAgain)))
+	}
+	if !s.StartedOver.IsZero() {
+		to.row("Restarted", "%s, from a damaged %s; losses before then are not counted", when(s.StartedOver), stateFile)
+	}
+	if !f.running() { // a running agent changes the files meanwhile, and checks them itself
+		f.showDamage(to, s)
+	}
 	for _, problem := range []string{s.ReadProblem, s.SendProblem} {
 		if problem != "" {
 			to.row("Problem", "%s", problem)
@@ -104,6 +113,17 @@ func (f Folder) Status(to Terminal) error {
 	return nil
 }
 
+// showDamage tells of damage that no run has seen yet.
+func (f Folder) showDamage(to Terminal, s state) {
+	const remedy = "the next run reads again what ActivityWatch still has"
+	if _, err := load[state](f, stateFile); errors.Is(err, errDamaged) {
+		to.row("Problem", "%v; %s", err, remedy)
+	}
+	if missing := f.missing(s); missing > 0 {
+		to.row("Problem", "the buffer is damaged and has lost %s; %s", events(missing), remedy)
+	}
+}
+
 // Backlog prints the events that wait, as they will be sent.
 func (f Folder) Backlog(to Terminal) error {
 	_, s, err := f.current()
@@ -111,8 +131,8 @@ func (f Folder) Backlog(to Terminal) error {
 		return err
 	}
 	return f.eachWaiting(func(line []byte) {
-		if e, ok := outgoing(line, s.Titles); ok {
-			to.say("%s", e.Line())
+		if e, intact := unseal(line); intact {
+			to.say("%s", outgoing(e, s.Titles).Line())
 		}
 	})
 }
