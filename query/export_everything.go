@@ -5,7 +5,9 @@ import (
 	"context"
 	"encoding/json"
 	"io"
+	"maps"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -69,15 +71,6 @@ func (e *Exports) writeEverything(ctx context.Context, a *job.Attempt, scope *te
 		return err
 	}
 	files := zip.NewWriter(file)
-	if err := e.writeOrganization(ctx, scope, files); err != nil {
-		return err
-	}
-	if err := writeArray(ctx, files, "profiles.json", scope, h, e.store.EachUser); err != nil {
-		return err
-	}
-	if err := writeArray(ctx, files, "devices.json", scope, h, e.store.EachDevice); err != nil {
-		return err
-	}
 	if err := writeArray(ctx, files, "audit.json", scope, h, e.store.EachAuditEntry); err != nil {
 		return err
 	}
@@ -104,15 +97,43 @@ func (e *Exports) writeEverything(ctx context.Context, a *job.Attempt, scope *te
 			return err
 		}
 	}
+	if err := e.writeNamed(ctx, files, scope, h, in.ProjectID, run.labels); err != nil {
+		return err
+	}
 	return files.Close()
+}
+
+// writeNamed adds the devices, and then the files that describe the people and
+// the projects. Unless all of the organization was asked for, they describe only
+// those that the request, the devices or the reports name.
+func (e *Exports) writeNamed(ctx context.Context, files *zip.Writer, scope *tenant.Scope, h tenant.Holding, projectID string, reports *exportLabels) error {
+	people, projects := maps.Clone(reports.people), map[string]bool{strings.ToLower(projectID): true}
+	for _, id := range reports.projects {
+		projects[id] = true
+	}
+	eachDevice := func(ctx context.Context, scope *tenant.Scope, h tenant.Holding, each func(tenant.DeviceInfo) error) error {
+		return e.store.EachDevice(ctx, scope, h, func(d tenant.DeviceInfo) error {
+			people[d.Member], projects[d.ProjectID] = true, true
+			return each(d)
+		})
+	}
+	if err := writeArray(ctx, files, "devices.json", scope, h, eachDevice); err != nil {
+		return err
+	}
+	h.People = slices.Collect(maps.Keys(people))
+	if err := writeArray(ctx, files, "profiles.json", scope, h, e.store.EachUser); err != nil {
+		return err
+	}
+	whole := h.Member == nil && h.Project == 0
+	return e.writeOrganization(ctx, scope, files, func(p tenant.Project) bool { return whole || projects[p.ID] })
 }
 
 func addFile(files *zip.Writer, name string) (io.Writer, error) {
 	return files.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Deflate, Modified: time.Now()})
 }
 
-func (e *Exports) writeOrganization(ctx context.Context, scope *tenant.Scope, files *zip.Writer) (err error) {
-	var o heldOrganization
+func (e *Exports) writeOrganization(ctx context.Context, scope *tenant.Scope, files *zip.Writer, wanted func(tenant.Project) bool) (err error) {
+	o := heldOrganization{Projects: []tenant.Project{}}
 	if o.Organization, err = e.store.Organization(ctx, scope); err != nil {
 		return err
 	}
@@ -121,7 +142,12 @@ func (e *Exports) writeOrganization(ctx context.Context, scope *tenant.Scope, fi
 		if err != nil {
 			return err
 		}
-		o.Projects, page = append(o.Projects, projects.Items...), projects.NextCursor
+		for _, p := range projects.Items {
+			if wanted(p) {
+				o.Projects = append(o.Projects, p)
+			}
+		}
+		page = projects.NextCursor
 	}
 	w, err := addFile(files, "organization.json")
 	if err != nil {

@@ -188,10 +188,12 @@ type exportLabels struct {
 	scope    *tenant.Scope
 	members  map[uint32]*tenant.RosterEntry
 	projects map[uint32]string
+	// people are those whose ids were asked for.
+	people map[uint32]bool
 }
 
 func newExportLabels(ctx context.Context, store *tenant.Store, scope *tenant.Scope) *exportLabels {
-	return &exportLabels{ctx, store, scope, map[uint32]*tenant.RosterEntry{}, map[uint32]string{}}
+	return &exportLabels{ctx, store, scope, map[uint32]*tenant.RosterEntry{}, map[uint32]string{}, map[uint32]bool{}}
 }
 
 // member is never nil.
@@ -212,6 +214,7 @@ func (l *exportLabels) member(num uint32) (*tenant.RosterEntry, error) {
 }
 
 func (l *exportLabels) userID(num uint32) (string, error) {
+	l.people[num] = true
 	m, err := l.member(num)
 	return m.ID, err
 }
