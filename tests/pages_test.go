@@ -19,6 +19,9 @@ func daysAgo(n int) string { return time.Now().UTC().AddDate(0, 0, -n).Format(ti
 // askForPage makes a request as the browser of the client's user would.
 func askForPage(t *testing.T, c testbed.Client, method, path, form string) testbed.Reply {
 	t.Helper()
+	if method == "POST" {
+		form += "&drawnFor=" + c.Get(t, "/api/me").Want(t, 200).Field(t, "id")
+	}
 	return c.As("").Do(t, testbed.Request{Method: method, Path: path, Body: form, Header: http.Header{"Cookie": {"sluice_token=" + c.Bearer}}})
 }
 

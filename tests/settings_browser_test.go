@@ -46,12 +46,18 @@ func (c clerk) press(selector string, want int) {
 	}
 }
 
-// send fills in pairs of a field's name and value, and presses the form's button.
-func (c clerk) send(form string, want int, fields ...string) {
+// fillIn takes pairs of a field's name and value.
+func (c clerk) fillIn(form string, fields ...string) {
 	c.t.Helper()
 	for pair := range slices.Chunk(fields, 2) {
 		c.Fill(fmt.Sprintf("%s [name=%s]", form, pair[0]), pair[1])
 	}
+}
+
+// send fills in a form, and presses its button.
+func (c clerk) send(form string, want int, fields ...string) {
+	c.t.Helper()
+	c.fillIn(form, fields...)
 	c.press(form+" button", want)
 }
 

@@ -66,7 +66,7 @@ var pageRules = []rule{
 	{`POST /login email={login}&password={password}`, anyCaller, 303, "auth.login"},
 	{`GET /login/sso`, anyCaller, 404, ""}, // this server has no provider
 	{`GET /login/sso/callback`, anyCaller, 404, ""},
-	{`POST /logout`, anyCaller, 303, ""}, // without the refresh token's cookie
+	{`POST /logout`, anyRole, 303, "auth.logout"},
 	{`GET /static/sluice.css`, anyCaller, 200, ""},
 	{`GET /static/sluice.js`, anyCaller, 200, ""},
 	{`GET /static/icon.svg`, anyCaller, 200, ""},

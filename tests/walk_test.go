@@ -53,6 +53,8 @@ type rule struct {
 var (
 	placeholder = regexp.MustCompile(`\{\w+\}`)
 	opaqueID    = regexp.MustCompile(`^([0-9a-f-]{36})?$`)
+	// pageSecret is all that differs between two drawings of a page.
+	pageSecret = regexp.MustCompile(`name="pageSecret" value="\w+"`)
 )
 
 // routeOf drops all that two spellings of a route may differ in.
@@ -256,9 +258,13 @@ func (w *walk) call(t *testing.T, c *walkCaller, call string) (testbed.Reply, []
 	client, request := w.server.As(c.bearer), testbed.Request{Method: words[0], Path: words[1], Body: words[2]}
 	if !strings.HasPrefix(request.Path, "/api/") && !strings.HasPrefix(request.Path, "/v1/") {
 		client, request.Header = w.server.Client, http.Header{"Cookie": {"sluice_token=" + c.bearer}}
+		if request.Method == "POST" {
+			request.Body += "&drawnFor=" + c.id
+		}
 	}
 	before := time.Now()
 	reply := client.Do(t, request)
+	reply.Body = pageSecret.ReplaceAll(reply.Body, nil)
 	rows, _ := w.postgres.Query(t.Context(), `
 		SELECT action, coalesce(l.member_id::text, ''), entity_id, coalesce(host(address), ''), key_id IS NOT NULL
 		FROM audit_log l LEFT JOIN audit_details USING (org, at, id)

@@ -170,7 +170,7 @@ func (p *process) assemble(ctx context.Context) error {
 		exports.Mount(routes)
 		settings := admin.New(admin.Config{Store: p.store, Directory: directory, Auth: gate, Warehouse: p.warehouse})
 		settings.Mount(routes)
-		web.New(web.Config{Query: reads, Exports: exports, Admin: settings, Auth: gate}).Mount(routes)
+		web.New(web.Config{Query: reads, Exports: exports, Admin: settings, Auth: gate, Store: p.store}).Mount(routes)
 		p.workers.Go(func() { p.welcome(ctx, gate, p.reach, p.address()) })
 	}
 	return nil

@@ -174,7 +174,7 @@ func applyToScopes[K comparable](cache map[K]*Scope, c *changes, orgs map[uint32
 	}
 }
 
-// prune deletes old changes, reports and sign-ins. It announces the last change
+// prune deletes old changes, claims, reports and sign-ins. It announces the last change
 // that it deleted, by which a process that was cut off learns that it missed some.
 func (s *Store) prune(ctx context.Context) error {
 	return s.send(ctx, allOrgs, func(b *pgx.Batch) {
@@ -186,6 +186,7 @@ func (s *Store) prune(ctx context.Context) error {
 				RETURNING xid
 			)
 			INSERT INTO changes (kind, key) SELECT 'pruned', xid::text FROM gone ORDER BY gone.xid DESC LIMIT 1`)
+		b.Queue(`DELETE FROM form_claims WHERE expires_at < now()`)
 		b.Queue(`DELETE FROM collectors WHERE at < now() - interval '7 days'`)
 		b.Queue(`DELETE FROM sign_ins WHERE id = ANY(ARRAY(SELECT id FROM sign_ins WHERE expires_at < now() LIMIT 2000))`)
 		b.Queue(`

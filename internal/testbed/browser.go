@@ -73,7 +73,18 @@ func NewBrowser(t testing.TB, origin string) *Browser {
 	Needs(t, "Chromium, on PATH or in SLUICE_CHROMIUM", err)
 	shared, err := chromium()
 	Must(t, err)
-	ctx, closeWindow := chromedp.NewContext(shared, chromedp.WithNewBrowserContext())
+	return openWindow(t, shared, origin, chromedp.WithNewBrowserContext())
+}
+
+// NewTab opens another window, which shares this one's cookies.
+func (b *Browser) NewTab() *Browser {
+	b.t.Helper()
+	return openWindow(b.t, b.ctx, b.origin)
+}
+
+func openWindow(t testing.TB, parent context.Context, origin string, options ...chromedp.ContextOption) *Browser {
+	t.Helper()
+	ctx, closeWindow := chromedp.NewContext(parent, options...)
 	b := &Browser{t: t, ctx: ctx, origin: origin, documents: map[network.RequestID]bool{}}
 	t.Cleanup(func() {
 		closeWindow()
@@ -82,7 +93,7 @@ func NewBrowser(t testing.TB, origin string) *Browser {
 		}
 	})
 	Must(t, chromedp.Listen(ctx, b.watch))
-	_, err = chromedp.Call(ctx, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true})
+	_, err := chromedp.Call(ctx, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true})
 	Must(t, err)
 	b.Look(Wide, "light")
 	return b
@@ -172,17 +183,28 @@ func (b *Browser) Has(selector string) bool {
 // Text is what the first match shows, or "" without one.
 func (b *Browser) Text(selector string) string {
 	b.t.Helper()
-	return b.Eval(fmt.Sprintf(`(e => e?.innerText ?? e?.textContent ?? "")(%s)`, element(selector)))
+	return b.Eval(textOf(selector))
 }
 
-// Await waits until the first match shows each of the texts.
+func textOf(selector string) string {
+	return fmt.Sprintf(`(e => e?.innerText ?? e?.textContent ?? "")(%s)`, element(selector))
+}
+
+// Await waits until the first match shows each of the texts. The page may be
+// replaced meanwhile.
 func (b *Browser) Await(selector string, texts ...string) {
 	b.t.Helper()
 	Eventually(b.t, func() string {
-		got := b.Text(selector)
+		ctx, cancel := context.WithTimeout(b.ctx, Patience/2)
+		defer cancel()
+		page, err := chromedp.Run(ctx, chromedp.Evaluate[[]string]("[location.pathname + location.search, "+textOf(selector)+"]"))
+		if err != nil {
+			return fmt.Sprintf("read %s: %v", selector, err)
+		}
+		path, got := page[0], page[1]
 		for _, text := range texts {
 			if !strings.Contains(got, text) {
-				return fmt.Sprintf("%s at %s lacks %q:\n%.1500s", selector, b.Path(), text, got)
+				return fmt.Sprintf("%s at %s lacks %q:\n%.1500s", selector, path, text, got)
 			}
 		}
 		return ""
@@ -229,6 +251,23 @@ func (b *Browser) Follow(selector string) int {
 	return int(act(b, "follow "+selector, func(ctx context.Context, _ *chromedp.Target) (*network.Response, error) {
 		return chromedp.RunResponse(ctx, click)
 	}).Status)
+}
+
+// DoubleClick clicks twice in one place, with a call of between after the first
+// click. It does not wait for a page.
+func (b *Browser) DoubleClick(selector string, between func()) {
+	b.t.Helper()
+	x, y := b.middle(selector)
+	act(b, "click "+selector, chromedp.MouseClickXY(x, y))
+	between()
+	act(b, "click "+selector+" again", chromedp.MouseClickXY(x, y, chromedp.ClickCount(2)))
+}
+
+// DisableScripts keeps the pages' own JavaScript from running. Eval still works.
+func (b *Browser) DisableScripts() {
+	b.t.Helper()
+	_, err := chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})
+	Must(b.t, err)
 }
 
 // Enter presses Enter in a form, and returns the status of the page that it led to.

@@ -52,6 +52,7 @@ func render[T any](req *fasthttp.RequestCtx, page *template.Template, f frame[T]
 	if err := page.ExecuteTemplate(req, "layout", framed[T]{f, sections(req, f.Scope)}); err != nil {
 		return fmt.Errorf("render %s: %w", page.Name(), err)
 	}
+	req.SetBody(bindForms(req.Response.Body(), f.Scope))
 	return nil
 }
 

@@ -69,9 +69,9 @@ func (s *Site) mountSettings(r *router.Router) {
 	})))
 	r.GET("/deleted/{id}", page(s.showDeletion))
 	r.GET("/setup", page(s.setupForm))
-	r.POST("/setup", page(s.setup))
+	r.POST("/setup", page(s.strangerForms.guard(s.setup)))
 	r.GET("/accept", page(s.acceptForm))
-	r.POST("/accept", page(s.accept))
+	r.POST("/accept", page(s.strangerForms.guard(s.accept)))
 }
 
 func (p *panel) admits(scope *tenant.Scope) bool {
@@ -89,6 +89,8 @@ type panelVisit struct {
 	all   []*panel
 	// id is the item in the URL, or "".
 	id string
+	// shown is what the panel last gave to show.
+	shown *sheet
 }
 
 func (s *Site) servePanel(p *panel, all []*panel, answer func(*panelVisit) error) fasthttp.RequestHandler {
@@ -98,36 +100,49 @@ func (s *Site) servePanel(p *panel, all []*panel, answer func(*panelVisit) error
 		}
 		// An id can be a device's name, so it is not trimmed.
 		id := string(req.QueryArgs().Peek("id"))
-		return answer(&panelVisit{Site: s, ctx: ctx, req: req, scope: scope, panel: p, all: all, id: id})
+		return answer(&panelVisit{Site: s, submission: submitted(req), ctx: ctx, req: req, scope: scope, panel: p, all: all, id: id})
 	}))
 }
 
-func (v *panelVisit) get() error {
+// draw returns the page as it stands, or nil if the panel redirects instead.
+func (v *panelVisit) draw() (*sheet, error) {
+	fill := v.panel.list
 	if v.id != "" && v.panel.item != nil {
-		return v.panel.item(v)
+		fill = v.panel.item
 	}
-	return v.panel.list(v)
+	v.shown = nil
+	err := fill(v)
+	return v.shown, err
+}
+
+// show is how a panel's list and item hand over their page.
+func (v *panelVisit) show(s sheet) error {
+	v.shown = &s
+	return nil
+}
+
+func (v *panelVisit) get() error {
+	s, err := v.draw()
+	if err != nil || s == nil {
+		return err
+	}
+	if v.id != newID { // nobody can change what does not exist yet
+		for _, f := range s.ownForms() {
+			f.Drawn = new(s.drawnValues(f).Encode())
+		}
+	}
+	return v.renderSheet(*s)
 }
 
 // post shows the page again after a failure, and redirects after a success.
 func (v *panelVisit) post() error {
-	v.submission = submitted(v.req)
 	action, known := v.panel.actions[v.text("do")]
 	if !known {
 		return api.Invalid("do %.64q is not an action of this page", v.text("do"))
 	}
-	var err error
-	if action.ask != nil && !v.checked("confirmed") {
-		var q question
-		if q, err = action.ask(v); err == nil {
-			return v.confirm(q)
-		}
-	} else {
-		var r receipt
-		if r, err = action.run(v); err == nil {
-			r.send(v.req, v.scope.Member.ID, v.here())
-			return nil
-		}
+	err := v.act(action)
+	if err == nil {
+		return nil
 	}
 	if e := refusal(err); e != nil && e.Code == admin.ConfirmationRequired {
 		loss, _, _ := strings.Cut(e.Detail, ";") // the rest is for programs
@@ -137,15 +152,42 @@ func (v *panelVisit) post() error {
 	return v.get()
 }
 
+// act puts the action's question, or runs it and redirects.
+func (v *panelVisit) act(action panelAction) error {
+	if v.sent.Has(drawnField) {
+		if err := v.memberForms.lock(v.ctx, v.itemLock()); err != nil {
+			return err
+		}
+		defer v.memberForms.release(v.ctx, v.itemLock())
+		if err := v.mergeChanges(); err != nil {
+			return err
+		}
+	}
+	if action.ask != nil && !v.checked("confirmed") {
+		q, err := action.ask(v)
+		if err != nil {
+			return err
+		}
+		return v.confirm(q)
+	}
+	r, err := action.run(v)
+	if err != nil {
+		return err
+	}
+	r.send(v.req, v.scope.Member.ID, v.here())
+	return nil
+}
+
 // confirm shows a form that sends the same fields again, with the answer.
 func (v *panelVisit) confirm(q question) error {
+	v.req.SetUserValue(onlyAsked{}, true)
 	f := &entryForm{Do: v.text("do"), Submit: q.Button, Danger: true, Cancel: v.here(), Fields: []entry{hiddenEntry("confirmed", "on")}}
 	for name, value := range v.sent.All() {
-		if name := string(name); name != "do" && name != "confirmed" {
+		if name := string(name); !slices.Contains([]string{"do", "confirmed", memberField, pageField}, name) {
 			f.Fields = append(f.Fields, hiddenEntry(name, string(value)))
 		}
 	}
-	return v.show(sheet{Title: q.Title, Tiles: []tile{{Text: q.Consequence, Form: f}}})
+	return v.renderSheet(sheet{Title: q.Title, Tiles: []tile{{Text: q.Consequence, Form: f}}})
 }
 
 // menuGroup is the panels under one heading that the visitor may open.
@@ -180,7 +222,7 @@ type settingsContent struct {
 	Problem string
 }
 
-func (v *panelVisit) show(s sheet) error {
+func (v *panelVisit) renderSheet(s sheet) error {
 	c := settingsContent{sheet: s, Menu: v.menu(), Panel: v.panel, Inside: v.id != "", Problem: v.problem}
 	if c.Title == "" {
 		c.Title = v.panel.Title

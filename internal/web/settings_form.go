@@ -22,6 +22,8 @@ type entryForm struct {
 	Cancel string
 	// Problem is a failure that belongs to no one field.
 	Problem string
+	// Drawn is the value of drawnField, or nil for a form that cannot go stale.
+	Drawn *string
 }
 
 // entry is a field of a form. Its Name is the API's, so that an error which begins
@@ -171,6 +173,9 @@ func (s *submission) restore(f *entryForm) bool {
 	failed := s.problem != "" && s.text("do") == f.Do
 	if failed {
 		f.Problem = s.problem
+	}
+	if failed && s.sent.Has(drawnField) {
+		f.Drawn = new(s.raw(drawnField)) // what was typed is a change to these values
 	}
 	for i := range f.Fields {
 		e := &f.Fields[i]

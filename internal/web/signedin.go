@@ -2,27 +2,112 @@ package web
 
 import (
 	"context"
+	"crypto/rand"
+	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/valyala/fasthttp"
 
+	"sluice/internal/problem"
 	"sluice/internal/tenant"
 )
 
-// signedIn gives h the visitor's scope, or sends the visitor to sign in.
+// All tabs share the cookies, so a page may outlive the sign-in that it was drawn
+// for. Its forms and its refreshes therefore say whose page it is.
+const (
+	// memberField is in every form that a signed-in page posts.
+	memberField = "drawnFor"
+	// memberHeader is in every refresh.
+	memberHeader = "Sluice-Drawn-For"
+	// pageField is random, and new each time that a page is drawn. See formClaims.
+	pageField = "pageSecret"
+)
+
+// postForm finds only the templates' own tags, as html/template escapes < and > in all else.
+var postForm = regexp.MustCompile(`<form\b[^>]*\smethod="post"[^>]*>`)
+
+// bindForms adds pageField, and memberField unless scope is nil, to each form that
+// posts. It works on the finished page, so that no template can forget them.
+func bindForms(page []byte, scope *tenant.Scope) []byte {
+	const hidden = `<input type="hidden" name="%s" value="%s">`
+	tag := fmt.Appendf([]byte("${0}"), hidden, pageField, rand.Text())
+	if scope != nil {
+		tag = fmt.Appendf(tag, hidden, memberField, scope.Member.ID)
+	}
+	return postForm.ReplaceAll(page, tag)
+}
+
+// drawnFor reports whether a request may be answered for that member. A form must
+// name them. A GET that names nobody opens a new page.
+func drawnFor(req *fasthttp.RequestCtx, scope *tenant.Scope) bool {
+	if req.IsGet() {
+		named := string(req.Request.Header.Peek(memberHeader))
+		return named == "" || named == scope.Member.ID
+	}
+	return postedField(req, memberField) == scope.Member.ID
+}
+
+// postedField reads the body as a form, whatever its Content-Type.
+func postedField(req *fasthttp.RequestCtx, name string) string {
+	var sent fasthttp.Args
+	sent.ParseBytes(req.PostBody())
+	return string(sent.Peek(name))
+}
+
+// signedIn gives h the visitor's scope, or sends the visitor to sign in. It refuses
+// what comes from a page that was drawn for another member, and has a form act once.
 func (s *Site) signedIn(h func(context.Context, *fasthttp.RequestCtx, *tenant.Scope) error) handler {
 	return func(ctx context.Context, req *fasthttp.RequestCtx) error {
 		scope, err := s.visitor(ctx, req)
-		if refusal(err) != nil {
+		if err != nil && refusal(err) == nil {
+			return err // an outage signs nobody out
+		}
+		signedOut := err != nil
+		if !signedOut && drawnFor(req, scope) {
+			return s.memberForms.once(ctx, req, func() error { return h(ctx, req, scope) })
+		}
+		// The first of two clicks may itself have ended the sign-in, or switched it.
+		repeated, err := s.strangerForms.repeatRedirect(ctx, req)
+		switch {
+		case repeated || err != nil:
+			return err
+		case signedOut:
 			clearCookies(req)
 			redirect(req, withNext("/login", wantedPage(req)))
 			return nil
+		case req.IsGet():
+			redirect(req, localPath(wantedPage(req))) // at which the script loads the page anew
+			return nil
 		}
-		if err != nil {
-			return err // an outage signs nobody out
-		}
-		return h(ctx, req, scope)
+		return refuseForm(req, scope)
 	}
+}
+
+// ifSameMember is the check of signedIn for a form that also works without a sign-in.
+func (s *Site) ifSameMember(h handler) handler {
+	return func(ctx context.Context, req *fasthttp.RequestCtx) error {
+		scope, err := s.visitor(ctx, req)
+		if err == nil && !drawnFor(req, scope) {
+			return refuseForm(req, scope)
+		}
+		return h(ctx, req)
+	}
+}
+
+// refuseForm says that a form was not drawn for the member who is signed in.
+func refuseForm(req *fasthttp.RequestCtx, scope *tenant.Scope) error {
+	cause := "That page was opened for another organization or person."
+	if postedField(req, memberField) == "" {
+		cause = "That page is out of date."
+	}
+	d := problem.Document{
+		Title: "Nothing was done",
+		Detail: fmt.Sprintf("%s This browser is now signed in to %s as %s. Check that this is right, and open the page again.",
+			cause, scope.Org.Name, scope.Member.Name),
+	}
+	req.SetStatusCode(fasthttp.StatusConflict)
+	return render(req, errorPage, frame[problem.Document]{Title: d.Title, Scope: scope, Content: d})
 }
 
 // wantedPage is where to return after signing in. A form is not sent again, so

@@ -16,6 +16,7 @@ import (
 	"sluice/internal/admin"
 	"sluice/internal/auth"
 	"sluice/internal/problem"
+	"sluice/internal/tenant"
 	"sluice/query"
 )
 
@@ -30,6 +31,8 @@ type Config struct {
 	Exports *query.Exports
 	Admin   *admin.Service
 	Auth    *auth.Service
+	// Store holds only the claims on forms. Pages read and change all else through the services.
+	Store *tenant.Store
 }
 
 // Site is the pages.
@@ -38,11 +41,17 @@ type Site struct {
 	exports *query.Exports
 	admin   *admin.Service
 	auth    *auth.Service
+
+	// Strangers have claims of their own, so that they cannot hold up a member's form.
+	memberForms, strangerForms formClaims
 }
 
 // New returns a Site.
 func New(c Config) *Site {
-	return &Site{query: c.Query, exports: c.Exports, admin: c.Admin, auth: c.Auth}
+	s := &Site{query: c.Query, exports: c.Exports, admin: c.Admin, auth: c.Auth}
+	s.memberForms = newFormClaims(c.Store, 4)
+	s.strangerForms = newFormClaims(c.Store, 2)
+	return s
 }
 
 // Mount adds the pages and the files that they load.
@@ -52,7 +61,7 @@ func (s *Site) Mount(r *router.Router) {
 	r.POST("/login", page(s.login))
 	r.GET(auth.SSOPath, page(s.beginSSO))
 	r.GET(auth.SSOCallbackPath, page(s.finishSSO))
-	r.POST("/logout", page(s.logout))
+	r.POST("/logout", page(s.ifSameMember(s.logout)))
 	s.mountSettings(r)
 	r.GET("/static/sluice.css", static("*.css", "text/css; charset=utf-8"))
 	r.GET("/static/sluice.js", static("*.js", "text/javascript; charset=utf-8"))

@@ -53,7 +53,7 @@ func TestMain(m *testing.M) {
 	routes := router.New()
 	reads := query.New(query.Config{Warehouse: clickhouse, Store: store, Auth: gate})
 	reads.Mount(routes)
-	New(Config{Query: reads, Admin: admin.New(admin.Config{Store: store, Directory: directory, Auth: gate, Warehouse: clickhouse}), Auth: gate}).Mount(routes)
+	New(Config{Query: reads, Admin: admin.New(admin.Config{Store: store, Directory: directory, Auth: gate, Warehouse: clickhouse}), Auth: gate, Store: store}).Mount(routes)
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
 	defer listener.Close()
 	go func() { _ = fasthttp.Serve(listener, routes.Handler) }()
@@ -134,7 +134,7 @@ func TestSigningOutEndsTheRefreshToken(t *testing.T) {
 	b := newBrowser(t, auth.NewOrganization{})
 	b.signIn()
 	copied := b.cookies[refreshCookie]
-	wantRedirect(t, b.do("POST", "/logout", ""), "/login")
+	wantRedirect(t, b.do("POST", "/logout", memberField+"="+b.grant.UserID), "/login")
 	wantRedirect(t, b.get("/"), "/login")
 	b.cookies[refreshCookie] = copied
 	wantRedirect(t, b.get("/"), "/login")

@@ -5,11 +5,13 @@
 // Changes only what differs, so that focus, hover, selection and scrolling stay.
 function morph(shown, fresh) {
   if (shown.isEqualNode(fresh)) return;
+  // By this field the server knows a second click, so it must not change between the two.
+  if (shown.name === "pageSecret" && fresh.name === "pageSecret") return;
   if (shown.nodeName !== fresh.nodeName || shown.id !== fresh.id || !shown.attributes) {
     return shown.replaceWith(fresh.cloneNode(true));
   }
   for (const { name } of [...shown.attributes]) {
-    if (!fresh.hasAttribute(name)) shown.removeAttribute(name);
+    if (name !== "open" && !fresh.hasAttribute(name)) shown.removeAttribute(name);
   }
   for (const { name, value } of fresh.attributes) {
     if (name !== "tabindex" && shown.getAttribute(name) !== value) shown.setAttribute(name, value);
@@ -19,17 +21,32 @@ function morph(shown, fresh) {
   old.slice(fresh.childNodes.length).forEach((child) => child.remove());
 }
 
+// Unlike location.reload, this never sends a form again.
+function loadAnew() {
+  document.querySelector("main").replaceChildren(); // even if the server now fails to answer
+  location.replace(location.href.split("#")[0]);
+}
+
+// An outage throws, and leaves the page as it is. Any other refusal means that the
+// visitor is now someone else, or may no longer see this.
 async function refresh() {
-  const reply = await fetch(location.href, { redirect: "manual", signal: AbortSignal.timeout(20000) });
-  if (reply.type === "opaqueredirect") return location.reload(); // signed out
-  if (!reply.ok) throw new Error(reply.statusText);
+  const { member = "", permissions } = document.body.dataset;
+  const reply = await fetch(location.href, {
+    headers: { "Sluice-Drawn-For": member },
+    redirect: "manual",
+    signal: AbortSignal.timeout(20000),
+  });
+  if (reply.status >= 500 || reply.status === 408 || reply.status === 429) throw new Error(reply.statusText);
+  if (!reply.ok) return loadAnew();
   const fresh = new DOMParser().parseFromString(await reply.text(), "text/html");
+  if (fresh.body.dataset.permissions !== permissions) return loadAnew();
   const focused = document.activeElement;
   const link = focused.getAttribute("href");
   const home = focused.parentElement?.closest("[data-live], section[id]");
-  for (const region of fresh.querySelectorAll("[data-live]")) {
-    const shown = document.getElementById(region.id);
-    if (shown) morph(shown, region);
+  for (const shown of document.querySelectorAll("[data-live]")) {
+    const region = fresh.getElementById(shown.id);
+    if (region) morph(shown, region);
+    else shown.remove();
   }
   // If its row has moved, the focus goes with it.
   if (!focused.isConnected || focused.getAttribute("href") !== link) {
@@ -49,6 +66,15 @@ function schedule() {
   }, seconds * 1000);
 }
 schedule();
+
+// A browser may keep a page for its Back button, past a sign-out or a change of role.
+addEventListener("pageshow", ({ persisted }) => persisted && loadAnew());
+
+// When the server is quick, the second half of a double click lands on the next page.
+// There it must not press another row's button, or leave a key that is shown only once.
+document.addEventListener("click", (event) => {
+  if (event.detail > 1 && event.target.closest('form[method="post"] button, body:has(.secret, #key) a')) event.preventDefault();
+});
 
 // A reload must not make a second key.
 if (document.getElementById("key")) history.replaceState(null, "", location.href);

@@ -1,0 +1,51 @@
+package tenant
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+)
+
+// ClaimForm reports whether the caller now holds id, which is so for one caller at
+// a time. The claim lasts until it is released, or for its lifetime.
+func (s *Store) ClaimForm(ctx context.Context, id Hash, lifetime time.Duration) (held bool, err error) {
+	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
+		b.Queue(`
+			INSERT INTO form_claims AS c (id, expires_at) VALUES ($1, now() + $2::interval)
+			ON CONFLICT (id) DO UPDATE SET reply = NULL, expires_at = excluded.expires_at WHERE c.expires_at <= now()`, id[:], lifetime,
+		).Exec(func(tag pgconn.CommandTag) error {
+			held = tag.RowsAffected() == 1
+			return nil
+		})
+	})
+	return held, failure("claim a form", err)
+}
+
+// ReleaseForm gives up a claim.
+func (s *Store) ReleaseForm(ctx context.Context, id Hash) error {
+	return failure("release a form", s.send(ctx, allOrgs, func(b *pgx.Batch) {
+		b.Queue(`DELETE FROM form_claims WHERE id = $1`, id[:])
+	}))
+}
+
+// KeepFormReply adds a reply to a claim, and gives the claim a new lifetime.
+func (s *Store) KeepFormReply(ctx context.Context, id Hash, reply []byte, lifetime time.Duration) error {
+	return failure("keep a form's reply", s.send(ctx, allOrgs, func(b *pgx.Batch) {
+		b.Queue(`UPDATE form_claims SET reply = $2, expires_at = now() + $3::interval WHERE id = $1`, id[:], reply, lifetime)
+	}))
+}
+
+// FormReply reports whether id is claimed, and returns its reply, which is nil
+// while the holder works.
+func (s *Store) FormReply(ctx context.Context, id Hash) (reply []byte, claimed bool, err error) {
+	var replies [][]byte
+	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
+		b.Queue(`SELECT reply FROM form_claims WHERE id = $1 AND expires_at > now()`, id[:]).Query(collect(&replies, pgx.RowTo[[]byte]))
+	})
+	if err != nil || len(replies) == 0 {
+		return nil, false, failure("look up a form's reply", err)
+	}
+	return replies[0], true, nil
+}
