@@ -8,7 +8,6 @@ package aggregator
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"maps"
 	"slices"
@@ -76,15 +75,24 @@ func New(c Config) *Aggregator { return &Aggregator{c} }
 
 // Run works until ctx ends. What it leaves unfinished stays marked.
 func (a *Aggregator) Run(ctx context.Context) {
-	for reclaim := true; ctx.Err() == nil; sleep(ctx, time.Second) {
-		l, err := takeLease(ctx, a.Store, a.Name, reclaim)
-		if err == nil {
-			reclaim = false
+	for reclaim, failed := true, 0; ctx.Err() == nil; sleep(ctx, time.Second) {
+		held, err := a.Store.HoldLease(ctx, leaseName, a.Name, leaseTTL, reclaim)
+		if err != nil {
+			if failed%60 == 0 && ctx.Err() == nil {
+				slog.Warn("aggregator cannot take its lease; summaries and jobs wait unless another aggregator has it", "error", err)
+			}
+			failed++
+			continue
 		}
-		if l != nil {
-			a.lead(l)
-			l.release()
+		reclaim, failed = false, 0
+		if held == nil {
+			continue
 		}
+		a.lead(held.Context(), &lease{Lease: held})
+		if ctx.Err() == nil {
+			slog.Warn("aggregator has lost its lease, and has stopped its summaries, rollups and jobs", "cause", context.Cause(held.Context()))
+		}
+		held.Release()
 	}
 }
 
@@ -100,27 +108,28 @@ type worker struct {
 	marksAtOnce int
 }
 
-func (a *Aggregator) lead(l *lease) {
+// lead works until ctx, which is the lease's, ends.
+func (a *Aggregator) lead(ctx context.Context, l *lease) {
 	w := &worker{Config: a.Config, lease: l, recent: newRecentEvents(a.Warehouse), out: newOutput(), unsettled: newUnsettledDays(a.Warehouse)}
 	w.marksAtOnce = marksPerRebuild / 8
 	roller := &roller{db: a.Warehouse, lease: l, unsettled: w.unsettled, held: map[uint32]int{}}
 	var rolling sync.WaitGroup
-	rolling.Go(func() { roller.run(l.ctx) })
+	rolling.Go(func() { roller.run(ctx) })
 	if a.Beside != nil {
-		rolling.Go(func() { a.Beside(l.ctx, roller.drop) })
+		rolling.Go(func() { a.Beside(ctx, roller.drop) })
 	}
-	defer rollupsWaiting.Set(0)
-	defer rolling.Wait()
 	leading.Set(1)
 	defer leading.Set(0)
+	defer rollupsWaiting.Set(0)
+	defer rolling.Wait()
 	go func() {
-		for sleep(l.ctx, time.Minute); l.ctx.Err() == nil; sleep(l.ctx, time.Minute) {
-			_ = a.Warehouse.CompactChanges(l.ctx) // passes report an outage
+		for sleep(ctx, time.Minute); ctx.Err() == nil; sleep(ctx, time.Minute) {
+			_ = a.Warehouse.CompactChanges(ctx) // passes report an outage
 		}
 	}()
-	for failed := 0; l.ctx.Err() == nil; {
+	for failed := 0; ctx.Err() == nil; {
 		began := time.Now()
-		more, err := w.pass(l.ctx)
+		more, err := w.pass(ctx)
 		roller.behind.Store(more || time.Since(began) > slowPass)
 		if err != nil || !w.recent.trim() {
 			w.recent, w.out = newRecentEvents(a.Warehouse), newOutput()
@@ -129,14 +138,14 @@ func (a *Aggregator) lead(l *lease) {
 		case err == nil:
 			failed = 0
 			if !more {
-				sleep(l.ctx, max(pollInterval, min(time.Since(began), maxRest)))
+				sleep(ctx, max(pollInterval, min(time.Since(began), maxRest)))
 			}
-		case l.ctx.Err() == nil && !errors.Is(err, errLeaseLost):
+		case ctx.Err() == nil:
 			if failures.Inc(); failed%60 == 0 {
 				slog.Warn("aggregator cannot rebuild summaries; retrying", "error", err)
 			}
 			failed++
-			sleep(l.ctx, 500*time.Millisecond)
+			sleep(ctx, 500*time.Millisecond)
 		}
 	}
 }
@@ -168,7 +177,7 @@ func (w *worker) pass(ctx context.Context) (more bool, err error) {
 	}
 	// Rows written without the lease may lose to the new holder's, so the
 	// changes must then stay for that holder to rebuild.
-	if err := w.lease.renew(); err != nil {
+	if err := w.lease.Renew(); err != nil {
 		return false, err
 	}
 	if err := w.Warehouse.FinishChanges(ctx, changes); err != nil {
@@ -196,7 +205,7 @@ func (w *worker) rebuild(ctx context.Context, changes warehouse.Changes, marks [
 	}
 	r := rebuild{
 		codec: codec{names: w.recent.names}, recent: w.recent, db: w.Warehouse,
-		tools: map[toolQuestion]name{}, out: w.out, now: time.Now().Unix(),
+		formers: map[uint32][]uint32{}, tools: map[toolQuestion]name{}, out: w.out, now: time.Now().Unix(),
 	}
 	// Read after the marks: a new setting is followed by marks that apply it.
 	if r.orgs, err = w.Store.OrgsByNum(ctx, slices.Collect(maps.Keys(nums))); err != nil {
@@ -205,7 +214,10 @@ func (w *worker) rebuild(ctx context.Context, changes warehouse.Changes, marks [
 	if r.merged, err = w.Store.Merged(ctx, slices.Collect(maps.Keys(nums))); err != nil {
 		return err
 	}
-	w.out.version = w.lease.nextVersion()
+	for former, member := range r.merged {
+		r.formers[member] = append(r.formers[member], former)
+	}
+	w.out.version, w.out.orgs = w.lease.nextVersion(), r.orgs
 	if changes.Reports.Len() > 0 {
 		derived, err := w.rebuildReports(ctx, &r, changes.Reports)
 		if err != nil {
@@ -213,8 +225,8 @@ func (w *worker) rebuild(ctx context.Context, changes warehouse.Changes, marks [
 		}
 		marks = append(marks, derived...)
 	}
-	// What is left of an expired slice must not replace its sums.
-	marks = slices.DeleteFunc(marks, func(m warehouse.Mark) bool { return r.orgs[m.Org] == nil || m.Slice < r.orgs[m.Org].ExpiredBefore })
+	// What is left of an expired slice must not replace its share of an open day.
+	marks = slices.DeleteFunc(marks, func(m warehouse.Mark) bool { return r.orgs[m.Org] == nil || isExpired(r.orgs[m.Org], m.Slice) })
 	arrivals, err := w.moveMerged(ctx, marks, r.merged)
 	if err != nil {
 		return err

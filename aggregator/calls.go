@@ -127,7 +127,7 @@ func (r *reports) writeCalls(ctx context.Context, calls []*call) (marks []wareho
 	for _, c := range calls {
 		k := c.eventKey()
 		v, exists := stored[identity{k, c.ID[0]}]
-		if c.repeats && !exists {
+		if c.repeats && !exists || isExpired(r.orgs[k.org], k.when) {
 			continue
 		}
 		if c.repeats && v.withdrawn <= v.shown || !c.repeats && v.shown <= v.withdrawn {

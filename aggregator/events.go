@@ -7,7 +7,6 @@ import (
 	"sluice/internal/catalog"
 	"sluice/internal/event"
 	"sluice/internal/stream"
-	"sluice/internal/tenant"
 )
 
 // unknownTool has the AI use for which no tool is named.
@@ -167,13 +166,6 @@ func (r *rebuild) tool(q toolQuestion) name {
 	}
 	r.tools[q] = r.of([]byte(tool))
 	return r.tools[q]
-}
-
-// openDay is localDay, but never a day whose events have expired. A new time zone
-// could otherwise move the oldest that remain there, and have it summed from those alone.
-func openDay(org *tenant.Org, millis int64) (day uint32, until int64) {
-	day, until = localDay(org.Location, millis)
-	return max(day, org.FirstOpenDay), until
 }
 
 // localDay returns the date at a Unix millisecond, in days since 1970, and a

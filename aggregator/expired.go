@@ -33,12 +33,18 @@ FROM (SELECT * FROM hour_sums FINAL WHERE org = %[1]d AND user = %[2]d AND day >
 ARRAY JOIN [0, 1] AS blank
 WHERE sums != unhex('%[9]x')`
 
-// A session that both have stays the member's.
+// A session that both have counted stays the member's.
 const moveExpiredSessionsQuery = `
 INSERT INTO sessions
 SELECT * REPLACE (if(blank, user, %[3]d) AS user, marked AND NOT blank AS marked, %[5]d AS version)
 FROM (SELECT * FROM sessions FINAL WHERE org = %[1]d AND user = %[2]d AND marked AND day < toDate(toUInt16(%[4]d)))
-ARRAY JOIN if((project, session) IN (SELECT project, session FROM sessions WHERE org = %[1]d AND user = %[3]d), [1], [0, 1]) AS blank`
+ARRAY JOIN if((project, session) IN (SELECT project, session FROM sessions FINAL WHERE org = %[1]d AND user = %[3]d AND marked), [1], [0, 1]) AS blank`
+
+// The hour that holds the horizon would be summed again from the former's expired slices.
+const blankExpiredSlicesQuery = `
+INSERT INTO slice_sums
+SELECT DISTINCT org, slice, project, user, %[5]d, unhex('%[9]x')
+FROM slice_sums WHERE org = %[1]d AND user = %[2]d AND slice < toDateTime(%[8]d, 'UTC')`
 
 // moveExpired ends the rebuild of a merged member's history.
 func (w *worker) moveExpired(ctx context.Context, step *tenant.Rebuild) error {
@@ -64,7 +70,7 @@ func (w *worker) moveExpired(ctx context.Context, step *tenant.Rebuild) error {
 	for _, part := range append([]string{"device", "tool", "application", "domain", "model"}, dailyColumns[:]...) {
 		columns, sums = append(columns, "`parts."+part+"`"), append(sums, "groupArrayArrayIf(`parts."+part+"`, target.2)")
 	}
-	for _, query := range []string{moveExpiredDaysQuery, moveExpiredHoursQuery, moveExpiredSessionsQuery} {
+	for _, query := range []string{moveExpiredDaysQuery, moveExpiredHoursQuery, blankExpiredSlicesQuery, moveExpiredSessionsQuery} {
 		body := fmt.Sprintf(query, step.Org, step.Member, merged[step.Member], orgs[step.Org].FirstOpenDay, w.lease.nextVersion(),
 			strings.Join(columns, ", "), strings.Join(sums, ", "), orgs[step.Org].ExpiredBefore, (&codec{names: newNames()}).encode(nil))
 		if err := w.Warehouse.Do(ctx, ch.Query{Body: body}); err != nil {

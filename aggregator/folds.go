@@ -40,18 +40,18 @@ func (f *fold) part(start uint32) *part {
 // use. It lives and dies with a recentEvents, for the same reason.
 type folds struct {
 	hours, days map[key]*fold
-	sessions    map[sessionKey]part
+	sessions    map[sessionKey]storedSession
 }
 
 func newFolds() folds {
-	return folds{map[key]*fold{}, map[key]*fold{}, map[sessionKey]part{}}
+	return folds{map[key]*fold{}, map[key]*fold{}, map[sessionKey]storedSession{}}
 }
 
 func (f folds) trim(oldest int64) {
 	unused := func(_ key, f *fold) bool { return f.used < oldest }
 	maps.DeleteFunc(f.hours, unused)
 	maps.DeleteFunc(f.days, unused)
-	maps.DeleteFunc(f.sessions, func(_ sessionKey, p part) bool { return p.changed < oldest })
+	maps.DeleteFunc(f.sessions, func(_ sessionKey, s storedSession) bool { return s.changed < oldest })
 }
 
 // isRecent reports whether agents may still be sending to what starts then.

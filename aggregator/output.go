@@ -3,6 +3,7 @@ package aggregator
 import (
 	"context"
 
+	"sluice/internal/tenant"
 	"sluice/internal/warehouse"
 )
 
@@ -23,9 +24,10 @@ var dailyColumns = [...]string{
 }
 
 // output gathers rebuilt rows for the four tables. Each row replaces any that
-// has its key and a lower version.
+// has its key and a lower version. It takes none for a closed day.
 type output struct {
 	version uint64
+	orgs    map[uint32]*tenant.Org
 	// days are those that the rows of daily belong to.
 	days map[warehouse.OrgDay]bool
 
@@ -88,12 +90,18 @@ func newOutput() *output {
 }
 
 func (o *output) addSlice(k key, value []byte) {
+	if isExpired(o.orgs[k.org], k.when) {
+		return
+	}
 	o.slices.addKey(k)
 	o.slices.version.Uint64(o.version)
 	o.slices.sums.Bytes(value)
 }
 
 func (o *output) addHour(k key, start uint32, value []byte) {
+	if isClosed(o.orgs[k.org], k.when) {
+		return
+	}
 	o.hours.addKey(k)
 	o.hours.hour.Uint32(start)
 	o.hours.version.Uint64(o.version)
@@ -101,6 +109,9 @@ func (o *output) addHour(k key, start uint32, value []byte) {
 }
 
 func (o *output) addSession(k sessionKey, s *session, value []byte, names *names) {
+	if s.marked && isClosed(o.orgs[k.user.org], s.day) {
+		return
+	}
 	n := &o.sessions
 	n.addKey(k.user.at(s.day))
 	n.id.Bytes(names.texts[k.id])
@@ -120,6 +131,9 @@ func (o *output) addSession(k sessionKey, s *session, value []byte, names *names
 
 // addDaily leaves out the entries that are blank or a session's.
 func (o *output) addDaily(k key, source uint8, entries []entry, names *names) {
+	if isClosed(o.orgs[k.org], k.when) {
+		return
+	}
 	d := &o.daily
 	var total figures
 	parts := 0

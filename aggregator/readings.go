@@ -86,7 +86,7 @@ func (r *reports) sumReadings(ctx context.Context, days []key) error {
 		rows[k] = &sums{}
 	}
 	localDay := func(m *reading) toolSession { return toolSession{m.at(r.dayOf(m.org, m.when)), m.tool, ""} }
-	readings = slices.DeleteFunc(readings, func(m reading) bool { return m.when < r.orgs[m.org].ExpiredBefore || rows[localDay(&m).key] == nil })
+	readings = slices.DeleteFunc(readings, func(m reading) bool { return isExpired(r.orgs[m.org], m.when) || rows[localDay(&m).key] == nil })
 	for _, m := range readings {
 		if facts[m.own()] = (sessionFacts{}); m.session == "" {
 			f := ofDay[localDay(&m)]

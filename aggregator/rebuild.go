@@ -27,8 +27,10 @@ type rebuild struct {
 	db     *warehouse.DB
 	orgs   map[uint32]*tenant.Org
 	merged map[uint32]uint32 // by a former member, the one who has their events
-	out    *output
-	now    int64 // Unix seconds
+	// formers has, by member, those who were merged into them.
+	formers map[uint32][]uint32
+	out     *output
+	now     int64 // Unix seconds
 
 	events   int // that the last run summed afresh
 	tools    map[toolQuestion]name
@@ -184,6 +186,9 @@ func (r *rebuild) rebuildHour(k key, f *fold) error {
 		}
 		for i := range s.entries {
 			e := &s.entries[i]
+			if isClosed(r.orgs[k.org], e.day) { // a blank from before a change of zone
+				continue
+			}
 			hour.at(e.label).add(&e.figures)
 			if !slices.Contains(days, e.day) {
 				days = append(days, e.day)

@@ -23,7 +23,6 @@ const callMarksAtOnce, readingDaysAtOnce = 2_000, 200
 // reports is the state of a pass that has marks of reports.
 type reports struct {
 	*rebuild
-	formers map[uint32][]uint32 // by member, those who were merged into them
 	// called has the sessions of the marked calls, with their first and last slice.
 	called map[toolSession][2]uint32
 }
@@ -31,10 +30,7 @@ type reports struct {
 // rebuildReports settles the events of the marked calls, and returns their marks.
 // It then rebuilds the days whose readings may count differently.
 func (w *worker) rebuildReports(ctx context.Context, b *rebuild, marks warehouse.ReportMarks) (derived []warehouse.Mark, err error) {
-	r := reports{rebuild: b, formers: map[uint32][]uint32{}, called: map[toolSession][2]uint32{}}
-	for former, member := range b.merged {
-		r.formers[member] = append(r.formers[member], former)
-	}
+	r := reports{rebuild: b, called: map[toolSession][2]uint32{}}
 	for some := range slices.Chunk(r.keysOf(marks.Calls), callMarksAtOnce) {
 		more, err := r.settleCalls(ctx, some)
 		if err != nil {
@@ -50,7 +46,7 @@ func (w *worker) rebuildReports(ctx context.Context, b *rebuild, marks warehouse
 		return nil, err
 	}
 	for _, k := range r.keysOf(marks.Days) {
-		if k.when >= r.orgs[k.org].FirstOpenDay {
+		if !isClosed(r.orgs[k.org], k.when) {
 			days[k], days[r.owned(k)] = true, true
 		}
 	}
@@ -79,20 +75,20 @@ func (r *reports) keysOf(marks []warehouse.Mark) []key {
 }
 
 // owner returns the member who now has what was stored under a user.
-func (r *reports) owner(user uint32) uint32 {
+func (r *rebuild) owner(user uint32) uint32 {
 	if member, ok := r.merged[user]; ok {
 		return member
 	}
 	return user
 }
 
-func (r *reports) owned(k key) key {
+func (r *rebuild) owned(k key) key {
 	k.user = r.owner(k.user)
 	return k
 }
 
-// storedAs returns the users under whom a member's reports may be stored.
-func (r *reports) storedAs(member uint32) []uint32 {
+// storedAs returns the users under whom a member's rows may be stored.
+func (r *rebuild) storedAs(member uint32) []uint32 {
 	return append([]uint32{member}, r.formers[member]...)
 }
 

@@ -72,7 +72,7 @@ func (r *roller) run(ctx context.Context) {
 		rest, err := r.round(ctx)
 		if err == nil {
 			failed = 0
-		} else if ctx.Err() == nil && !errors.Is(err, errLeaseLost) {
+		} else if ctx.Err() == nil {
 			if failures.Inc(); failed%60 == 0 {
 				slog.Warn("aggregator cannot roll up days; retrying", "error", err)
 			}
@@ -152,7 +152,7 @@ func (r *roller) roll(ctx context.Context, days []warehouse.DayVersion) error {
 		}
 	}
 	// A successor may have built the same spans without these days.
-	if err := r.lease.renew(); err != nil {
+	if err := r.lease.Renew(); err != nil {
 		return err
 	}
 	if err := r.db.SettleDays(ctx, days); err != nil {

@@ -3,6 +3,7 @@ package aggregator
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -25,6 +26,18 @@ type sessionChange struct {
 	days    []uint32 // whose parts are being replaced
 	entries []entry
 	markers bool // its start or end may have changed
+	// inherited is what closed days say of it under members who were merged into its user.
+	inherited []entry
+	// countedElsewhere says that it is another user's to count.
+	countedElsewhere bool
+}
+
+// storedSession is what a rebuild needs of a row of sessions.
+type storedSession struct {
+	value   []byte
+	marked  bool
+	day     uint32
+	changed int64 // when this process last rebuilt it, in Unix seconds
 }
 
 // session is what the contract's rules make of a session's entries.
@@ -39,7 +52,7 @@ type session struct {
 
 const (
 	sessionsQuery = `
-SELECT org, toUInt32(0), project, user, session, sums
+SELECT org, toUInt32(0), project, user, session, sums, marked, toUInt32(day)
 FROM sessions FINAL
 PREWHERE (org, project, user, session) IN wanted`
 
@@ -55,7 +68,7 @@ func (r *rebuild) touchSession(user key, e *entry) {
 	k := sessionKey{user.at(0), e.session}
 	s := r.sessions[k]
 	if s == nil {
-		s = &sessionChange{}
+		s = &sessionChange{countedElsewhere: r.owner(user.user) != user.user}
 		r.sessions[k] = s
 	}
 	if !slices.Contains(s.days, e.day) {
@@ -75,16 +88,19 @@ func (r *rebuild) rebuildSessions(ctx context.Context) error {
 	days := map[key]*sums{}
 	rebuilt := make(map[sessionKey]session, len(r.sessions))
 	for k, change := range r.sessions {
-		s := r.foldSession(k, change.entries)
+		var s session
+		if !change.countedElsewhere {
+			s = r.foldSession(k, append(change.entries, change.inherited...))
+		}
 		if began := (entry{label{day: s.day}, figures{fBegan: 1}}); s.marked && !slices.Contains(change.entries, began) {
 			change.entries = append(change.entries, began)
 		}
 		r.out.addSession(k, &s, r.encode(change.entries), r.names)
 		if delete(r.recent.sessions, k); isRecent(uint32(s.lastActive/1000), r.now) && len(r.recent.sessions) < maxFolds {
-			r.recent.sessions[k] = part{value: r.remember(change.entries), changed: r.now}
+			r.recent.sessions[k] = storedSession{value: r.remember(change.entries), marked: s.marked, day: s.day, changed: r.now}
 		}
 		rebuilt[k] = s
-		if !change.markers && !s.reportsAI {
+		if !change.markers && !s.reportsAI && !change.countedElsewhere {
 			continue // mere activity changes nothing that its day shows of it
 		}
 		for _, e := range change.entries {
@@ -107,21 +123,25 @@ func (r *rebuild) rebuildSessions(ctx context.Context) error {
 	return nil
 }
 
-// readSessions adds to each changed session what its other days say of it.
+// readSessions adds to each changed session what its other days say of it. Those
+// that were counted on a closed day are no longer among the changed afterwards.
 func (r *rebuild) readSessions(ctx context.Context) error {
 	keys := warehouse.NewBlock("wanted")
 	org, project, user, id := keys.Column("org", "UInt32"), keys.Column("project", "UInt32"), keys.Column("user", "UInt32"), keys.Column("session", "String")
 	for k, s := range r.sessions {
-		if kept, ok := r.recent.sessions[k]; ok {
-			if err := r.addOtherDays(s, kept.value); err != nil {
+		merged := s.countedElsewhere || len(r.formers[k.user.user]) > 0
+		if kept, ok := r.recent.sessions[k]; ok && !merged {
+			if err := r.addOtherDays(k, kept); err != nil {
 				return err
 			}
 			continue
 		}
-		org.Uint32(k.user.org)
-		project.Uint32(k.user.project)
-		user.Uint32(k.user.user)
-		id.Bytes(r.texts[k.id])
+		for _, stored := range r.storedAs(k.user.user) {
+			org.Uint32(k.user.org)
+			project.Uint32(k.user.project)
+			user.Uint32(stored)
+			id.Bytes(r.texts[k.id])
+		}
 	}
 	if keys.Rows() == 0 {
 		return nil
@@ -129,13 +149,17 @@ func (r *rebuild) readSessions(ctx context.Context) error {
 	var (
 		c           keyColumns
 		ids, values proto.ColStr
+		marked      proto.ColBool
+		days        proto.ColUInt32
 	)
 	err := r.db.Do(ctx, keys.Filter(ch.Query{
 		Body:   sessionsQuery,
-		Result: results(&c.org, &c.when, &c.project, &c.user, &ids, &values),
+		Result: results(&c.org, &c.when, &c.project, &c.user, &ids, &values, &marked, &days),
 		OnResult: func(context.Context, proto.Block) error {
 			for i := range c.org {
-				if err := r.addOtherDays(r.sessions[sessionKey{c.key(i), r.of(ids.RowBytes(i))}], values.RowBytes(i)); err != nil {
+				k := sessionKey{c.key(i), r.of(ids.RowBytes(i))}
+				stored := storedSession{value: values.RowBytes(i), marked: marked[i], day: days[i]}
+				if err := errors.Join(r.inherit(k, stored), r.addOtherDays(k, stored)); err != nil {
 					return err
 				}
 			}
@@ -148,10 +172,36 @@ func (r *rebuild) readSessions(ctx context.Context) error {
 	return nil
 }
 
-func (r *rebuild) addOtherDays(s *sessionChange, stored []byte) error {
-	return r.decode(stored, func(e *entry) {
+func (r *rebuild) addOtherDays(k sessionKey, stored storedSession) error {
+	s := r.sessions[k]
+	if s == nil {
+		return nil
+	}
+	if stored.marked && isClosed(r.orgs[k.user.org], stored.day) {
+		delete(r.sessions, k)
+		return nil
+	}
+	return r.decode(stored.value, func(e *entry) {
 		if e.figures[fBegan] != 0 || !slices.Contains(s.days, e.day) {
 			s.entries = append(s.entries, *e)
+		}
+	})
+}
+
+// inherit lets a member's session know what a merged member's says of closed days,
+// whose events cannot be moved. It is read each time, and so never added twice.
+func (r *rebuild) inherit(former sessionKey, stored storedSession) error {
+	owner := sessionKey{r.owned(former.user), former.id}
+	s, org := r.sessions[owner], r.orgs[former.user.org]
+	if s == nil || owner == former {
+		return nil
+	}
+	if stored.marked && isClosed(org, stored.day) {
+		s.countedElsewhere = true // until moveExpired gives the member that row
+	}
+	return r.decode(stored.value, func(e *entry) {
+		if isClosed(org, e.day) {
+			s.inherited = append(s.inherited, *e)
 		}
 	})
 }
@@ -215,7 +265,7 @@ func (r *rebuild) foldSession(k sessionKey, entries []entry) session {
 	}
 	s.extra = excess(all[fReportedAI], s.ai)
 	s.lastActive = max(s.beganAt, excess(all[fLastActive], 1))
-	s.day, _ = localDay(r.orgs[k.user.org].Location, int64(s.beganAt))
+	s.day, _ = openDay(r.orgs[k.user.org], int64(s.beganAt))
 	// Its device is that of the marker that placed it. The name settles a tie.
 	for _, e := range entries {
 		if e.figures[placedBy] == all[placedBy] && bytes.Compare(r.texts[e.device], r.texts[s.device]) > 0 {

@@ -142,7 +142,7 @@ func (s *Service) Storage(ctx context.Context, scope *tenant.Scope) (st Storage,
 // ConfirmationRequired is the code of a change that would lose events, and has not been confirmed.
 const ConfirmationRequired = "confirmation_required"
 
-// askingFirst makes a change that may shorten retention, if it is confirmed or would cost no event.
+// askingFirst makes a change that may shorten retention, if it is confirmed or would delete nothing.
 func askingFirst[T any](ctx context.Context, s *Service, confirmed bool, change func(context.Context) (T, error)) (result T, err error) {
 	if !confirmed {
 		result, err = change(ctx)
@@ -150,16 +150,28 @@ func askingFirst[T any](ctx context.Context, s *Service, confirmed bool, change 
 		if !shortens {
 			return result, s.applied(ctx, err)
 		}
-		events, err := lifecycle.Expiring(ctx, s.store, s.warehouse, shorter)
+		loss, err := lifecycle.Expiring(ctx, s.store, s.warehouse, shorter)
 		if err != nil {
 			return result, err
 		}
-		if events > 0 {
+		if loss != (lifecycle.Loss{}) {
 			return result, problem.New(fasthttp.StatusConflict, ConfirmationRequired,
-				`the shorter retention would delete %s raw %s for good, and keep the daily summaries; to go ahead, send the same request with "confirm": true`,
-				humanize.Comma(int64(events)), english.PluralWord(int(min(events, 2)), "event", ""))
+				`the shorter retention would delete %s for good, and keep the daily summaries; to go ahead, send the same request with "confirm": true`,
+				lossInWords(loss))
 		}
 	}
 	result, err = change(tenant.Confirmed(ctx))
 	return result, s.applied(ctx, err)
+}
+
+func lossInWords(loss lifecycle.Loss) string {
+	var parts []string
+	add := func(n uint64, noun string) {
+		if n > 0 {
+			parts = append(parts, humanize.Comma(int64(n))+" "+english.PluralWord(int(min(n, 2)), noun, ""))
+		}
+	}
+	add(loss.Events, "raw event")
+	add(loss.Readings, "OpenTelemetry reading")
+	return strings.Join(parts, " and ")
 }

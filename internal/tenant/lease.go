@@ -1,6 +1,7 @@
 package tenant
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -63,29 +64,75 @@ func (s *Store) ReleaseLease(ctx context.Context, name string, epoch uint32) err
 	return nil
 }
 
+// Lease is a lease that this process holds. It renews itself until it is released.
+type Lease struct {
+	// Epoch is higher than that of every holder before.
+	Epoch uint32
+
+	store *Store
+	name  string
+	ttl   time.Duration
+	ctx   context.Context
+	end   context.CancelCauseFunc
+	// lapse ends ctx at the earliest moment at which another process could take over.
+	lapse *time.Timer
+}
+
+// HoldLease is TakeLease for work that goes on. It returns nil if another holds the lease.
+func (s *Store) HoldLease(ctx context.Context, name, holder string, ttl time.Duration, reclaim bool) (*Lease, error) {
+	asked := time.Now()
+	epoch, ok, err := s.TakeLease(ctx, name, holder, ttl, reclaim)
+	if err != nil || !ok {
+		return nil, err
+	}
+	l := &Lease{Epoch: epoch, store: s, name: name, ttl: ttl}
+	l.ctx, l.end = context.WithCancelCause(ctx)
+	l.lapse = time.AfterFunc(ttl-time.Since(asked), func() {
+		l.end(fmt.Errorf("the lease %s could not be renewed in Postgres for %s", name, ttl))
+	})
+	go repeat(l.ctx, ttl/5, "renew the lease "+name, func(context.Context) error { return l.Renew() })
+	return l, nil
+}
+
+// Context ends once the lease is released, lost, or no longer surely held. Its cause says which.
+func (l *Lease) Context() context.Context { return l.ctx }
+
+// Renew succeeds only if nobody else has held the lease since it was taken.
+func (l *Lease) Renew() error {
+	asked := time.Now()
+	ok, err := l.store.RenewLease(l.ctx, l.name, l.Epoch, l.ttl)
+	if err != nil {
+		return err
+	}
+	if !ok {
+		l.end(fmt.Errorf("another process has taken the lease %s", l.name))
+		return context.Cause(l.ctx)
+	}
+	l.lapse.Reset(l.ttl - time.Since(asked))
+	return nil
+}
+
+// Release lets another process take the lease at once.
+func (l *Lease) Release() {
+	l.end(nil)
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	_ = l.store.ReleaseLease(ctx, l.name, l.Epoch) // otherwise it expires
+}
+
 // WithLease waits for the named lease, and holds it while work runs. work's
 // context ends if it is lost.
 func (s *Store) WithLease(ctx context.Context, name string, work func(context.Context) error) error {
 	const ttl = 6 * time.Second
-	epoch, ok, err := s.TakeLease(ctx, name, "", ttl, false)
-	for ; err == nil && !ok; epoch, ok, err = s.TakeLease(ctx, name, "", ttl, false) {
+	l, err := s.HoldLease(ctx, name, "", ttl, false)
+	for err == nil && l == nil {
 		time.Sleep(250 * time.Millisecond)
+		l, err = s.HoldLease(ctx, name, "", ttl, false)
 	}
 	if err != nil {
 		return err
 	}
-	held, release := context.WithCancelCause(ctx)
-	defer release(nil)
-	go repeat(held, time.Second, "renew the lease "+name, func(ctx context.Context) error {
-		ok, err := s.RenewLease(ctx, name, epoch, ttl)
-		if err == nil && !ok {
-			release(fmt.Errorf("the lease %s was lost", name))
-		}
-		return err
-	})
-	if err = work(held); held.Err() != nil {
-		err = context.Cause(held)
-	}
-	_ = s.ReleaseLease(context.WithoutCancel(ctx), name, epoch) // otherwise it expires
-	return err
+	defer l.Release()
+	err = work(l.ctx)
+	return cmp.Or(context.Cause(l.ctx), err)
 }

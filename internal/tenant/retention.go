@@ -8,8 +8,14 @@ import (
 )
 
 // Shortening is the error of a change that would shorten retention, and has not
-// been confirmed. It gives each such organization's new number of days.
-type Shortening map[uint32]int
+// been confirmed. It gives what each such organization would then keep.
+type Shortening map[uint32]Keeping
+
+// Keeping is how long events are kept. The zone decides where the last day ends.
+type Keeping struct {
+	Days     int
+	Timezone string
+}
 
 func (Shortening) Error() string { return "the change shortens retention" }
 
@@ -22,18 +28,18 @@ func Confirmed(ctx context.Context) context.Context {
 
 // shortestRetentionSQL looks ahead, to a subscription that will begin or end.
 const shortestRetentionSQL = `
-	SELECT o.num, least(o.retention_days,
+	SELECT o.num, o.timezone, least(o.retention_days,
 	    (SELECT max_retention_days FROM plans WHERE id = o.plan_id AND coalesce(o.plan_ends_at > now(), true)),
 	    (SELECT max_retention_days FROM plans WHERE is_default AND (o.plan_starts_at > now() OR o.plan_ends_at IS NOT NULL)))
 	FROM organizations o WHERE $1 IN (0, o.num)`
 
-func shortestRetentions(ctx context.Context, tx pgx.Tx, org uint32) (map[uint32]int, error) {
+func shortestRetentions(ctx context.Context, tx pgx.Tx, org uint32) (map[uint32]Keeping, error) {
 	var num uint32
-	var days int
-	all := map[uint32]int{}
+	var k Keeping
+	all := map[uint32]Keeping{}
 	rows, _ := tx.Query(ctx, shortestRetentionSQL, org) // rows carries the error
-	_, err := pgx.ForEachRow(rows, []any{&num, &days}, func() error {
-		all[num] = days
+	_, err := pgx.ForEachRow(rows, []any{&num, &k.Timezone, &k.Days}, func() error {
+		all[num] = k
 		return nil
 	})
 	return all, err
@@ -53,9 +59,9 @@ func mindingRetention(org uint32, run func(context.Context, pgx.Tx) (Action, err
 		}
 		after, err := shortestRetentions(ctx, tx, org)
 		shorter := Shortening{}
-		for num, days := range after {
-			if days < before[num] {
-				shorter[num] = days
+		for num, k := range after {
+			if k.Days < before[num].Days {
+				shorter[num] = k
 			}
 		}
 		switch {
@@ -77,30 +83,35 @@ type Retention struct {
 	Days                        int
 	Timezone                    string
 	ExpiredBefore, FirstOpenDay uint32
+	// Labels changes with whatever has history rebuilt. It is nil until that is done.
+	Labels *string
 }
+
+const labelsSQL = `(CASE WHEN NOT EXISTS (SELECT FROM rebuilds WHERE org = o.num) THEN concat_ws(' ', o.timezone,
+	(SELECT version FROM catalogs WHERE org = o.num), (SELECT count(*) FROM merged_members WHERE org = o.num)) END)`
 
 const retentionDaysSQL = `(SELECT least(o.retention_days, p.max_retention_days) FROM plans p WHERE p.id = (SELECT ` + planInForceSQL + `))`
 
 // Retentions lists one organization's, or with 0 everyone's.
 func (s *Store) Retentions(ctx context.Context, org uint32) ([]Retention, error) {
 	return fetchRows[Retention](ctx, s, allOrgs, `
-		SELECT o.num, `+retentionDaysSQL+`, o.timezone, o.expired_before, o.first_open_day
+		SELECT o.num, `+retentionDaysSQL+`, o.timezone, o.expired_before, o.first_open_day, `+labelsSQL+`
 		FROM organizations o WHERE $1 IN (0, o.num)`, org)
 }
 
 // Expire stores r's ExpiredBefore and FirstOpenDay, and audits that. It does not, and
-// says so, if the settings that they follow from have changed, or while history is
-// being rebuilt: that needs the events.
+// says so, if the settings that they follow from have changed, or if history
+// has been under rebuilding at any time since r was read: that needs the events, and
+// its readings are summed some passes after it ends.
 func (s *Store) Expire(ctx context.Context, r Retention) (done bool, err error) {
 	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		var id string
 		err := tx.QueryRow(ctx, `
 			WITH expired AS (
 				UPDATE organizations o SET expired_before = $4, first_open_day = $5
-				WHERE num = $1 AND `+retentionDaysSQL+` = $2 AND timezone = $3 AND expired_before < $4
-				  AND NOT EXISTS (SELECT FROM rebuilds WHERE org = $1)
+				WHERE num = $1 AND `+retentionDaysSQL+` = $2 AND `+labelsSQL+` = $3 AND expired_before < $4
 				RETURNING id::text)
-			SELECT coalesce(min(id), '') FROM expired`, r.Org, r.Days, r.Timezone, r.ExpiredBefore, r.FirstOpenDay).Scan(&id)
+			SELECT coalesce(min(id), '') FROM expired`, r.Org, r.Days, r.Labels, r.ExpiredBefore, r.FirstOpenDay).Scan(&id)
 		if done = id != ""; !done {
 			return err
 		}
