@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sluice/internal/job"
+	"sluice/internal/stream"
 	"sluice/internal/tenant"
 	"sluice/internal/warehouse"
 )
@@ -41,12 +42,17 @@ func (k *keeper) eraseOwners(ctx context.Context, a *job.Attempt, e tenant.Erasu
 			owners = append(owners, warehouse.Owner{Org: e.Org, User: user})
 		}
 	}
+	lastHeard := a.CreatedAt
 	return run(ctx, a,
 		plain("Deleting records in Postgres", func(ctx context.Context) error { return k.Store.Erase(ctx, e) }),
+		plain(awaitingStream, func(ctx context.Context) (err error) {
+			lastHeard, err = k.barNames(ctx, e, a.CreatedAt)
+			return err
+		}),
 		// From here on, no processor stores another of their rows.
 		k.awaitStream(owners...),
 		step{"Deleting events and summaries", 12, func(ctx context.Context, progress func(float64)) error {
-			if err := k.eraseDevices(ctx, e, a.CreatedAt); err != nil {
+			if err := k.eraseDevices(ctx, e, lastHeard); err != nil {
 				return err
 			}
 			return k.purgeOwners(ctx, e.Org, owners, progress)
@@ -63,6 +69,33 @@ func (k *keeper) eraseOwners(ctx context.Context, a *job.Attempt, e tenant.Erasu
 		}),
 		k.awaitDisk(),
 	)
+}
+
+// newestEventSQL finds when the newest of some rows began, in Unix milliseconds. A
+// cumulative reading may have been filed under the start of its slice.
+const newestEventSQL = `
+SELECT toUInt64(max(began)) FROM (
+    SELECT toUnixTimestamp64Milli(timestamp) AS began FROM events WHERE %[1]s
+    UNION ALL SELECT at_ms - duration_ms FROM calls WHERE %[1]s
+    UNION ALL SELECT at_ms + if(cumulative AND start != 0, 299999, 0) FROM readings WHERE %[1]s)`
+
+// barNames has a user's names refused up to the erasure, or up to their newest event
+// if a fast clock stamped that later, and returns that time. It must come before the
+// processors drop their events, or one in the stream would go unseen.
+func (k *keeper) barNames(ctx context.Context, e tenant.Erasure, erasedAt time.Time) (time.Time, error) {
+	if e.What != tenant.OfUser {
+		return erasedAt, nil
+	}
+	if err := k.Warehouse.AwaitStream(ctx); err != nil {
+		return erasedAt, err
+	}
+	theirs := fmt.Sprintf("org = %d AND user IN %s AND slice >= toDateTime(%d, 'UTC')", e.Org, warehouse.List(e.Users), erasedAt.Unix()-stream.SliceSeconds)
+	newest, err := k.Warehouse.Count(ctx, fmt.Sprintf(newestEventSQL, theirs))
+	if err != nil {
+		return erasedAt, fmt.Errorf("find a user's newest event: %w", err)
+	}
+	until := time.UnixMilli(max(int64(newest), erasedAt.UnixMilli()))
+	return until, k.Store.SettleErasedNames(ctx, e.Org, e.Users[0], until)
 }
 
 // eraseDevices keeps a user's old heartbeats from listing their devices again.

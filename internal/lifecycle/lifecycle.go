@@ -154,8 +154,10 @@ func (k *keeper) purge(ctx context.Context, deletions []deletion, progress func(
 	return found, nil
 }
 
+const awaitingStream = "Waiting for a processor to store what is in the stream"
+
 func (k *keeper) awaitStream(bar ...warehouse.Owner) step {
-	return plain("Waiting for a processor to store what is in the stream", func(ctx context.Context) error {
+	return plain(awaitingStream, func(ctx context.Context) error {
 		return k.Warehouse.AwaitStream(ctx, bar...)
 	})
 }

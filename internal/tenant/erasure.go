@@ -49,14 +49,6 @@ const identitySQL = `
 	             UNION SELECT name FROM aliases a WHERE member = $2 AND name ~ '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'
 	                   AND NOT EXISTS (SELECT FROM members m WHERE m.org = $1 AND m.id::text = a.name))`
 
-const rememberErasedSQL = `
-	INSERT INTO erased_names (org, hash, at)
-	SELECT $1, name_hash((SELECT erasure_key FROM organizations WHERE num = $1), kind, name), clock_timestamp()
-	FROM (SELECT 'user', name FROM aliases WHERE org = $1 AND member = $2
-	      UNION SELECT 'user', id::text FROM members WHERE org = $1 AND num = $2
-	      UNION SELECT 'device', id FROM devices WHERE org = $1 AND member = $2) AS named (kind, name)
-	ON CONFLICT (org, hash) DO UPDATE SET at = excluded.at`
-
 // EraseUser deletes a member at once, with their devices, keys and sign-ins, and
 // their account unless it belongs elsewhere too. The job deletes the rest.
 func (s *Store) EraseUser(ctx context.Context, scope *Scope, id string) (j Job, err error) {
@@ -72,7 +64,7 @@ func (s *Store) EraseUser(ctx context.Context, scope *Scope, id string) (j Job, 
 		if err := c.QueryRow(ctx, identitySQL, c.org, p.Num).Scan(&e.Users, &e.IDs); err != nil {
 			return a, err
 		}
-		if _, err := c.Exec(ctx, rememberErasedSQL, c.org, p.Num); err != nil {
+		if _, err := c.Exec(ctx, rememberErasedSQL, c.org, p.Num, e.IDs); err != nil {
 			return a, err
 		}
 		if _, err := c.Exec(ctx, `DELETE FROM rebuilds WHERE org = $1 AND member = ANY($2::bigint[])`, c.org, e.Users); err != nil {
@@ -147,7 +139,25 @@ func (s *Store) DeleteEvents(ctx context.Context, scope *Scope, userID string, d
 	return j, err
 }
 
-var errDefaultProject = problem.New(http.StatusConflict, "default_project", "the default project cannot be deleted, as tokens send to it")
+var (
+	errDefaultProject       = problem.New(http.StatusConflict, "default_project", "the default project cannot be deleted, as tokens send to it")
+	errProjectDeleting      = problem.New(http.StatusConflict, "being_deleted", "this project is being deleted, so it takes no new key")
+	errOrganizationDeleting = problem.New(http.StatusConflict, "being_deleted", "this organization is being deleted, which cannot be undone, so it cannot be restored or changed")
+)
+
+// unfinishedErasureSQL selects the jobs that have yet to delete what their input names.
+const unfinishedErasureSQL = `SELECT FROM jobs WHERE kind = '` + ErasureJob + `' AND finished_at IS NULL`
+
+// refuseDeletedProject gives a 409 if the project's deletion has been queued.
+func refuseDeletedProject(ctx context.Context, tx pgx.Tx, project uint32) error {
+	var deleting bool
+	err := tx.QueryRow(ctx, `SELECT EXISTS (`+unfinishedErasureSQL+` AND input ->> 'what' = $1 AND (input -> 'project')::bigint = $2)`,
+		OfProject, project).Scan(&deleting)
+	if err == nil && deleting {
+		return errProjectDeleting
+	}
+	return err
+}
 
 // DeleteProject queues the deletion of a project, with its keys, devices and events.
 func (s *Store) DeleteProject(ctx context.Context, scope *Scope, id string) (j Job, err error) {

@@ -59,6 +59,9 @@ func (s *Store) Keys(ctx context.Context, scope *Scope, scopes []string, project
 // CreateKey stores an ingest or read key for one of the organization's projects.
 func (s *Store) CreateKey(ctx context.Context, scope *Scope, name, keyScope string, project uint32, key Key) (info KeyInfo, err error) {
 	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (Action, error) {
+		if err := refuseDeletedProject(ctx, tx, project); err != nil {
+			return Action{}, err
+		}
 		var id string
 		err := tx.QueryRow(ctx, `
 			INSERT INTO keys (org, project, scope, name, prefix, hash) VALUES ($1, $2, $3, $4, $5, $6)

@@ -33,6 +33,8 @@ type Organization struct {
 
 	Num              uint32 `json:"-"`
 	MaxRetentionDays *int64 `json:"-"`
+	// Deleting says that its deletion has been queued. Only the operator's reads can tell.
+	Deleting bool `json:"-"`
 }
 
 // Subscription is a plan for a time. Its end is not included, and nil is never.
@@ -47,7 +49,9 @@ const organizationSQL = `
 	SELECT o.id, o.name, o.status, o.timezone, o.store_window_titles, o.retention_days,
 	       least(o.retention_days, p.max_retention_days),
 	       o.plan_id, (SELECT name FROM plans WHERE id = o.plan_id), o.plan_starts_at, o.plan_ends_at,
-	       p.id, p.name, o.created_at, o.num, p.max_retention_days
+	       p.id, p.name, o.created_at, o.num, p.max_retention_days,
+	       o.status = 'suspended' AND EXISTS (` + unfinishedErasureSQL + `
+	           AND input ->> 'what' = '` + OfOrganization + `' AND (input -> 'org')::bigint = o.num)
 	FROM organizations o
 	CROSS JOIN LATERAL (SELECT * FROM plans WHERE id = (SELECT ` + planInForceSQL + `) LIMIT 1) p`
 
@@ -141,8 +145,15 @@ type Standing struct {
 // in that organization's log too, there without who did it.
 func (s *Store) UpdateStanding(ctx context.Context, by *Scope, id string, in Standing) (o Organization, err error) {
 	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (Action, error) {
-		if o, err = oneRow[Organization](ctx, tx, errNoOrganization, lockOrganizationSQL, uuidOrNull(id)); err != nil {
+		// A statement that waited for the lock would not see a deletion queued meanwhile.
+		if _, err := tx.Exec(ctx, lockOrganizationSQL, uuidOrNull(id)); err != nil {
 			return Action{}, err
+		}
+		if o, err = oneRow[Organization](ctx, tx, errNoOrganization, organizationByIDSQL, uuidOrNull(id)); err != nil {
+			return Action{}, err
+		}
+		if o.Deleting {
+			return Action{}, errOrganizationDeleting
 		}
 		e := edits{}
 		if edit(e, "status", &o.Status, in.Status); e["status"] == "suspended" {

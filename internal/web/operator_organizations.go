@@ -51,9 +51,16 @@ func (v *panelVisit) listTenants() error {
 		if o.PlanID != o.EffectivePlanID {
 			plan.Badge = mark{"Not in force", "warn"}
 		}
-		t.Grid.add(gridCell{Text: o.Name, URL: v.itemURL(o.ID)}, plan, textCell(v.day(o.CreatedAt)), gridCell{Badge: statusMark(o.Status)})
+		t.Grid.add(gridCell{Text: o.Name, URL: v.itemURL(o.ID)}, plan, textCell(v.day(o.CreatedAt)), gridCell{Badge: standingMark(o)})
 	}
 	return v.show(sheet{Intro: "Every organization on this installation.", Tiles: []tile{t}})
+}
+
+func standingMark(o tenant.Organization) mark {
+	if o.Deleting {
+		return mark{"Being deleted", "warn"}
+	}
+	return statusMark(o.Status)
 }
 
 // utcDay is a date input's value, which is empty for nil.
@@ -82,9 +89,12 @@ func (v *panelVisit) showTenant() error {
 	)
 	subscription.Title, subscription.Text = "Subscription", "Days begin at midnight UTC. Outside these dates, the default plan applies."
 	tiles := []tile{{Facts: []fact{
-		{"Status", capitalized(o.Status)}, {"Plan in force", o.EffectivePlanName}, {"Time zone", o.Timezone},
+		{"Status", standingMark(o).Text}, {"Plan in force", o.EffectivePlanName}, {"Time zone", o.Timezone},
 		{"Created", v.day(o.CreatedAt)}, {"Organization id", o.ID},
 	}}, subscription}
+	if o.Deleting {
+		return v.show(sheet{Title: o.Name, Intro: "This organization is being deleted, which cannot be undone.", Tiles: tiles[:1]})
+	}
 	if o.Status == "suspended" {
 		tiles = append(tiles, tile{Title: "Restore", Text: "Its logins and keys work again.", Form: &entryForm{Do: "restore", Submit: "Restore"}})
 	} else if o.ID != v.scope.Org.ID {
