@@ -9,6 +9,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"sluice/internal/event"
 	"sluice/internal/stream"
 )
 
@@ -158,9 +159,26 @@ func (r *EventRows) add(e *eventRow) {
 	r.idUUID.UUID(halves(uuid))
 	r.idText.Bytes(text)
 	// The longest copy wins, and content settles a tie.
-	r.version.Uint64(uint64(e.record.Duration())<<32 | xxh3.HashSeed(encoded, e.seed)>>32)
+	r.version.Uint64(uint64(e.record.Duration())<<32 | tieBreak(xxh3.HashSeed(encoded, e.seed), &c))
 	r.knownText.Bool(len(c.Application)+len(c.Domain)+len(c.WindowTitle) == 0 || r.texts.add(e.run.Key, xxh3.Hash(encoded)))
 	r.addContent(e.run.Device, e.run.Session, &c)
+}
+
+// tieBreak is the lower half of a version. A window without its title ranks below
+// any with one, so that sending events again with titles off takes no stored title.
+//
+// Stored titles may have any 32-bit rank. Sharing the lowest 16 bits balances two
+// small risks: one such title in 130,000 ranks among them, and one in 65,000 pairs
+// of equally long copies that differ and have no title ranks alike.
+func tieBreak(contentHash uint64, c *stream.Content) uint64 {
+	const lowestTitled = 1 << 16
+	switch {
+	case len(c.WindowTitle) > 0:
+		return max(contentHash>>32, lowestTitled)
+	case c.Type == event.Activity || c.Type == event.AIUsage:
+		return contentHash >> 48
+	}
+	return contentHash >> 32
 }
 
 func (r *EventRows) addContent(device, session []byte, c *stream.Content) {
