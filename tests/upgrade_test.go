@@ -15,7 +15,7 @@ import (
 )
 
 // released has a commit for each set of stored formats that has been released.
-var released []string
+var released = []string{"07f5068"}
 
 var upgradeFrom = flag.String("from", "", "commits to test an upgrade from, with commas between them, besides the released ones")
 
@@ -70,11 +70,24 @@ func upgrade(t *testing.T, oldServer, oldAgent string) {
 	reported.SettleDay(t, day, ledger.Figures{AIRequests: 1, Events: 1, InputTokens: 16, ActiveUsers: 1, AIUsers: 1})
 	sendSeconds(t, org.Agent, "gone", 1).Want(t, 202)
 	awaitJob(t, org.Admin, org.Admin.Post(t, "/api/users/"+whoIs(t, org, "gone")+"/erase", ""))
+	finance := storeFinances(t, server)
+	titles, titled := server.Register(t, "UTC"), titledEvents(60)
+	titles.Agent.Send(t, titled...)
+	restartAs := func(roles string) {
+		server.Stop(t)
+		server.Args = slices.Concat([]string{oldServer}, current[1:], []string{"--role", roles})
+		server.Start(t)
+	}
+
+	// Without an aggregator, these stay marked, and the new price stays unapplied.
+	restartAs("ingest,processor,query")
+	sendOTLP(t, reported.Agent, personalRequests("marked", "cy")[1:3]...)
+	finance.changePrice(t)
+	send(append(g.events(200), ledger.Event{ID: "marked", UserID: ada, Timestamp: nine, WindowTitle: "Unsummed"})...)
+	awaitFound(t, org.Admin, "/api/events?q=unsummed&from="+day, "marked")
 
 	// Without a processor, these stay in the stream.
-	server.Stop(t)
-	server.Args = append(server.Args, "--role", "ingest,aggregator,query")
-	server.Start(t)
+	restartAs("ingest,query")
 	send(g.events(3000)...) // enough to be packed
 	sendOTLP(t, reported.Agent, personalRequests("waiting", "bob")[1:3]...)
 	file := filepath.Join(home, "backup")
@@ -97,10 +110,13 @@ func upgrade(t *testing.T, oldServer, oldAgent string) {
 		t.Helper()
 		there := moved(org, s)
 		there.Settle(t, model, from, to)
-		moved(reported, s).SettleDay(t, day, ledger.Figures{AIRequests: 2, Events: 2, InputTokens: 32, ActiveUsers: 2, AIUsers: 2})
+		moved(reported, s).SettleDay(t, day, ledger.Figures{AIRequests: 3, Events: 3, InputTokens: 48, ActiveUsers: 3, AIUsers: 3})
+		finance.check(t, s)
+		wantTitlesToSurviveResending(t, moved(titles, s), titled)
 		logInTo(t, there, org.Email, testbed.Password).Want(t, 200)
 		sendSeconds(t, there.Agent, "gone", 1).Want(t, 422, "user_erased")
-		there.Admin.Get(t, "/api/events?q=inbox&from="+day).Want(t, 200, "Inbox")
+		there.Admin.Get(t, "/api/events?q=resume&from="+day).Want(t, 200, "Résumé")
+		wantFound(t, there.Admin, "/api/events?q=unsummed&from="+day, "marked")
 		late := g.events(50) // onto the stored sums
 		there.Agent.Send(t, late...)
 		more := ledger.New(knownAI)
