@@ -35,7 +35,13 @@ var migrations, _ = fs.Glob(schemas.ClickHouse, "clickhouse/*.sql")
 // one. ClickHouse has no lock to take, so processes that start together each
 // run the statements, all of which are safe to repeat. placement.go says which
 // statements a migration may have.
-func (db *DB) Migrate(ctx context.Context) error { return db.MigrateTo(ctx, len(migrations)) }
+func (db *DB) Migrate(ctx context.Context) error {
+	if err := db.MigrateTo(ctx, len(migrations)); err != nil || !db.cluster.replicas {
+		return err
+	}
+	// This is no migration, as a shard can gain its second replica at any time.
+	return db.eachNodeThatAnswers(ctx, func(n node) error { return n.keepEmptyParts(ctx, db.options.Auth.Database+shardSuffix) })
+}
 
 // MigrateTo stops at a version.
 func (db *DB) MigrateTo(ctx context.Context, version int) error {

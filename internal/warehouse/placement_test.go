@@ -12,12 +12,16 @@ import (
 // startShards starts the ClickHouses of testbed.ShardFolders, and returns their URLs.
 func startShards(t *testing.T) (urls []string) {
 	for _, data := range testbed.ShardFolders(t, t.TempDir()) {
-		engines, err := engine.Start(t.Context(), engine.Config{DataDir: data, ClickHouse: true})
-		testbed.Must(t, err)
-		t.Cleanup(func() { testbed.Must(t, engines.Stop()) })
-		urls = append(urls, engines.ClickHouseURL)
+		urls = append(urls, startClickHouse(t, data))
 	}
 	return urls
+}
+
+func startClickHouse(t *testing.T, data string) (url string) {
+	engines, err := engine.Start(t.Context(), engine.Config{DataDir: data, ClickHouse: true})
+	testbed.Must(t, err)
+	t.Cleanup(func() { testbed.Must(t, engines.Stop()) })
+	return engines.ClickHouseURL
 }
 
 func openCluster(t *testing.T, url, name string) *DB {

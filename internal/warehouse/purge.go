@@ -21,7 +21,9 @@ func statement(format string, args ...any) ch.Query {
 func maintenance(ctx context.Context) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
 		"max_query_size": maxQueryBytes, "max_ast_elements": 1_000_000, "max_threads": 1,
-		"mutations_sync": 1, "allow_nondeterministic_mutations": 1,
+		"allow_nondeterministic_mutations": 1,
+		// Wait for every replica. One that is behind would keep erased rows, or refuse the next ALTER.
+		"mutations_sync": 2, "alter_sync": 2,
 	})), maintenanceTimeout)
 }
 
@@ -78,6 +80,11 @@ func (db *DB) awaitNone(ctx context.Context, count string) error {
 func (db *DB) Purge(ctx context.Context, table, condition string, progress func(float64)) (found bool, err error) {
 	ctx, cancel := maintenance(ctx)
 	defer cancel()
+	// A replica may have been down when this process started.
+	err = db.eachReplica(ctx, func(n node) error { return n.keepEmptyParts(ctx, db.options.Auth.Database+shardSuffix) })
+	if err != nil {
+		return false, err
+	}
 	err = db.eachNode(ctx, func(n node) error {
 		// An attempt that was cut short may have left its mutation running.
 		if err := n.awaitMutations(ctx, table, nil, progress); err != nil {
@@ -93,6 +100,9 @@ func (db *DB) Purge(ctx context.Context, table, condition string, progress func(
 		go func() { done <- n.Exec(ctx, fmt.Sprintf("ALTER TABLE %s DELETE WHERE %s", table, condition)) }()
 		return n.awaitMutations(ctx, table, done, progress)
 	})
+	if err == nil {
+		err = db.eachReplica(ctx, func(n node) error { return n.mergeEmptyParts(ctx, table) })
+	}
 	if err != nil {
 		return found, fmt.Errorf("delete from %s: %w", table, err)
 	}

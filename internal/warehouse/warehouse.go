@@ -45,7 +45,7 @@ type DB struct {
 
 // Open connects to a URL like clickhouse://user:password@host:9000/database. Of
 // several hosts with commas between them, the first that answers is used. Open
-// does not touch the schema: see Migrate.
+// refuses a server that is too old, and does not touch the schema: see Migrate.
 func Open(ctx context.Context, url string) (*DB, error) { return OpenCluster(ctx, url, "") }
 
 // OpenCluster is Open for tables that are spread over the named cluster, if any.
@@ -59,12 +59,13 @@ func OpenCluster(ctx context.Context, url, clusterName string) (db *DB, err erro
 	o.Auth.Database = cmp.Or(o.Auth.Database, "default")
 	o.Settings["log_queries"] = 0 // a search's words are personal data, and erasure could not reach them
 	db = &DB{options: *o, addr: strings.Join(o.Addr, ",")}
-	if clusterName != "" {
-		if db.cluster, err = db.findCluster(ctx, clusterName); err != nil {
-			return nil, err
-		}
-		maps.Copy(o.Settings, db.cluster.settings())
+	if db.cluster, err = db.findCluster(ctx, clusterName); err != nil {
+		return nil, err
 	}
+	if err := db.checkNodes(ctx); err != nil {
+		return nil, err
+	}
+	maps.Copy(o.Settings, db.cluster.settings())
 	if db.conn, err = clickhouse.Open(o); err != nil {
 		return nil, fmt.Errorf("connect to ClickHouse at %s: %w", db.addr, err)
 	}
