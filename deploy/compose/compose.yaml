@@ -33,7 +33,7 @@ services:
       CLICKHOUSE_DB: sluice
       CLICKHOUSE_USER: sluice
       CLICKHOUSE_PASSWORD: ${CLICKHOUSE_PASSWORD}
-    volumes: [clickhouse:/var/lib/clickhouse]
+    volumes: [./clickhouse.xml:/etc/clickhouse-server/config.d/sluice.xml:ro, clickhouse:/var/lib/clickhouse]
     ulimits: {nofile: 262144}
     restart: unless-stopped
 
