@@ -3,15 +3,16 @@ package tenant
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
-	"github.com/pressly/goose/v3/lock"
 
 	"sluice/schemas"
 )
@@ -41,27 +42,71 @@ func (s *Store) migrate(ctx context.Context, version int64) error {
 	if err != nil {
 		return err
 	}
-	locker, err := lock.NewPostgresSessionLocker(lock.WithLockTimeout(1, uint64(migrateTimeout/time.Second)))
-	if err != nil {
-		return err
-	}
 	db := stdlib.OpenDBFromPool(s.pool)
 	defer func() { _ = db.Close() }() // the pool keeps the connections
-	migrations, err := goose.NewProvider(goose.DialectPostgres, db, files, goose.WithSessionLocker(locker))
+	migrations, err := goose.NewProvider(goose.DialectPostgres, db, files)
 	if err != nil {
 		return fmt.Errorf("read the Postgres migrations: %w", err)
 	}
 	found, known, err := migrations.GetVersions(ctx)
 	if err != nil {
-		return fmt.Errorf("read the Postgres schema's version: %w", err)
+		return fmt.Errorf("read the Postgres schema's version: %w", explainPooler(err))
 	}
-	if found = max(found, version); found > known {
-		return fmt.Errorf("the Postgres schema is version %d, but this sluice knows only up to %d; run a newer sluice", found, known)
+	if newest := max(found, version); newest > known {
+		return fmt.Errorf("the Postgres schema is version %d, but this sluice knows only up to %d; run a newer sluice", newest, known)
 	}
-	if _, err := migrations.UpTo(ctx, cmp.Or(version, known)); err != nil {
-		return fmt.Errorf("migrate Postgres: %w", err)
+	wanted := cmp.Or(version, known)
+	if found >= wanted {
+		return nil
+	}
+	holder, err := pgx.ConnectConfig(ctx, s.pool.Config().ConnConfig)
+	if err != nil {
+		return fmt.Errorf("connect to Postgres to lock its schema: %s", lastLine(err))
+	}
+	defer holder.Close(context.WithoutCancel(ctx)) // which frees the lock
+	if err := lockSchema(ctx, holder); err != nil {
+		return fmt.Errorf("lock the Postgres schema: %w", explainPooler(err))
+	}
+	if _, err := migrations.UpTo(ctx, wanted); err != nil {
+		return fmt.Errorf("migrate Postgres: %w", explainPooler(err))
 	}
 	return nil
+}
+
+// lockSchema waits for other processes' migrations, and leaves conn in a transaction
+// that holds the lock. A session's lock would not do: PgBouncer's transaction mode
+// gives the session to other clients. Between tries it holds none of PgBouncer's
+// connections, as the process that migrates needs one.
+func lockSchema(ctx context.Context, conn *pgx.Conn) error {
+	const trySQL = `
+		SELECT pg_try_advisory_xact_lock(x'536c7563'::integer, $1)
+		FROM set_config('idle_in_transaction_session_timeout', '0', true)`
+	for {
+		tx, err := conn.Begin(ctx)
+		if err != nil {
+			return err
+		}
+		var locked bool
+		if err := tx.QueryRow(ctx, trySQL, migrateLock).Scan(&locked); err != nil || locked {
+			return err
+		}
+		if err := tx.Rollback(ctx); err != nil {
+			return err
+		}
+		time.Sleep(100 * time.Millisecond)
+	}
+}
+
+// explainPooler says what to do about the errors of a pooler that hands one
+// client's prepared statements to another.
+func explainPooler(err error) error {
+	const unknownStatement, duplicateStatement = "26000", "42P05"
+	e, ok := errors.AsType[*pgconn.PgError](err)
+	if !ok || e.Code != unknownStatement && e.Code != duplicateStatement {
+		return err
+	}
+	return errors.New("prepared statements do not last, as happens behind PgBouncer in transaction mode; " +
+		"set its max_prepared_statements, or add default_query_exec_mode=cache_describe to the Postgres URL")
 }
 
 // extendAudit adds the audit log's coming years. Each table has a transaction of

@@ -169,4 +169,5 @@ const (
 	signingKeyLock = 2
 	setupLock      = 3
 	pruneLock      = 4
+	migrateLock    = 5
 )
