@@ -24,7 +24,7 @@ import (
 
 type backupCommand struct {
 	dataFlag
-	File string `arg:"" type:"path" help:"The file to write. It opens everything, so guard it."`
+	File string `arg:"" type:"path" help:"The file to write. Only an earlier backup is replaced. It opens everything, so guard it."`
 	// They are here to be refused, also when they come from the environment.
 	NatsURL       string `hidden:""`
 	ClickhouseURL string `hidden:""`
@@ -44,8 +44,8 @@ func (c *backupCommand) Run(ctx context.Context) (err error) {
 	if external := urls.External(); len(external) > 0 {
 		return fmt.Errorf("the server in %s does not embed %s, and %s", c.Data, strings.Join(external, " or "), externalBackup)
 	}
-	if info, err := os.Stat(c.File); err == nil && !info.Mode().IsRegular() {
-		return fmt.Errorf("%s is not a regular file; name the file to write", c.File)
+	if err := cmp.Or(engine.CheckOutside(c.File), backup.CheckReplaceable(c.File)); err != nil {
+		return err
 	}
 	b := &backends{}
 	defer func() { err = errors.Join(err, b.close()) }()

@@ -8,10 +8,14 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"time"
 
 	"github.com/dustin/go-humanize"
+
 	"sluice/bench"
+	"sluice/internal/engine"
+	"sluice/internal/location"
 )
 
 type benchCommand struct {
@@ -71,10 +75,8 @@ func (c *benchCommand) Run(ctx context.Context) error {
 	}
 	spareProcessors()
 	// A file that cannot be written should not cost a run.
-	for _, path := range []string{c.JSON, c.HTML} {
-		if err := writeReport(path, func(io.Writer) error { return nil }); err != nil {
-			return err
-		}
+	if err := cmp.Or(checkReport(c.JSON, "JSON", jsonReport), checkReport(c.HTML, "HTML", htmlReport)); err != nil {
+		return err
 	}
 	progress, endProgress := newProgress()
 	config.Progress = progress
@@ -84,6 +86,27 @@ func (c *benchCommand) Run(ctx context.Context) error {
 	}
 	return errors.Join(err, report.WriteText(os.Stdout), writeReport(c.HTML, report.WriteHTML),
 		writeReport(c.JSON, func(w io.Writer) error { return json.NewEncoder(w).Encode(report) }))
+}
+
+// These tell a report by its start.
+var (
+	jsonReport = regexp.MustCompile(`^\{\s*"config":\s*\{\s*"(url|mode)"`)
+	htmlReport = regexp.MustCompile(`<title>Sluice benchmark</title>`)
+)
+
+// checkReport leaves an earlier report as it is, in case the run fails.
+func checkReport(path, format string, mark *regexp.Regexp) error {
+	if path == "" {
+		return nil
+	}
+	if err := cmp.Or(engine.CheckOutside(path), location.CheckReplaceable(path, "a report of sluice bench in "+format, mark)); err != nil {
+		return err
+	}
+	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o666)
+	if err != nil {
+		return err
+	}
+	return f.Close()
 }
 
 func writeReport(path string, write func(io.Writer) error) error {

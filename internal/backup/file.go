@@ -10,8 +10,12 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
+	"strings"
 
 	"github.com/klauspost/compress/zstd"
+
+	"sluice/internal/location"
 )
 
 // A backup is a line that names its format, a Zstandard stream of records, and the
@@ -22,6 +26,16 @@ const (
 	magic         = "Sluice backup, format %d\n"
 	maxRecord     = 1 << 30
 )
+
+// CheckReplaceable refuses a path that holds anything but an earlier backup.
+func CheckReplaceable(path string) error {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("%s is not a regular file; name the file to write", path)
+	}
+	return location.CheckReplaceable(path, "a backup of Sluice", firstLine)
+}
+
+var firstLine = regexp.MustCompile("^" + strings.Replace(magic, "%d", `\d+`, 1))
 
 type writer struct {
 	records *zstd.Encoder

@@ -11,6 +11,8 @@ import (
 
 	"github.com/gofrs/flock"
 	"golang.org/x/term"
+
+	"sluice/internal/location"
 )
 
 // download puts a release into the engines folder, whole or not at all.
@@ -37,12 +39,12 @@ func download(ctx context.Context, r release, engines string, progress io.Writer
 		return nil
 	}
 
-	removeStaging(work, "download-")
+	location.RemoveLeftovers(work, "download-")
 	staging, err := os.MkdirTemp(work, "download-")
 	if err != nil {
 		return err
 	}
-	defer removeStaging(work, "download-")
+	defer location.RemoveLeftovers(work, "download-")
 
 	// A cache of its own spares the user a second copy, and shows the progress.
 	cache, files := filepath.Join(staging, "cache"), filepath.Join(staging, "files")

@@ -11,11 +11,14 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
+	"regexp"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"sluice/internal/location"
 )
 
 const (
@@ -97,6 +100,9 @@ func (f *folder) load() (err error) {
 		if exists(f.path(postgresName, "data")) {
 			return fmt.Errorf("%s is missing, and held the password of the Postgres data beside it; restore it", f.path(stateFile))
 		}
+		if err := f.checkUnclaimed(); err != nil {
+			return err
+		}
 		f.state = state{
 			Version:   stateVersion,
 			Ports:     map[string]int{},
@@ -114,6 +120,40 @@ func (f *folder) load() (err error) {
 	}
 	// A killed server leaves its children's pids behind.
 	return errors.Join(f.recordPid(clickHouseName, 0), f.recordPid(postgresName, 0))
+}
+
+var ownConfig = regexp.MustCompile(`^<!-- Sluice `)
+
+// checkUnclaimed refuses to make a data folder of one, such as a project's, in which
+// the files that a start rewrites are somebody else's.
+func (f *folder) checkUnclaimed() error {
+	for _, name := range []string{"config.xml", "users.xml", "config.d/cold.xml"} {
+		if err := location.CheckReplaceable(f.path(clickHouseName, name), "Sluice's", ownConfig); err != nil {
+			return fmt.Errorf("cannot make a data folder of %s: %w", f.dir, err)
+		}
+	}
+	return nil
+}
+
+// ownNames are those at the top of a data folder that a server reads or writes.
+var ownNames = []string{lockFile, stateFile, restoringFile, natsName, clickHouseName, postgresName, "logs", "run", "demo.json"}
+
+// CheckOutside refuses a path for a command's output that is among a data folder's own files.
+func CheckOutside(path string) error {
+	abs, err := filepath.Abs(path)
+	if err != nil {
+		return err
+	}
+	dir, err := filepath.EvalSymlinks(filepath.Dir(abs))
+	if err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	for name := filepath.Base(abs); dir != filepath.Dir(dir); dir, name = filepath.Dir(dir), filepath.Base(dir) {
+		if slices.Contains(ownNames, name) && HasData(dir) {
+			return fmt.Errorf("%s is among the server's own files in the data folder %s; write it elsewhere, such as in %s", path, dir, filepath.Join(dir, "backups"))
+		}
+	}
+	return nil
 }
 
 func readState(dir string) (state, error) {
@@ -198,15 +238,4 @@ func renameSynced(from, to string) error {
 func exists(path string) bool {
 	_, err := os.Stat(path)
 	return err == nil
-}
-
-// removeStaging deletes what interrupted attempts left in dir. It is best
-// effort: a dying process may still write there, and no attempt reuses a name.
-func removeStaging(dir, prefix string) {
-	entries, _ := os.ReadDir(dir)
-	for _, e := range entries {
-		if strings.HasPrefix(e.Name(), prefix) {
-			_ = os.RemoveAll(filepath.Join(dir, e.Name()))
-		}
-	}
 }

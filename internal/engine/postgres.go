@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"sluice/internal/location"
 )
 
 // postgresSettings go on the command line, so a new release can change them.
@@ -66,7 +68,7 @@ func (p *postgres) prepare(ctx context.Context) (err error) {
 	if err := sweepPostgres(ctx, p.dataDir()); err != nil {
 		return err
 	}
-	removeStaging(p.home(), "init-")
+	location.RemoveLeftovers(p.home(), "init-")
 	if exists(filepath.Join(p.files, "conda-meta")) {
 		if p.prefix, err = os.Open(p.files); err != nil {
 			return err
@@ -91,7 +93,7 @@ func (p *postgres) create(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer removeStaging(p.home(), "init-")
+	defer location.RemoveLeftovers(p.home(), "init-")
 	secrets := p.folder.state.Passwords
 	data, passwordFile := filepath.Join(staging, "data"), filepath.Join(staging, "password")
 	if err := os.WriteFile(passwordFile, []byte(secrets.PostgresSuperuser+"\n"), 0o600); err != nil {

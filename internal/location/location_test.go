@@ -64,3 +64,28 @@ func TestAFailedWriteLeavesTheFileAsItWas(t *testing.T) {
 		t.Errorf("the file has %.10q, and the folder %v", text, files)
 	}
 }
+
+func TestAWriterNeverPutsAnothersHalfInPlace(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "file")
+	if err := os.WriteFile(path, []byte("old"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	began, firstEnded, second := make(chan struct{}), make(chan struct{}), make(chan error)
+	first := WriteWhole(path, func(w io.Writer) error {
+		go func() {
+			second <- WriteWhole(path, func(io.Writer) error {
+				close(began)
+				<-firstEnded
+				return errors.New("interrupted")
+			})
+		}()
+		<-began
+		_, err := io.WriteString(w, "first")
+		return err
+	})
+	close(firstEnded)
+	<-second
+	if text, _ := os.ReadFile(path); first == nil || string(text) != "old" {
+		t.Errorf("the first writer got %v, and the file has %q", first, text)
+	}
+}
