@@ -634,6 +634,7 @@ paths:
         - {name: q, in: query, description: Part of a name or an alias., schema: {type: string}}
         - {name: status, in: query, schema: {$ref: "#/components/schemas/UserStatus"}}
         - {name: role, in: query, description: A role's name or id., schema: {type: string}}
+        - {name: only, in: query, description: "Those who use single sign-on, or who have possible duplicates.", schema: {type: string, enum: [sso, duplicates]}}
         - $ref: "#/components/parameters/cursor"
         - $ref: "#/components/parameters/limit"
       responses:
@@ -668,7 +669,12 @@ paths:
       operationId: deactivateUser
       summary: Deactivate a member, and keep their history
       x-permission: [manage.people]
-      responses: {"204": {$ref: "#/components/responses/Done"}, default: {$ref: "#/components/responses/Problem"}}
+      responses:
+        "204":
+          description: Done
+          headers:
+            Link: {description: "One for each possible duplicate who is not deactivated, with that member's path.", schema: {type: string}}
+        default: {$ref: "#/components/responses/Problem"}
   /api/users/{id}/aliases:
     parameters: [{$ref: "#/components/parameters/id"}]
     post:
@@ -1749,7 +1755,7 @@ components:
     UserStatus: {type: string, enum: [active, invited, deactivated]}
     User:
       type: object
-      required: [id, email, name, role, roleId, status, hasLogin, aliases, inviteExpiresAt, createdAt]
+      required: [id, email, name, role, roleId, status, hasLogin, singleSignOn, possibleDuplicates, aliases, inviteExpiresAt, createdAt]
       properties:
         id: {$ref: "#/components/schemas/Id"}
         email: {type: string, description: Empty for someone known only by a login name.}
@@ -1758,9 +1764,24 @@ components:
         roleId: {$ref: "#/components/schemas/Id"}
         status: {$ref: "#/components/schemas/UserStatus"}
         hasLogin: {type: boolean}
+        singleSignOn: {type: boolean, description: The identity provider can sign them in. They may have a password too.}
+        possibleDuplicates:
+          type: array
+          description: Other members who may be the same person. Empty for a caller who may not list every member.
+          items: {$ref: "#/components/schemas/Duplicate"}
         aliases: {type: array, items: {type: string}}
         inviteExpiresAt: {$ref: "#/components/schemas/OptionalTime"}
         createdAt: {$ref: "#/components/schemas/Time"}
+    Duplicate:
+      type: object
+      required: [id, email, name, role, status, singleSignOn]
+      properties:
+        id: {$ref: "#/components/schemas/Id"}
+        email: {type: string}
+        name: {type: string}
+        role: {type: string}
+        status: {$ref: "#/components/schemas/UserStatus"}
+        singleSignOn: {type: boolean}
     UserList:
       type: object
       required: [items, nextCursor]

@@ -83,7 +83,7 @@ func TestSignedOutTokensStayOutAfterARestore(t *testing.T) {
 
 	// A browser that has renewed since the backup holds a refresh token that nobody knows.
 	cookies := http.Header{"Cookie": {"sluice_token=" + inBrowser + "; sluice_refresh=slr_newer"}}
-	restored.Do(t, testbed.Request{Method: "POST", Path: "/logout", Header: cookies}).Want(t, 303)
+	restored.Do(t, testbed.Request{Method: "POST", Path: "/logout", Body: "drawnFor=" + org.UserID, Header: cookies}).Want(t, 303)
 	restored.As(inBrowser).Get(t, "/api/me").Want(t, 401, "signed_out")
 
 	// Only the operator can know that the backup is out of date.

@@ -2,19 +2,28 @@ package tests
 
 import (
 	"net/http"
+	"slices"
 	"sync"
 	"testing"
 
 	"sluice/internal/testbed"
 )
 
+// besideShared returns a second query process on the shared server's engines, not yet started.
+func besideShared(t *testing.T, flags ...string) *testbed.Server {
+	shared := testbed.Shared(t)
+	flags = append(flags, "--role", "query")
+	if at := slices.Index(shared.Args, "--clickhouse-cluster"); at >= 0 {
+		flags = append(flags, shared.Args[at:at+2]...)
+	}
+	return testbed.NewServer(t, append(flags, shared.Embedded(t).Flags()...)...)
+}
+
 func TestTabsThatRenewThroughTwoProcessesStaySignedIn(t *testing.T) {
 	t.Parallel()
-	first := testbed.Shared(t)
-	if first.ClickHouse != "" {
-		t.Skip("a second process would need the flags of the cluster")
-	}
-	servers := []*testbed.Server{first, testbed.Serve(t, append(first.Embedded(t).Flags(), "--role", "query")...)}
+	first, other := testbed.Shared(t), besideShared(t)
+	other.Start(t)
+	servers := []*testbed.Server{first, other}
 	org := first.Register(t, "UTC")
 	cookie := "sluice_refresh=" + logInTo(t, org, org.Email, testbed.Password).Want(t, 200).Field(t, "refreshToken")
 

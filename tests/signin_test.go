@@ -95,7 +95,10 @@ func TestBadSignInFlagsGetOneLine(t *testing.T) {
 		"--oidc-client-id sluice":                           "need --oidc-issuer",
 		"--oidc-issuer ftp://127.0.0.1":                     "give an https URL",
 		"--oidc-issuer http://127.0.0.1 --oidc-client-id x": "needs --public-url",
-		oidc:                                  "would refuse everyone",
+		oidc: "would refuse everyone",
+		oidc + " --oidc-default-role User --oidc-allowed-domains example.com,*.example.org": `has "*.example.org"`,
+		"--oidc-allowed-domains example.com":                                                "need --oidc-issuer",
+
 		oidc + " --oidc-role admins":          "GROUP=ROLE",
 		oidc + " --oidc-role root=superadmin": "cannot give the role SuperAdmin",
 	} {

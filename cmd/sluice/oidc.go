@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/url"
 	"regexp"
@@ -21,14 +22,18 @@ type oidcFlags struct {
 	Role         []string `help:"Give a group a role. Repeat it, or separate with semicolons." sep:";" placeholder:"GROUP=ROLE"`
 	DefaultRole  string   `help:"The role of someone in none of those groups. Without it they are refused." placeholder:"ROLE"`
 	TrustEmail   bool     `help:"Take an address as the person's even if the provider has not verified it."`
+
+	AllowedDomains []string `help:"Let in only people of these domains: by Google's hd claim, or by another provider's verified email." placeholder:"DOMAIN"`
 }
 
 var isUUID = regexp.MustCompile(`^[[:xdigit:]]{8}(-[[:xdigit:]]{4}){3}-[[:xdigit:]]{12}$`).MatchString
 
+var isDomain = regexp.MustCompile(`^[\pL\pN-]+(\.[\pL\pN-]+)*$`).MatchString
+
 // sso returns nil if single sign-on is off. It does not contact the provider.
 func (f *oidcFlags) sso(publicURL string) (*auth.SSO, error) {
 	if f.Issuer == "" {
-		if f.ClientID+f.ClientSecret+f.Organization+f.DefaultRole != "" || len(f.Role) > 0 {
+		if f.ClientID+f.ClientSecret+f.Organization+f.DefaultRole != "" || len(f.Role)+len(f.AllowedDomains) > 0 {
 			return nil, errors.New("the other --oidc flags need --oidc-issuer")
 		}
 		return nil, nil
@@ -63,6 +68,16 @@ func (f *oidcFlags) sso(publicURL string) (*auth.SSO, error) {
 	}
 	if superAdmin {
 		return nil, errors.New("single sign-on cannot give the role SuperAdmin; the highest is Admin")
+	}
+	for _, given := range f.AllowedDomains {
+		domain := strings.ToLower(strings.TrimPrefix(strings.TrimSpace(given), "@"))
+		if !isDomain(domain) {
+			return nil, fmt.Errorf("--oidc-allowed-domains has %q; give whole domains with commas between them, like example.com,example.org", given)
+		}
+		sso.AllowedDomains = append(sso.AllowedDomains, domain)
+	}
+	if warning := sso.Warning(); warning != "" {
+		slog.Warn(warning)
 	}
 	return sso, nil
 }

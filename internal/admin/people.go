@@ -19,7 +19,7 @@ func (s *Service) mountPeople(r *router.Router) {
 	r.POST("/api/users", auth.Route(s.auth, created, ofBody(s.Invite)))
 	r.GET("/api/users/{id}", auth.Route(s.auth, ok, ofID(s.User)))
 	r.PATCH("/api/users/{id}", auth.Route(s.auth, ok, ofIDAndBody(s.EditUser)))
-	r.DELETE("/api/users/{id}", auth.Route(s.auth, done, ofID(s.DeactivateUser)))
+	r.DELETE("/api/users/{id}", auth.Route(s.auth, done, s.deleteUser))
 	r.POST("/api/users/{id}/aliases", auth.Route(s.auth, created, ofIDAndBody(s.AddAlias)))
 	r.DELETE("/api/users/{id}/aliases", auth.Route(s.auth, done, s.deleteAlias))
 	r.POST("/api/users/{id}/merge", auth.Route(s.auth, ok, ofIDAndBody(s.MergeUsers)))
@@ -45,8 +45,22 @@ func (s *Service) getUsers(ctx context.Context, scope *tenant.Scope, req *fastht
 	if err != nil {
 		return nil, err
 	}
-	f := tenant.UserFilter{Query: api.Parameter(req, "q"), Status: api.Parameter(req, "status"), Role: api.Parameter(req, "role")}
+	f := tenant.UserFilter{
+		Query: api.Parameter(req, "q"), Status: api.Parameter(req, "status"), Role: api.Parameter(req, "role"), Only: api.Parameter(req, "only"),
+	}
 	return s.Users(ctx, scope, f, page)
+}
+
+// deleteUser names the possible duplicates in a header, since a 204 has no body.
+func (s *Service) deleteUser(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (struct{}, error) {
+	user, err := s.DeactivateUser(ctx, scope, api.PathValue(req, "id"))
+	if err != nil {
+		return struct{}{}, err
+	}
+	for _, d := range user.ActiveDuplicates() {
+		req.Response.Header.Add(fasthttp.HeaderLink, "</api/users/"+d.ID+`>; rel="related"; title="possible duplicate"`)
+	}
+	return struct{}{}, nil
 }
 
 func (s *Service) deleteAlias(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (struct{}, error) {

@@ -16,7 +16,10 @@ import (
 func (s *Service) Users(ctx context.Context, scope *tenant.Scope, f tenant.UserFilter, page api.Page) (*api.List[*tenant.User], error) {
 	err := cmp.Or(api.OptionalText("q", &f.Query), api.OptionalText("role", &f.Role))
 	if err == nil && f.Status != "" {
-		err = checkUserStatus(&f.Status, "active", "invited", "deactivated")
+		err = checkChoice("status", &f.Status, "active", "invited", "deactivated")
+	}
+	if err == nil && f.Only != "" {
+		err = checkChoice("only", &f.Only, tenant.OnlySingleSignOn, tenant.OnlyDuplicates)
 	}
 	if err != nil {
 		return nil, api.BadParameter("%v", err)
@@ -24,12 +27,13 @@ func (s *Service) Users(ctx context.Context, scope *tenant.Scope, f tenant.UserF
 	return s.store.Users(ctx, scope, f, page)
 }
 
-// checkUserStatus spells *status in lower case, and wants one of allowed.
-func checkUserStatus(status *string, allowed ...string) error {
-	if *status = strings.ToLower(strings.TrimSpace(*status)); slices.Contains(allowed, *status) {
+// checkChoice spells *value in lower case, and wants one of allowed.
+func checkChoice(field string, value *string, allowed ...string) error {
+	*value = strings.ToLower(strings.TrimSpace(*value))
+	if slices.Contains(allowed, *value) {
 		return nil
 	}
-	return api.Invalid("status %.64q is not one of %s", *status, strings.Join(allowed, ", "))
+	return api.Invalid("%s %.64q is not one of %s", field, *value, strings.Join(allowed, ", "))
 }
 
 // User returns the caller, or someone whom Users would list for them.
@@ -64,7 +68,7 @@ func (s *Service) EditUser(ctx context.Context, scope *tenant.Scope, id string, 
 		err = api.Email(e.Email)
 	}
 	if err == nil && e.Status != nil {
-		err = checkUserStatus(e.Status, "active", "deactivated")
+		err = checkChoice("status", e.Status, "active", "deactivated")
 	}
 	if err != nil {
 		return nil, err

@@ -68,24 +68,31 @@ func (s *Service) HasPassword(ctx context.Context, c Caller) (bool, error) {
 	return account.PasswordHash != "", err
 }
 
+// provePassword returns the caller's account, if that is its password.
+func (s *Service) provePassword(ctx context.Context, c Caller, password string) (account tenant.Account, err error) {
+	err = s.queries.do(ctx, func() error {
+		account, err = s.store.AccountOf(ctx, c.Scope, c.signIn)
+		return err
+	})
+	if err != nil {
+		return account, err
+	}
+	ok, err := s.passwords.opens(ctx, password, account, c.Org.ID)
+	if err == nil && !ok {
+		return account, errWrongPassword
+	}
+	return account, err
+}
+
 // ChangePassword ends the account's other sign-ins, in every organization.
 func (s *Service) ChangePassword(ctx context.Context, c Caller, currentPassword, newPassword string) error {
 	err := cmp.Or(checkPasswordField("currentPassword", currentPassword, 1), checkPasswordField("newPassword", newPassword, minPasswordChars))
 	if err != nil {
 		return err
 	}
-	var account tenant.Account
-	err = s.queries.do(ctx, func() error {
-		account, err = s.store.AccountOf(ctx, c.Scope, c.signIn)
-		return err
-	})
+	account, err := s.provePassword(ctx, c, currentPassword)
 	if err != nil {
 		return err
-	}
-	if ok, err := s.passwords.opens(ctx, currentPassword, account, c.Org.ID); err != nil {
-		return err
-	} else if !ok {
-		return errWrongPassword
 	}
 	hash, err := s.passwords.hash(ctx, newPassword)
 	if err != nil {

@@ -51,6 +51,8 @@ type SSO struct {
 	DefaultRole string
 	// TrustEmail takes an address as the person's even if the provider has not verified it.
 	TrustEmail bool
+	// AllowedDomains, in lower case, are the only ones whose people may sign in. See Warning for none.
+	AllowedDomains []string
 }
 
 // GroupRole gives the members of a group a role, by its name.
@@ -132,6 +134,10 @@ func derive(purpose, verifier string) string {
 // BeginSSO returns the provider's page to send a browser to, and a secret that the
 // browser must keep for FinishSSO.
 func (s *Service) BeginSSO(ctx context.Context) (url, secret string, err error) {
+	return s.begin(ctx, "")
+}
+
+func (s *Service) begin(ctx context.Context, mark string) (url, secret string, err error) {
 	if s.provider == nil {
 		return "", "", errNoSSO
 	}
@@ -139,29 +145,34 @@ func (s *Service) BeginSSO(ctx context.Context) (url, secret string, err error) 
 	if err != nil {
 		return "", "", err
 	}
-	secret = oauth2.GenerateVerifier()
+	secret = mark + oauth2.GenerateVerifier()
 	return config.AuthCodeURL(derive("state", secret), oauth2.S256ChallengeOption(secret), oidc.Nonce(derive("nonce", secret))), secret, nil
 }
 
 // SSOReply is the query with which the provider sends a browser back.
 type SSOReply struct{ State, Code, Error, ErrorDescription string }
 
-// FinishSSO signs in the person for whom the provider vouches.
-func (s *Service) FinishSSO(ctx context.Context, secret string, r SSOReply) (Grant, error) {
+// identify returns the person for whom the provider vouches, if the reply is to this browser.
+func (s *Service) identify(ctx context.Context, secret string, r SSOReply) (identity tenant.Identity, err error) {
 	switch {
 	case s.provider == nil:
-		return Grant{}, errNoSSO
+		return identity, errNoSSO
 	case secret == "" || subtle.ConstantTimeCompare([]byte(r.State), []byte(derive("state", secret))) != 1:
-		return Grant{}, errSSOState
+		return identity, errSSOState
 	case r.Error != "" || r.Code == "":
-		return Grant{}, problem.New(fasthttp.StatusUnauthorized, "sso_refused",
+		return identity, problem.New(fasthttp.StatusUnauthorized, "sso_refused",
 			"the identity provider refused: %.300s", strings.TrimSpace(r.Error+" "+r.ErrorDescription))
 	}
-	var identity tenant.Identity
-	err := s.provider.calls.do(ctx, func() (err error) {
+	err = s.provider.calls.do(ctx, func() error {
 		identity, err = s.provider.redeem(ctx, secret, r.Code)
 		return err
 	})
+	return identity, err
+}
+
+// FinishSSO signs in the person for whom the provider vouches.
+func (s *Service) FinishSSO(ctx context.Context, secret string, r SSOReply) (Grant, error) {
+	identity, err := s.identify(ctx, secret, r)
 	if err != nil {
 		return Grant{}, err
 	}

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"context"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
@@ -77,8 +78,13 @@ func federate(t *testing.T, change func(*SSO)) federation {
 // authorize goes to the provider, and returns what the browser would bring back.
 func (f federation) authorize(v visitor) (secret string, r SSOReply) {
 	f.t.Helper()
+	return f.authorizeWith(f.BeginSSO, v)
+}
+
+func (f federation) authorizeWith(begin func(context.Context) (string, string, error), v visitor) (secret string, r SSOReply) {
+	f.t.Helper()
 	f.provider.QueueUser(v)
-	page, secret, err := f.BeginSSO(f.t.Context())
+	page, secret, err := begin(f.t.Context())
 	check(f.t, err)
 	if !strings.Contains(page, "code_challenge_method=S256") || strings.Contains(page, secret) {
 		f.t.Errorf("got %s, want PKCE", page)

@@ -85,11 +85,13 @@ func (c *SSO) identity(subject string, said statement) (tenant.Identity, error) 
 	claimed := cmp.Or(said.text("email"), said.text("preferred_username"))
 	id := tenant.Identity{
 		Issuer: c.Issuer, Subject: subject, OrganizationID: c.OrganizationID,
-		Name: cmp.Or(said.text("name"), claimed, subject), Address: said.verifiedEmail(), KeepRole: len(c.Roles) == 0,
+		Name: cmp.Or(said.text("name"), claimed, subject), KeepRole: len(c.Roles) == 0,
+		Address: said.verifiedEmail(), ClaimedAddress: claimed,
 	}
 	if c.TrustEmail {
 		id.Address = claimed
 	}
+	c.judgeDomain(&id, said)
 	// Past 200 groups, Entra ID sends a pointer in their place. That is not "no groups".
 	if !id.KeepRole && said.claim(c.GroupsClaim) == nil &&
 		(said.claim("_claim_names."+c.GroupsClaim) != nil || c.GroupsClaim == "groups" && said.flag("hasgroups")) {

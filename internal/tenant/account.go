@@ -21,7 +21,7 @@ type Membership struct {
 
 var (
 	errSSOSwitch  = problem.New(http.StatusForbidden, "single_sign_on", "single sign-on opens one organization only; to reach another, log in with a password")
-	errNoPassword = problem.New(http.StatusForbidden, "single_sign_on", "this user signs in through the identity provider, and has no password here")
+	errNoPassword = problem.New(http.StatusForbidden, "single_sign_on", "this sign-in came through the identity provider; if you have a password here, sign in with it first")
 	// errNoSuchMembership is the same for an organization that does not exist.
 	errNoSuchMembership = problem.New(http.StatusNotFound, "not_found", "this account is not an active member of an organization with that id")
 )
@@ -115,11 +115,15 @@ func (s *Store) ChangePassword(ctx context.Context, scope *Scope, signIn string,
 	}))
 }
 
-// ResetPassword is ChangePassword for the operator, and ends every sign-in. It
-// returns all that the password opens.
+// ResetPassword is ChangePassword for the operator. It ends every sign-in, and any link
+// to single sign-on, which whoever had the account may have made. It returns all that
+// the password opens.
 func (s *Store) ResetPassword(ctx context.Context, a Account, newHash string) (opens []Membership, err error) {
 	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		members, err := setPassword(ctx, tx, a, newHash, "")
+		if err != nil {
+			return err
+		}
 		for _, m := range members {
 			if m.usable() == nil {
 				opens = append(opens, Membership{m.Org.ID, m.Org.Name, m.Member.ID, m.Member.Role})
@@ -128,6 +132,7 @@ func (s *Store) ResetPassword(ctx context.Context, a Account, newHash string) (o
 				return err
 			}
 		}
+		_, err = unlink(ctx, tx, a.ID)
 		return err
 	})
 	return opens, failure("reset a password", err)

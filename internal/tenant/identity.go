@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -25,6 +26,13 @@ type Identity struct {
 	Name           string
 	// Address is an email or a login name that is surely theirs, or empty.
 	Address string
+	// ClaimedAddress is what the provider gave, even if it is not sure. It opens nothing.
+	ClaimedAddress string
+	// Domain is that of the company to which they surely belong, in lower case, or empty.
+	Domain string
+	// DomainBarred refuses them. NeedsAdminDomain refuses a first sign-in, unless
+	// Domain is that of an Admin's email.
+	DomainBarred, NeedsAdminDomain bool
 	// Roles name what they may be. They get the one with the highest level, and
 	// with none they are refused.
 	Roles []string
@@ -34,25 +42,54 @@ type Identity struct {
 
 var (
 	errNoGroup           = problem.New(http.StatusForbidden, "no_role", "you are in no group that may use Sluice; ask whoever runs your identity provider")
+	errSuperAdminBySSO   = problem.New(http.StatusForbidden, "password_required", "single sign-on never signs in a SuperAdmin; use your password")
 	errNoSSOOrganization = problem.New(http.StatusForbidden, "sso_misconfigured", "the organization that --oidc-organization names does not exist; ask the server's operator")
+)
+
+// refusal says why the identity may not sign in, whoever it is here, or is nil.
+func (id Identity) refusal() *problem.Error {
+	switch {
+	case id.DomainBarred:
+		return id.domainRefusal()
+	case len(id.Roles) == 0:
+		return errNoGroup
+	}
+	return nil
+}
+
+func (id Identity) domainRefusal() *problem.Error {
+	reason := "the identity provider confirms no company domain for this account"
+	if id.Domain != "" {
+		reason = fmt.Sprintf("accounts of %s may not sign in here", id.Domain)
+	}
+	return problem.New(http.StatusForbidden, "domain_not_allowed", "%s; use your work account, or ask the server's operator", reason)
+}
+
+func (id Identity) foldedClaim() string { return api.Fold(id.ClaimedAddress) }
+
+const (
+	// noteSSOAddressSQL writes only a change, as every write reaches each process's cache.
+	noteSSOAddressSQL = `UPDATE members SET sso_address = $3 WHERE org = $1 AND num = $2 AND sso_address IS DISTINCT FROM $3`
+	endSSOSignInsSQL  = `DELETE FROM sign_ins WHERE account_id = $1 AND sso`
 )
 
 // SignInIdentity starts a sign-in for the account linked to an issuer and subject,
 // and makes the account and its member if need be. It never looks for an account by address.
 func (s *Store) SignInIdentity(ctx context.Context, id Identity, refreshToken Hash) (scope *Scope, err error) {
+	refusal := id.refusal()
 	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		c, p, err := findIdentity(ctx, tx, id)
 		if err != nil {
 			return err
 		}
-		if len(id.Roles) == 0 {
-			return c.turnAway(ctx, p)
+		if refusal != nil {
+			return c.turnAway(ctx, p, refusal.Code)
 		}
 		if p == nil {
 			id.KeepRole = false
-			p, err = c.link(ctx, id)
+			p, err = c.admit(ctx, id)
 		} else {
-			err = c.claimAddress(ctx, p, id.Address)
+			err = c.readmit(ctx, p, id)
 		}
 		if err != nil {
 			return err
@@ -67,6 +104,7 @@ func (s *Store) SignInIdentity(ctx context.Context, id Identity, refreshToken Ha
 			return err
 		}
 		var b pgx.Batch
+		b.Queue(noteSSOAddressSQL, c.org, p.Num, id.foldedClaim())
 		b.Queue(signInSQL, c.org, p.Num, ssoLifetime, refreshToken[:])
 		b.Queue(`UPDATE sign_ins SET sso = true WHERE id = $1`, SignInID(refreshToken))
 		if err := tx.SendBatch(ctx, &b).Close(); err != nil {
@@ -74,8 +112,8 @@ func (s *Store) SignInIdentity(ctx context.Context, id Identity, refreshToken Ha
 		}
 		return auditOwn(ctx, tx, scope, "auth.login", map[string]string{"method": "sso", "issuer": id.Issuer})
 	})
-	if err == nil && scope == nil {
-		return nil, errNoGroup
+	if err == nil && refusal != nil {
+		return nil, refusal
 	}
 	return scope, failure("sign in through the provider", err)
 }
@@ -106,12 +144,32 @@ func findIdentity(ctx context.Context, tx pgx.Tx, id Identity) (c peopleChange, 
 	return c, p, err
 }
 
-// turnAway ends the sign-ins of someone who has left all their groups.
-func (c peopleChange) turnAway(ctx context.Context, p *person) error {
+// hasPassword reports whether a member's account has one.
+func (c peopleChange) hasPassword(ctx context.Context, p *person) (has bool, err error) {
+	err = c.QueryRow(ctx, `SELECT password_hash IS NOT NULL FROM accounts WHERE id = $1`, p.account).Scan(&has)
+	return has, err
+}
+
+// readmit is for an identity that has a member.
+func (c peopleChange) readmit(ctx context.Context, p *person, id Identity) error {
+	linked, err := c.hasPassword(ctx, p)
+	switch {
+	case err != nil:
+		return err
+	case !linked:
+		return c.claimAddress(ctx, p, id.Address)
+	case p.Role == superAdminRole:
+		return errSuperAdminBySSO // rather than take the role from someone who has another way in
+	}
+	return nil // their email stays the one that they log in with
+}
+
+// turnAway ends the single sign-ons of someone who has left all their groups, or the allowed domains.
+func (c peopleChange) turnAway(ctx context.Context, p *person, reason string) error {
 	if p == nil {
 		return nil
 	}
-	if _, err := c.Exec(ctx, `DELETE FROM sign_ins WHERE account_id = $1`, p.account); err != nil {
+	if _, err := c.Exec(ctx, endSSOSignInsSQL, p.account); err != nil {
 		return err
 	}
 	// They can try as often as they like, and one entry an hour says enough.
@@ -122,10 +180,34 @@ func (c peopleChange) turnAway(ctx context.Context, p *person) error {
 	if err != nil || due.RowsAffected() == 0 {
 		return err
 	}
-	return audit(ctx, c, c.org, nil, userAction("auth.login_failed", p, map[string]string{"method": "sso", "reason": "no_role"}))
+	return audit(ctx, c, c.org, nil, userAction("auth.login_failed", p, map[string]string{"method": "sso", "reason": reason}))
 }
 
-const linkSQL = `
+// checkNewcomer says why an identity may not have a first member, if so.
+func (c peopleChange) checkNewcomer(ctx context.Context, id Identity) error {
+	var adminDomain, wasDeactivated bool
+	err := c.QueryRow(ctx, `
+		SELECT $2 <> '' AND EXISTS (
+		           SELECT FROM members m JOIN roles r ON r.id = m.role_id
+		           WHERE m.org = $1 AND m.status = 'active' AND m.account_id IS NOT NULL
+		             AND r.org IS NULL AND r.name = ANY($4) AND lower(split_part(m.email, '@', -1)) = $2),
+		       EXISTS (SELECT FROM members
+		               WHERE org = $1 AND num = (SELECT member FROM aliases WHERE org = $1 AND name = $3) AND status = 'deactivated')`,
+		c.org, id.Domain, id.foldedClaim(), []string{adminRole, superAdminRole}).Scan(&adminDomain, &wasDeactivated)
+	switch {
+	case err != nil:
+		return err
+	case id.NeedsAdminDomain && !adminDomain:
+		return id.domainRefusal()
+	case wasDeactivated:
+		// A new member would undo the admin's decision. To refuse needs no proof of the address.
+		return errDeactivated
+	}
+	return nil
+}
+
+// identityAccountSQL finds or makes the account of an identity.
+const identityAccountSQL = `
 	WITH account AS (
 		INSERT INTO accounts (email)
 		SELECT NULL WHERE NOT EXISTS (SELECT FROM identities WHERE issuer = $1 AND subject = $2)
@@ -135,15 +217,15 @@ const linkSQL = `
 	)
 	SELECT id FROM account UNION ALL SELECT account_id FROM identities WHERE issuer = $1 AND subject = $2`
 
-// link gives an identity its first member. That is the one with its address, and
+// admit gives an identity its first member. That is the one with its address, and
 // so with the history that agents have sent, unless that member has a login.
-func (c peopleChange) link(ctx context.Context, id Identity) (*person, error) {
+func (c peopleChange) admit(ctx context.Context, id Identity) (*person, error) {
+	if err := c.checkNewcomer(ctx, id); err != nil {
+		return nil, err
+	}
 	p, err := c.holder(ctx, id.Address)
 	if err != nil {
 		return nil, err
-	}
-	if p != nil && p.Status == deactivated {
-		return nil, errDeactivated // or a new member would undo the admin's decision
 	}
 	if p == nil || p.account != "" {
 		var memberID string
@@ -157,8 +239,15 @@ func (c peopleChange) link(ctx context.Context, id Identity) (*person, error) {
 			return nil, err
 		}
 	}
+	// A linked account that has left the organization must not come back with its password.
+	_, err = c.Exec(ctx, `
+		DELETE FROM identities i
+		WHERE issuer = $1 AND subject = $2 AND (SELECT password_hash IS NOT NULL FROM accounts WHERE id = i.account_id)`, id.Issuer, id.Subject)
+	if err != nil {
+		return nil, err
+	}
 	var account string
-	if err := c.QueryRow(ctx, linkSQL, id.Issuer, id.Subject).Scan(&account); err != nil {
+	if err := c.QueryRow(ctx, identityAccountSQL, id.Issuer, id.Subject).Scan(&account); err != nil {
 		return nil, err
 	}
 	var b pgx.Batch

@@ -23,19 +23,26 @@ func (s *Store) MergeUsers(ctx context.Context, scope *Scope, id, formerID strin
 		if former.Num == kept.Num {
 			return Action{}, api.Invalid("userId %s is the user in the path; name the one who is to disappear", former.ID)
 		}
-		if err := c.keepAdmin(ctx, former, ""); err != nil {
-			return Action{}, err
-		}
-		if err := mergeHistory(ctx, c, c.org, former.Num, kept.Num); err != nil {
-			return Action{}, err
-		}
-		if err := c.absorb(ctx, kept, former); err != nil {
+		merged, err := c.merge(ctx, kept, former)
+		if err != nil {
 			return Action{}, err
 		}
 		user, err = c.changedUser(ctx, id)
-		return userAction("user.merge", kept, map[string]string{"formerId": former.ID, "formerEmail": former.Email, "formerName": former.Name}), err
+		return merged, err
 	})
 	return user, err
+}
+
+// merge is for two members whom the actor may merge.
+func (c peopleChange) merge(ctx context.Context, kept, former *person) (Action, error) {
+	if err := c.keepAdmin(ctx, former, ""); err != nil {
+		return Action{}, err
+	}
+	if err := mergeHistory(ctx, c, c.org, former.Num, kept.Num); err != nil {
+		return Action{}, err
+	}
+	details := map[string]string{"formerId": former.ID, "formerEmail": former.Email, "formerName": former.Name}
+	return userAction("user.merge", kept, details), c.absorb(ctx, kept, former)
 }
 
 func (c peopleChange) mergeable(ctx context.Context, id string) (*person, error) {
@@ -74,7 +81,10 @@ func (c peopleChange) absorb(ctx context.Context, kept, former *person) error {
 		b.Queue(revokeDeviceKeysSQL, c.org, former.Num)
 	}
 	loginMoves := kept.account == "" && former.account != "" && former.Status != deactivated
-	if !loginMoves {
+	if loginMoves {
+		b.Queue(`UPDATE members SET sso_address = (SELECT sso_address FROM members WHERE org = $1 AND num = $2) WHERE org = $1 AND num = $3`,
+			c.org, former.Num, kept.Num)
+	} else {
 		// Whoever loses their login has seen these tokens, which would now rest on kept's role.
 		b.Queue(`DELETE FROM invitations WHERE org = $1 AND inviter = $2`, c.org, former.Num)
 	}

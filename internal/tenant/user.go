@@ -21,22 +21,38 @@ type User struct {
 	RoleID   string `json:"roleId"`
 	Status   string `json:"status"`
 	HasLogin bool   `json:"hasLogin"`
+	// SingleSignOn says that the provider can sign them in. They may have a password too.
+	SingleSignOn bool `json:"singleSignOn"`
 	// Aliases are all the names by which an event may name them, folded, the email included.
 	Aliases []string `json:"aliases"`
 	// InviteExpiresAt is nil unless there is an invitation, which may have expired.
 	InviteExpiresAt *time.Time `json:"inviteExpiresAt"`
 	CreatedAt       time.Time  `json:"createdAt"`
+	// PossibleDuplicates tell of other people. They are empty for a caller who may not
+	// know of every member, and nil in an export.
+	PossibleDuplicates []Duplicate `json:"possibleDuplicates,omitzero" db:"-"`
 }
 
-const usersSQL = `
-	SELECT m.id, m.email, m.name, r.name, r.id, m.status, m.account_id IS NOT NULL,
-	       ARRAY(SELECT a.name FROM aliases a WHERE a.member = m.num ORDER BY a.name),
-	       (SELECT i.expires_at FROM invitations i WHERE i.org = m.org AND i.member = m.num),
-	       m.created_at
-	FROM members m JOIN roles r ON r.id = m.role_id
-	WHERE m.org = $1`
+const (
+	userColumns = `
+		m.id, m.email, m.name, r.name, r.id, m.status, m.account_id IS NOT NULL, m.sso_address IS NOT NULL,
+		ARRAY(SELECT a.name FROM aliases a WHERE a.member = m.num ORDER BY a.name),
+		(SELECT i.expires_at FROM invitations i WHERE i.org = m.org AND i.member = m.num),
+		m.created_at`
+	fromUsers = ` FROM members m JOIN roles r ON r.id = m.role_id WHERE m.org = $1`
+	usersSQL  = `SELECT ` + userColumns + fromUsers
+	// shownUsersSQL adds the possible duplicates, for scanUser.
+	shownUsersSQL = `SELECT ` + userColumns + `, (` + duplicatesSQL + `)` + fromUsers
+)
 
-var scanUser = pgx.RowToAddrOfStructByPos[User]
+func scanUser(row pgx.CollectableRow) (*User, error) {
+	shown, err := pgx.RowToStructByPos[struct {
+		User
+		Duplicates []Duplicate
+	}](row)
+	shown.PossibleDuplicates = shown.Duplicates
+	return &shown.User, err
+}
 
 // UserFilter narrows a list of users. Its fields are optional.
 type UserFilter struct {
@@ -45,7 +61,12 @@ type UserFilter struct {
 	Status string
 	// Role is a role's name in any letter case, or its id.
 	Role string
+	// Only is OnlySingleSignOn or OnlyDuplicates.
+	Only string
 }
+
+// The values of UserFilter.Only.
+const OnlySingleSignOn, OnlyDuplicates = "sso", "duplicates"
 
 // seesAllPeople reports whether the caller may know of every user and team. That
 // is not leave to read their data.
@@ -72,22 +93,26 @@ func (s *Store) Users(ctx context.Context, scope *Scope, f UserFilter, page api.
 	}
 	var users []*User
 	err = s.send(ctx, scope.reach(), func(b *pgx.Batch) {
-		b.Queue(usersSQL+`
+		b.Queue(shownUsersSQL+`
 			  AND ($4 OR m.num IN (`+readableSQL+`))
 			  AND $5 IN ('', m.status)
 			  AND lower($6) IN ('', lower(r.name), r.id::text)
 			  AND ($7 = '' OR strpos(lower(m.name), lower($7)) > 0
 			       OR m.num IN (SELECT member FROM aliases WHERE org = $1 AND strpos(name, $8) > 0))
+			  AND (NOT $12 OR m.sso_address IS NOT NULL)
+			  AND (NOT $13 OR $4 AND EXISTS (`+duplicateNumsSQL+`))
 			  AND (lower(m.name), m.id) > (lower($9), $10)
 			ORDER BY lower(m.name), m.id
 			LIMIT $11`,
 			scope.Org.Num, scope.Member.Num, scope.Can(ReadTeams), scope.seesAllPeople(),
 			f.Status, f.Role, f.Query, api.Fold(f.Query), after.name, after.id, page.Size()+1,
+			f.Only == OnlySingleSignOn, f.Only == OnlyDuplicates,
 		).Query(collect(&users, scanUser))
 	})
 	if err != nil {
 		return nil, failure("list users", err)
 	}
+	hideDuplicates(scope, users)
 	return api.NewList(page, users, func(u *User) string { return namePlace{u.ID, u.Name}.cursor() }), nil
 }
 
@@ -109,13 +134,14 @@ func (s *Store) User(ctx context.Context, scope *Scope, id string) (*User, error
 	}
 	var users []*User
 	err = s.send(ctx, scope.reach(), func(b *pgx.Batch) {
-		b.Queue(usersSQL+` AND m.num = $2`, scope.Org.Num, member.Num).Query(collect(&users, scanUser))
+		b.Queue(shownUsersSQL+` AND m.num = $2`, scope.Org.Num, member.Num).Query(collect(&users, scanUser))
 	})
 	if err != nil {
 		return nil, failure("look up a user", err)
 	} else if len(users) == 0 {
 		return nil, notFound("user")
 	}
+	hideDuplicates(scope, users)
 	return users[0], nil
 }
 
@@ -126,7 +152,7 @@ func (c peopleChange) changedUser(ctx context.Context, id string) (*User, error)
 	if err != nil {
 		return nil, err
 	}
-	rows, _ := c.Query(ctx, usersSQL+` AND m.num = $2`, c.org, p.Num) // rows carries the error
+	rows, _ := c.Query(ctx, shownUsersSQL+` AND m.num = $2`, c.org, p.Num) // rows carries the error
 	return pgx.CollectOneRow(rows, scanUser)
 }
 

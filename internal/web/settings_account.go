@@ -9,9 +9,11 @@ const accountPath = "/settings/account"
 
 func accountPanel() *panel {
 	return &panel{
-		Path: accountPath, Title: "Account", Group: "You", list: (*panelVisit).showAccount,
+		Path: accountPath, Title: "Account", Group: "You", list: (*panelVisit).showAccount, item: (*panelVisit).showLinkOffer,
 		actions: map[string]panelAction{
 			"password": {run: (*panelVisit).changePassword},
+			"link":     {run: (*panelVisit).link},
+			"unlink":   {ask: (*panelVisit).askUnlink, run: (*panelVisit).unlink},
 			"switch":   {run: (*panelVisit).switchOrganization},
 			"export":   {run: func(v *panelVisit) (receipt, error) { return v.exportEverything(v.scope.Member.ID, "") }},
 		},
@@ -47,15 +49,27 @@ func (v *panelVisit) showAccount() error {
 	if len(memberships) > 1 {
 		tiles = append(tiles, v.membershipsTile(memberships))
 	}
-	password := tile{Title: "Password", Text: "You use single sign-on, so your password is your provider's to change."}
+	if hasPassword && v.auth.HasSSO(v.scope) {
+		sso, err := v.singleSignOnTile()
+		if err != nil {
+			return err
+		}
+		tiles = append(tiles, sso)
+	}
+	password := tile{Title: "Password", Text: "You signed in with single sign-on, so your password is your provider's to change. " +
+		"If you also have a Sluice password, sign in with that to change it, or to link the two."}
 	if hasPassword {
 		password.Text = "Changing it signs you out everywhere else."
 		password.Form = &entryForm{Do: "password", Submit: "Change password", Fields: append(
-			[]entry{{Name: "currentPassword", Label: "Current password", Type: "password", Autocomplete: "current-password", Required: true}},
+			[]entry{currentPasswordEntry("Current password")},
 			newPasswordEntries("newPassword", "New password", "At least 8 characters.")...)}
 	}
 	return v.show(sheet{Tiles: append(tiles, password,
 		exportTile("Your data", "All that this organization holds about you: profile, devices, sessions, events, daily summaries and audit entries."))})
+}
+
+func currentPasswordEntry(label string) entry {
+	return entry{Name: "currentPassword", Label: label, Type: "password", Autocomplete: "current-password", Required: true}
 }
 
 func (v *panelVisit) membershipsTile(memberships []tenant.Membership) tile {

@@ -43,15 +43,17 @@ func (v *panelVisit) listMembers() error {
 		entry{Name: "q", Label: "Name, email or alias", Type: "search"},
 		selectEntry("role", "Role", "", append(anyOf(), roles...)...),
 		selectEntry("status", "Status", "", anyOf("active", "invited", "deactivated")...),
+		selectEntry("only", "Show", "", entryChoice{Label: "Everyone"},
+			entryChoice{Value: tenant.OnlySingleSignOn, Label: "Single sign-on"}, entryChoice{Value: tenant.OnlyDuplicates, Label: "Possible duplicates"}),
 	)}
-	f := tenant.UserFilter{Query: v.parameter("q"), Role: v.parameter("role"), Status: v.parameter("status")}
+	f := tenant.UserFilter{Query: v.parameter("q"), Role: v.parameter("role"), Status: v.parameter("status"), Only: v.parameter("only")}
 	users, err := v.admin.Users(v.ctx, v.scope, f, v.cursor())
 	if err != nil {
 		return v.showBadFilter(t, err)
 	}
-	t.Grid = v.grid(users.NextCursor, "Nobody matches.", "Member", "Role", "Status")
+	t.Grid = v.grid(users.NextCursor, "Nobody matches.", "Member", "Role", "Status", "Login")
 	for _, u := range users.Items {
-		t.Grid.add(memberCell(u.Name, u.Email, v.itemURL(u.ID)), textCell(u.Role), gridCell{Badge: memberMark(u)})
+		t.Grid.add(memberCell(u.Name, u.Email, v.itemURL(u.ID)), textCell(u.Role), gridCell{Badge: memberMark(u)}, loginCell(u))
 	}
 	return v.show(sheet{
 		Intro: "Everyone whom an event has named, and everyone who can sign in.",
@@ -135,6 +137,9 @@ func (v *panelVisit) showMember() error {
 			Hint: "A former email stays as an alias. The address that signs in does not change."},
 		role,
 	}}}}
+	if len(u.PossibleDuplicates) > 0 {
+		tiles = slices.Insert(tiles, 0, v.duplicatesTile(u))
+	}
 	if !u.HasLogin {
 		tiles = append(tiles, v.loginTile(u))
 	}
@@ -145,7 +150,11 @@ func (v *panelVisit) showMember() error {
 	if v.scope.Can(tenant.ManageData) {
 		tiles = append(tiles, exportTile("Export", "Their profile, devices, sessions, events, daily summaries and audit entries."), eraseTile())
 	}
-	return v.show(sheet{Title: u.Name, Intro: memberMark(u).Text + " · added " + v.day(u.CreatedAt), Tiles: tiles})
+	intro := memberMark(u).Text
+	if u.SingleSignOn {
+		intro += " · single sign-on"
+	}
+	return v.show(sheet{Title: u.Name, Intro: intro + " · added " + v.day(u.CreatedAt), Tiles: tiles})
 }
 
 func (v *panelVisit) loginTile(u *tenant.User) tile {
@@ -182,7 +191,8 @@ func aliasesTile(u *tenant.User) tile {
 		}}}
 }
 
-const deactivating = "They are signed out, their devices' keys and the invitations that they made stop, and their new events are rejected. Their history stays, and you can reactivate them."
+const deactivating = "The member is signed out, their devices' keys stop, and their new events are rejected. " +
+	"Invitations that they made expire. Their history stays, and you can reactivate them."
 
 func activationTile(u *tenant.User) tile {
 	if u.Status == "deactivated" {
@@ -312,12 +322,15 @@ func (v *panelVisit) askDeactivate() (question, error) {
 	if err != nil {
 		return question{}, err
 	}
-	return question{"Deactivate " + u.Name + "?", deactivating, "Deactivate"}, nil
+	return question{"Deactivate " + u.Name + "?", strings.TrimSpace(duplicatesWarning(u) + " " + deactivating), "Deactivate"}, nil
 }
 
 func (v *panelVisit) deactivate() (receipt, error) {
-	_, err := v.admin.DeactivateUser(v.ctx, v.scope, v.id)
-	return receipt{Text: "The member is deactivated."}, err
+	u, err := v.admin.DeactivateUser(v.ctx, v.scope, v.id)
+	if err != nil {
+		return receipt{}, err
+	}
+	return receipt{Text: strings.TrimSpace("The member is deactivated. " + duplicatesWarning(u))}, nil
 }
 
 func (v *panelVisit) reactivate() (receipt, error) {

@@ -1,0 +1,61 @@
+package web
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"sluice/internal/tenant"
+)
+
+// loginCell says how a member signs in, and whether they may be there twice.
+func loginCell(u *tenant.User) gridCell {
+	var c gridCell
+	switch {
+	case u.SingleSignOn:
+		c.Text = "Single sign-on"
+	case u.HasLogin:
+		c.Text = "Password"
+	}
+	if len(u.PossibleDuplicates) > 0 {
+		c.Badge = mark{"May be a duplicate", "warn"}
+	}
+	return c
+}
+
+func (v *panelVisit) duplicatesTile(u *tenant.User) tile {
+	g := &grid{Columns: []string{"Member", "Role", "Status"}}
+	for _, d := range u.PossibleDuplicates {
+		g.add(memberCell(d.Name, duplicateNote(d), v.itemURL(d.ID)), textCell(d.Role), gridCell{Badge: statusMark(d.Status)})
+	}
+	return tile{Title: "May be the same person", Grid: g,
+		Text: "A name or an address matches, which proves nothing. Someone who has both a password and single sign-on can join the two: " +
+			"they sign in with the password, and choose Link single sign-on under Account. Merging them here would keep only one of the logins."}
+}
+
+// duplicateNote tells a duplicate from their namesake.
+func duplicateNote(d tenant.Duplicate) string {
+	note := cmp.Or(d.Email, "no email")
+	if d.SingleSignOn {
+		note += ", single sign-on"
+	}
+	return note
+}
+
+// duplicatesWarning names up to three who stay in service when u is deactivated. It
+// is empty if there are none.
+func duplicatesWarning(u *tenant.User) string {
+	const most = 3 // a confirmation must fit in a cookie
+	active := u.ActiveDuplicates()
+	if len(active) == 0 {
+		return ""
+	}
+	var names []string
+	for _, d := range active[:min(len(active), most)] {
+		names = append(names, fmt.Sprintf("%.40s (%.40s, %.80s)", d.Name, d.Role, duplicateNote(d)))
+	}
+	if len(active) > most {
+		names = append(names, fmt.Sprintf("%d more", len(active)-most))
+	}
+	return "This person may also be " + strings.Join(names, " and ") + ", whose access goes on until you deactivate them too."
+}
