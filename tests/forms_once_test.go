@@ -218,3 +218,29 @@ func TestARepeatedFormShowsItsPageToNobodyElse(t *testing.T) {
 	send(hire(t, org, "Admin").Bearer).Want(t, 409)
 	wantLocation(t, send(""), "/login")
 }
+
+func TestTheSecondClickOnSwitchSucceedsThoughItComesAsTheOtherMember(t *testing.T) {
+	t.Parallel()
+	s := testbed.Shared(t)
+	a, b := s.Register(t, "UTC"), s.Register(t, "UTC")
+	_, invitation := inviteAs(t, b.Admin, a.Email, "Admin")
+	acceptWith(t, b.Admin, invitation, testbed.Password).Want(t, 200)
+	click := func(token string) (switched string) {
+		reply := s.Do(t, testbed.Request{
+			Method: "POST", Path: "/settings/account", Body: "pageSecret=of+one+page&drawnFor=" + a.UserID + "&do=switch&item=" + b.ID,
+			Header: http.Header{"Cookie": {"sluice_token=" + token}},
+		})
+		wantLocation(t, reply, "/settings/account")
+		for _, cookie := range (&http.Response{Header: reply.Header}).Cookies() {
+			if cookie.Name == "sluice_token" && cookie.HttpOnly && cookie.Path == "/" && cookie.MaxAge > 0 && cookie.SameSite == http.SameSiteLaxMode {
+				return cookie.Value
+			}
+		}
+		t.Fatalf("got the cookies %q", reply.Header["Set-Cookie"])
+		return ""
+	}
+	first := click(a.Admin.Bearer)
+	if second := click(first); second != first {
+		t.Error("the second click got another token")
+	}
+}
