@@ -20,6 +20,7 @@ import (
 type reader struct {
 	options event.Options
 	emails  bool
+	user    string
 	take    func(email string, r *event.Report)
 
 	reports  int // valid or not
@@ -57,7 +58,10 @@ func (r *reader) finish() {
 	}
 	var email string
 	if r.emails {
-		email = r.record.text(userEmail)
+		email = r.user
+		if email == "" {
+			email = r.record.text(userEmail)
+		}
 	}
 	if fault := cmp.Or(r.record.fault, r.report.Check(r.options)); fault != nil {
 		r.rejected = append(r.rejected, *fault)

@@ -57,6 +57,8 @@ type Export struct {
 	JSON bool
 	// Body is unpacked.
 	Body []byte
+
+	user string // whom the headers name, if anyone
 }
 
 // IsJSON reports whether a Content-Type declares JSON.
@@ -81,10 +83,14 @@ func (e *Export) SetBody(body []byte, contentType string) error {
 }
 
 // Read hands each valid report to take, and returns why the others were rejected.
-// With emails, take gets the record's user.email too. reserve is called with the
-// memory that decoding needs, and its error is returned unchanged. Faults of the
-// body are a *event.BodyError, and void the reports already taken.
+// With emails, take also gets the user whom the headers name, or else the record's
+// user.email. reserve is called with the memory that decoding needs, and its error
+// is returned unchanged. Faults of the export are a *event.BodyError, and void the
+// reports already taken.
 func (e *Export) Read(o event.Options, emails bool, reserve func(n int) error, take func(email string, r *event.Report)) ([]event.Problem, error) {
+	if err := e.checkUser(); err != nil {
+		return nil, err
+	}
 	if len(e.Body) == 0 {
 		return nil, nil
 	}
@@ -98,7 +104,7 @@ func (e *Export) Read(o event.Options, emails bool, reserve func(n int) error, t
 	if err := reserve(weight + len(e.Body)); err != nil {
 		return nil, err
 	}
-	r := reader{options: o, emails: emails, take: take}
+	r := reader{options: o, emails: emails, user: e.user, take: take}
 	if err := e.Signal.read(&r, e); err != nil {
 		return nil, e.unreadable(err)
 	}

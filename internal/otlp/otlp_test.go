@@ -41,12 +41,12 @@ func attributes(pairs string) string {
 }
 
 func logs(resource string, records ...string) Export {
-	return Export{Logs, true, fmt.Appendf(nil, `{"resourceLogs": [{"resource": {%s}, "scopeLogs": [{"logRecords": [{%s}]}]}]}`,
+	return Export{Signal: Logs, JSON: true, Body: fmt.Appendf(nil, `{"resourceLogs": [{"resource": {%s}, "scopeLogs": [{"logRecords": [{%s}]}]}]}`,
 		attributes(resource), strings.Join(records, "},{"))}
 }
 
 func span(resource, name, pairs string) Export {
-	return Export{Traces, true, fmt.Appendf(nil, `{"resourceSpans": [{"resource": {%s}, "scopeSpans": [{"spans": [{"name": %q,
+	return Export{Signal: Traces, JSON: true, Body: fmt.Appendf(nil, `{"resourceSpans": [{"resource": {%s}, "scopeSpans": [{"spans": [{"name": %q,
 		"startTimeUnixNano": "%d000000", "endTimeUnixNano": "%d000000", %s}]}]}]}`, attributes(resource), name, nine-2000, nine, attributes(pairs))}
 }
 
@@ -128,7 +128,7 @@ func nest(inside []byte, fields ...protowire.Number) []byte {
 func TestBodyThatWouldTakeTooMuchIsRefusedBeforeItIsDecoded(t *testing.T) {
 	emptySpans := func(n int) []byte { return bytes.Repeat(nest(nil, 2), n) }
 	inJSON := func(spans string) Export {
-		return Export{Traces, true, []byte(`{"resourceSpans": [{"scopeSpans": [{"spans": [` + spans + `{}]}]}]}`)}
+		return Export{Signal: Traces, JSON: true, Body: []byte(`{"resourceSpans": [{"scopeSpans": [{"spans": [` + spans + `{}]}]}]}`)}
 	}
 	var deep []byte
 	for range 100 {
@@ -138,21 +138,21 @@ func TestBodyThatWouldTakeTooMuchIsRefusedBeforeItIsDecoded(t *testing.T) {
 		export Export
 		want   string
 	}{
-		{Export{Traces, false, nest(emptySpans(200_000), 2, 1)}, "48 MiB"},
-		{Export{Traces, false, nest(emptySpans(200_000), 1000, 1)}, "48 MiB"},
+		{Export{Signal: Traces, Body: nest(emptySpans(200_000), 2, 1)}, "48 MiB"},
+		{Export{Signal: Traces, Body: nest(emptySpans(200_000), 1000, 1)}, "48 MiB"},
 		{inJSON(strings.Repeat("{},", 200_000)), "48 MiB"},
 		{inJSON(strings.Repeat("null,", 200_000)), "48 MiB"},
-		{Export{Logs, false, nest(deep, 5, 2, 2, 1)}, "nested deeper"},
+		{Export{Signal: Logs, Body: nest(deep, 5, 2, 2, 1)}, "nested deeper"},
 		{inJSON(strings.Repeat("[", 200)), "nested deeper"},
-		{Export{Logs, true, []byte("{}\n{}")}, "more follows"},
-		{Export{Logs, false, []byte("\x0a\x05")}, "not OTLP logs"},
+		{Export{Signal: Logs, JSON: true, Body: []byte("{}\n{}")}, "more follows"},
+		{Export{Signal: Logs, Body: []byte("\x0a\x05")}, "not OTLP logs"},
 	} {
 		o := read(c.export)
 		if _, ok := errors.AsType[*event.BodyError](o.err); !ok || !strings.Contains(o.err.Error(), c.want) || o.reserved > 0 {
 			t.Errorf("%.60q: got %v, want %q", c.export.Body, o.err, c.want)
 		}
 	}
-	for _, e := range []Export{{Traces, false, nest(emptySpans(50_000), 2, 1)}, inJSON(strings.Repeat("{},", 50_000))} {
+	for _, e := range []Export{{Signal: Traces, Body: nest(emptySpans(50_000), 2, 1)}, inJSON(strings.Repeat("{},", 50_000))} {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		o := read(e)
