@@ -48,7 +48,7 @@ func sections(req *fasthttp.RequestCtx, scope *tenant.Scope) []navLink {
 			links[i].URL = withQuery(links[i].URL, kept)
 		}
 	}
-	links = append(links, section("Settings", "/settings"))
+	links = append(links, section("Connect", sendersPath), section("Settings", "/settings"))
 	if scope.Can(tenant.ManageInstallation) {
 		links = append(links, section("Operator", "/operator"))
 	}

@@ -6,25 +6,25 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 
 	"sluice/internal/admin"
-	"sluice/internal/tenant"
 	"sluice/query"
 )
 
 type overview struct {
 	*report
+	senders
 	Summary summary
 	// Online is nil for a visitor who may see nobody else.
 	Online     *query.Online
 	Unapproved []query.ToolUse
 	Lists      []*shortList
-	// Key is the one just made, which the page shows once.
-	Key string
 }
 
 func (s *Site) overview(ctx context.Context, r *report) (o overview, err error) {
 	o.report = r
+	o.senders = senders{scope: r.Scope, url: origin(r.req)}
 	if r.First {
 		return o, nil
 	}
@@ -77,11 +77,6 @@ func (o overview) OnlineRows() []query.OnlinePerson {
 	})
 }
 
-// MayMakeKey follows what admin.CreateKey asks of a key that sends.
-func (o overview) MayMakeKey() bool {
-	return o.Scope.Can(tenant.ManageKeys) && o.Scope.Can(tenant.ManagePeople) && o.Scope.Can(tenant.ManageDevices)
-}
-
 func (s *Site) overviewWithKey(ctx context.Context, r *report) (overview, error) {
 	// Read first: a failure after the key is made would lose its secret.
 	o, err := s.overview(ctx, r)
@@ -92,6 +87,9 @@ func (s *Site) overviewWithKey(ctx context.Context, r *report) (overview, error)
 	o.Key = key.APIKey
 	return o, err
 }
+
+// inShell makes text safe between single quotes.
+var inShell = strings.NewReplacer(`'`, `'\''`).Replace
 
 // Command is a shell command that reports a minute of AI use by the visitor.
 func (o overview) Command() string {

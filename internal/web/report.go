@@ -34,6 +34,7 @@ func (s *Site) mountReports(r *router.Router) {
 	r.GET("/sessions", reportRoute(s, "Sessions", "sessions.html", s.sessionsReport))
 	r.GET("/search", reportRoute(s, "Search", "search.html", s.searchReport))
 	s.mountExports(r)
+	s.mountSenders(r)
 }
 
 // report is what the analytics pages have in common: the range and filters in

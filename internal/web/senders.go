@@ -1,58 +1,63 @@
 package web
 
 import (
-	"fmt"
-	"strings"
+	"context"
+	"html/template"
+	"regexp"
+
+	"github.com/fasthttp/router"
+	"github.com/valyala/fasthttp"
+
+	"sluice/internal/admin"
+	"sluice/internal/recipe"
+	"sluice/internal/tenant"
 )
 
-// recipe sets up one sender. Its Script is for a shell that has URL, KEY and EMAIL.
-type recipe struct{ ID, Name, Note, Script string }
+const sendersPath = "/senders"
 
-const (
-	otelHeaders = `export OTEL_EXPORTER_OTLP_HEADERS="Authorization=Bearer $KEY"`
-	otelUser    = `export OTEL_RESOURCE_ATTRIBUTES="user.email=$EMAIL"`
-	otelTarget  = `export OTEL_EXPORTER_OTLP_ENDPOINT="$URL" OTEL_EXPORTER_OTLP_PROTOCOL=http/protobuf`
-	inProfile   = "Put this in your shell's profile, and start the tool from a new terminal."
-)
+// The overview defines the list of recipes, which it shows until the first event.
+var sendersPage = template.Must(parse("overview.html").ParseFS(files, "templates/senders.html"))
 
-// recipes are also in docs/senders.md, word for word.
-var recipes = []recipe{
-	{"agent", "Desktop agent", "Reports time in applications and sites. It reads ActivityWatch, or else an X11 desktop.",
-		`sluice-agent login --url "$URL" --key "$KEY" --user "$EMAIL"
-sluice-agent install`},
-	{"claude", "Claude Code", inProfile,
-		"export CLAUDE_CODE_ENABLE_TELEMETRY=1 OTEL_LOGS_EXPORTER=otlp\n" + otelTarget + "\n" + otelHeaders + "\n" + otelUser},
-	{"codex", "Codex CLI", "Run this once, and put its last line, with your address, in your shell's profile.",
-		`mkdir -p ~/.codex && cat >> ~/.codex/config.toml <<EOF
-
-[otel.exporter.otlp-http]
-endpoint = "$URL/v1/logs"
-protocol = "binary"
-headers = { Authorization = "Bearer $KEY" }
-EOF
-` + otelUser},
-	{"gemini", "Gemini CLI", inProfile,
-		`export GEMINI_TELEMETRY_ENABLED=true GEMINI_TELEMETRY_LOG_PROMPTS=false
-export GEMINI_TELEMETRY_OTLP_ENDPOINT="$URL" GEMINI_TELEMETRY_OTLP_PROTOCOL=http
-` + otelHeaders + "\n" + otelUser},
-	{"genai", "Copilot Chat, and other tools with OpenTelemetry", inProfile, otelTarget + "\n" + otelHeaders + "\n" + otelUser},
-	{"import", "History from a file", "Takes an ActivityWatch export, CSV, JSON or Parquet. Add --dry-run to check the file first.",
-		`sluice import --url "$URL" --key "$KEY" --user "$EMAIL" history.json`},
+func (s *Site) mountSenders(r *router.Router) {
+	r.GET(sendersPath, page(s.signedIn(s.showSenders)))
+	r.POST(sendersPath, page(s.signedIn(s.showSenders)))
 }
 
-// inShell makes text safe between single quotes.
-var inShell = strings.NewReplacer(`'`, `'\''`).Replace
+// senders is what a page needs to offer a key and the recipes.
+type senders struct {
+	// Key is the one just made, which the page shows once.
+	Key string
 
-// Senders returns the recipes, filled in for the visitor.
-func (o overview) Senders() (filled []recipe) {
-	key := "'" + inShell(o.Key) + "'"
-	if o.Key == "" {
-		key = `"$SLUICE_KEY"`
+	scope *tenant.Scope
+	url   string
+}
+
+// showSenders first makes a key, if the page's form was sent.
+func (s *Site) showSenders(ctx context.Context, req *fasthttp.RequestCtx, scope *tenant.Scope) error {
+	content := senders{scope: scope, url: origin(req)}
+	if req.IsPost() {
+		key, err := s.admin.CreateKey(ctx, scope, admin.NewKey{Name: "Senders", Scope: "ingest"})
+		if err != nil {
+			return err
+		}
+		content.Key = key.APIKey
 	}
-	values := fmt.Sprintf("URL='%s' EMAIL='%s'\nKEY=%s\n", inShell(origin(o.req)), inShell(o.Scope.Member.Email), key)
-	for _, r := range recipes {
-		r.Script = values + r.Script
-		filled = append(filled, r)
+	return render(req, sendersPage, frame[senders]{"Connect", scope, content})
+}
+
+// MayMakeKey follows what admin.CreateKey asks of a key that sends.
+func (s senders) MayMakeKey() bool {
+	return s.scope.Can(tenant.ManageKeys) && s.scope.Can(tenant.ManagePeople) && s.scope.Can(tenant.ManageDevices)
+}
+
+// plainAddress means the same in a header, a URL, JSON and TOML.
+var plainAddress = regexp.MustCompile(`^[\w.+-]+@[\w.-]+$`)
+
+// Recipes are filled in for the visitor.
+func (s senders) Recipes() []recipe.Recipe {
+	user := s.scope.Member.Email
+	if !plainAddress.MatchString(user) {
+		user = s.scope.Member.ID
 	}
-	return filled
+	return recipe.All(recipe.Values{URL: s.url, Key: s.Key, User: user})
 }
