@@ -84,7 +84,9 @@ func TestAWriterNeverPutsAnothersHalfInPlace(t *testing.T) {
 		return err
 	})
 	close(firstEnded)
-	<-second
+	if err := <-second; err == nil {
+		t.Error("the interrupted writer got no error")
+	}
 	if text, _ := os.ReadFile(path); first == nil || string(text) != "old" {
 		t.Errorf("the first writer got %v, and the file has %q", first, text)
 	}
