@@ -49,11 +49,8 @@ func (c *Collector) serveGRPC(req *http.Request) (reply []byte, err error) {
 	if export.Signal == nil {
 		return nil, problem.New(http.StatusNotFound, "not_found", "this server has no method %.200q; it takes OTLP's logs, traces and metrics", req.URL.Path)
 	}
-	scheme, bearer, _ := strings.Cut(req.Header.Get("Authorization"), " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		bearer = ""
-	}
-	scope, err := c.auth.Authenticate([]byte(strings.TrimSpace(bearer)))
+	credential := export.SetCaller(req.Header.Get("Authorization"), req.Header.Get(otlp.UserHeader))
+	scope, err := c.auth.Authenticate(credential)
 	if err != nil {
 		return nil, err
 	}

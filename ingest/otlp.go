@@ -35,7 +35,9 @@ func (c *Collector) serveOTLP(ctx *fasthttp.RequestCtx, signal *otlp.Signal) {
 	contentType := string(ctx.Request.Header.ContentType())
 	export := otlp.Export{Signal: signal, JSON: otlp.IsJSON(contentType)}
 	var rejected []event.Problem
-	scope, err := c.auth.FromRequest(ctx)
+	header := &ctx.Request.Header
+	credential := export.SetCaller(string(header.Peek("Authorization")), string(header.Peek(otlp.UserHeader)))
+	scope, err := c.auth.Authenticate(credential)
 	if err == nil {
 		rejected, err = c.export(scope, &export, func(b *server.Body) error {
 			body, err := b.Read(ctx, event.MaxWireBytes)
