@@ -168,7 +168,8 @@ paths:
       operationId: exportLogs
       summary: Send OpenTelemetry logs
       description: Takes OTLP log records, of which those of model calls become `ai_request` events.
-      security: [{token: []}, {organizationKey: []}, {deviceKey: []}]
+      security: [{token: []}, {organizationKey: []}, {deviceKey: []}, {userAndKey: []}]
+      parameters: [{$ref: "#/components/parameters/SluiceUser"}]
       requestBody: {$ref: "#/components/requestBodies/OTLP"}
       responses: {"200": {$ref: "#/components/responses/OTLPReceipt"}, default: {$ref: "#/components/responses/OTLPStatus"}}
   /v1/traces:
@@ -177,7 +178,8 @@ paths:
       operationId: exportTraces
       summary: Send OpenTelemetry traces
       description: Takes OTLP spans, of which those of model calls become `ai_request` events.
-      security: [{token: []}, {organizationKey: []}, {deviceKey: []}]
+      security: [{token: []}, {organizationKey: []}, {deviceKey: []}, {userAndKey: []}]
+      parameters: [{$ref: "#/components/parameters/SluiceUser"}]
       requestBody: {$ref: "#/components/requestBodies/OTLP"}
       responses: {"200": {$ref: "#/components/responses/OTLPReceipt"}, default: {$ref: "#/components/responses/OTLPStatus"}}
   /v1/metrics:
@@ -186,7 +188,8 @@ paths:
       operationId: exportMetrics
       summary: Send OpenTelemetry metrics
       description: Takes OTLP metrics, of which those of tokens and cost are kept as readings.
-      security: [{token: []}, {organizationKey: []}, {deviceKey: []}]
+      security: [{token: []}, {organizationKey: []}, {deviceKey: []}, {userAndKey: []}]
+      parameters: [{$ref: "#/components/parameters/SluiceUser"}]
       requestBody: {$ref: "#/components/requestBodies/OTLP"}
       responses: {"200": {$ref: "#/components/responses/OTLPReceipt"}, default: {$ref: "#/components/responses/OTLPStatus"}}
 
@@ -1151,10 +1154,12 @@ components:
     token: {type: http, scheme: bearer, bearerFormat: JWT, description: "A member's. Sends as that member, and does what their role allows."}
     organizationKey: {type: http, scheme: bearer, description: Has the scope `ingest`. Sends for anyone in its project.}
     deviceKey: {type: http, scheme: bearer, description: Sends as its device's user.}
+    userAndKey: {type: http, scheme: basic, description: "For OpenTelemetry only. The name stands for `Sluice-User`, and the password is a key."}
     readKey: {type: http, scheme: bearer, description: Has the scope `read`. Reads its project's analytics.}
 
   parameters:
     id: {name: id, in: path, required: true, schema: {type: string}}
+    SluiceUser: {name: Sluice-User, in: header, description: "With an organization key, whose records these are. It outranks `user.email`.", schema: {type: string, maxLength: 256}}
     cursor: {name: cursor, in: query, description: The `nextCursor` of the page before., schema: {type: string}}
     limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
     from: {name: from, in: query, description: "The first day, in the organization's time zone. By default 29 days before `to`.", schema: {$ref: "#/components/schemas/Date"}}

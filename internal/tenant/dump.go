@@ -11,7 +11,7 @@ import (
 )
 
 // transient are the tables that a backup leaves out. Exports' files are among them.
-var transient = []string{"changes", "collectors", "ended_sign_ins", "goose_db_version", "job_chunks", "leases", "throttles"}
+var transient = []string{"changes", "collectors", "ended_sign_ins", "form_claims", "goose_db_version", "job_chunks", "leases", "throttles"}
 
 // DumpedSchema is what Load needs to know before the rows.
 type DumpedSchema struct {

@@ -8,6 +8,8 @@ import (
 
 	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/clickhouse-go/v2"
+
+	"sluice/internal/guard"
 )
 
 const pollInterval = 100 * time.Millisecond
@@ -97,7 +99,8 @@ func (db *DB) Purge(ctx context.Context, table, condition string, progress func(
 		}
 		found = true
 		done := make(chan error, 1)
-		go func() { done <- n.Exec(ctx, fmt.Sprintf("ALTER TABLE %s DELETE WHERE %s", table, condition)) }()
+		mutate := func() error { return n.Exec(ctx, fmt.Sprintf("ALTER TABLE %s DELETE WHERE %s", table, condition)) }
+		go func() { done <- guard.Run(mutate) }()
 		return n.awaitMutations(ctx, table, done, progress)
 	})
 	if err == nil {

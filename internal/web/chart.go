@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"sluice/internal/capped"
 	"sluice/query"
 )
 
@@ -61,6 +62,7 @@ func newChart(s series, interval string, buckets []query.Interval) chart {
 		peak = max(peak, s.tallest(b.Figures))
 	}
 	step, label := s.scale(peak)
+	step = min(step, capped.Max/gridSteps) // or the top line's label would wrap
 	top := float64(step) * gridSteps
 	for i := uint64(1); i <= gridSteps; i++ {
 		c.Lines = append(c.Lines, gridLine{percent(float64(gridSteps-i), gridSteps), label(i * step)})

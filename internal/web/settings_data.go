@@ -146,7 +146,7 @@ func (v *panelVisit) askErase() (question, error) {
 	if err != nil {
 		return question{}, err
 	}
-	return question{"Erase " + u.Name + "?", erasing + " This cannot be undone.", "Erase"}, nil
+	return question{"Erase " + u.Name + "?", strings.TrimSpace(duplicatesWarning(u) + " " + erasing + " This cannot be undone."), "Erase"}, nil
 }
 
 func (v *panelVisit) erase() (receipt, error) {

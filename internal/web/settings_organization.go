@@ -46,7 +46,7 @@ func (v *panelVisit) showOrganization() error {
 			zoneEntry(o.Timezone, "Days begin at midnight here. A change recounts history in the background."),
 			retention,
 			checkEntry("storeWindowTitles", "Store window titles",
-				"Titles make events searchable, and can be private. Turning this off keeps those already stored.", o.StoreWindowTitles),
+				"Titles make events searchable, and can be private. Turning this off keeps those already stored, except of windows that are still open.", o.StoreWindowTitles),
 		}}},
 		{Facts: []fact{{"Organization id", o.ID}, {"Created", v.day(o.CreatedAt)}}},
 	}})
