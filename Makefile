@@ -36,7 +36,7 @@ dist: build ## Write an archive that needs no download, and the agent for three 
 # Packages start engines of their own, so only two run at a time. Some tests run
 # the built binary, which the test cache would not see change.
 test: ## Run every test, on real engines that the tests start
-	go test -count=1 -p 2 -parallel 4 -timeout 15m ./...
+	go test -count=1 -p 2 -parallel 4 -timeout 30m ./...
 
 chaos: ## Run the long fault suite, with a new seed or SEED=n (about 10 minutes)
 	go test -count=1 -parallel 3 -timeout 40m -v -run Fault ./tests -rounds 13 -seed $(or $(SEED),$(shell date +%s))

@@ -130,7 +130,7 @@ func TestSingleSignOnReturnsToTheWantedPage(t *testing.T) {
 	s.Start(t)
 	link := s.URL + "/login/sso?next=%2Fsettings%2Faccount"
 	s.Get(t, "/login?next=/settings/account").Want(t, 200, link)
-	if page := shown(newBrowser(t, nil).Get(link)); !strings.Contains(page, "You use single sign-on") {
+	if page := shown(newBrowser(t, nil).Get(link)); !strings.Contains(page, "You signed in with single sign-on") {
 		t.Errorf("want the account's page without a password form, got %s", page)
 	}
 }

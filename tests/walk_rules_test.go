@@ -13,6 +13,8 @@ var pageRules = []rule{
 	{`GET /sessions`, anyRole, 200, ""},
 	{`GET /search`, anyRole, 200, ""},
 	{`GET /exports`, anyRole, 200, ""},
+	{`GET /senders`, anyRole, 200, ""},
+	{`POST /senders`, anyAdmin, 200, "key.create"},
 	{`GET /people/{self}`, anyRole, 200, ""},
 	{`GET /people/{user}`, anyAdmin, 200, ""},
 	{`GET /search?teamId={team}&userId={user}`, anyAdmin, 200, ""},
