@@ -111,6 +111,6 @@ func (r *request) takeReport(email string, report *event.Report) {
 		name, report.Anonymous = []byte(unattributed), true
 	}
 	user := r.users.placeOf(name, r.directory, r.scope)
-	r.note(len(r.taken), user, report.Began())
+	r.note(len(r.taken), user, report.Began(), report.Began())
 	r.batch.AddReport(r.scope.Org.Num, r.scope.Project, uint32(user), r.device, report)
 }

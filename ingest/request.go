@@ -46,9 +46,12 @@ type takenEvent struct {
 	began int64 // Unix milliseconds
 }
 
-func (r *request) note(index int, p place, began int64) {
+// note records an event. after is the Unix millisecond that an erasure must precede
+// for the event to make a new member of an erased name.
+func (r *request) note(index int, p place, began, after int64) {
 	u := r.users.at(p)
-	r.taken, u.latest = append(r.taken, takenEvent{int32(index), p, began}), max(u.latest, began)
+	u.latest = max(u.latest, after)
+	r.taken = append(r.taken, takenEvent{int32(index), p, began})
 }
 
 type heartbeat struct {
@@ -144,7 +147,11 @@ func (r *request) take(e *event.Event, only event.Type) error {
 		r.decoder.Reject("userId", "missing", "userId is missing; with an organization key, each event names its user")
 		return nil
 	}
-	r.note(r.decoder.Index(), user, e.Timestamp)
+	after := e.Timestamp
+	if e.Type == event.Heartbeat { // none is stored, so an erasure cannot tell how far ahead they were
+		after -= event.MaxAhead
+	}
+	r.note(r.decoder.Index(), user, e.Timestamp, after)
 	if only == event.SessionStart {
 		if err := r.startSession(e, user); err != nil {
 			return err

@@ -29,7 +29,7 @@ type users struct {
 type user struct {
 	tenant.Subject
 	name []byte // folded
-	// latest is the Unix millisecond of their newest event.
+	// latest is the Unix millisecond of their newest event. See note.
 	latest int64
 }
 
@@ -103,7 +103,7 @@ func (u *users) resolve(directory *tenant.Directory, scope *tenant.Scope) error 
 
 // refusal says why an event of the user's is rejected, if it is.
 func (u *user) refusal(began int64) (code, detail string) {
-	if u.Refusal == "" && u.ErasedAt != 0 && began <= u.ErasedAt {
+	if u.Refusal == "" && u.ErasedAt != 0 && (began <= u.ErasedAt || u.Num == 0) {
 		return "user_erased", "this user was erased, and events from before that are not kept"
 	}
 	return u.Refusal, u.Detail

@@ -318,3 +318,39 @@ func TestTheRetentionQuestionCountsInTheNewZoneAndCountsReadings(t *testing.T) {
 			Want(t, 409, fmt.Sprintf("would delete %.0f raw events and 1 OpenTelemetry reading for good", horizon.Sub(nine).Hours()))
 	}
 }
+
+func TestASeriesThatWasLongSilentStillCountsOnlyItsIncrease(t *testing.T) {
+	t.Parallel()
+	org := newAgingOrg(t, "UTC")
+	tool, began := otelSender{"service.name": "claude-code", "session.id": "s", "user.email": ada}, nine.AddDate(0, 0, -60)
+	for total, when := range map[float64]time.Time{400: began.Add(time.Hour), 1000: began.Add(2 * time.Hour), 1010: nine} {
+		sendOTLP(t, org.Agent, tool.sum("claude_code.token.usage", true, began, when, "type", map[string]float64{"input": total}))
+	}
+	increase := ledger.Figures{InputTokens: 10, ActiveUsers: 1, AIUsers: 1}
+	org.SettleDay(t, day, increase)
+	closeBefore(t, org.Org, nine, "UTC")
+	org.Admin.Post(t, "/api/catalog", `{"name": "Any", "domains": ["any.example"]}`).Want(t, 201)
+	org.awaitRebuilt(t)
+	org.SettleDay(t, day, increase)
+	if n := org.db.count(t, fmt.Sprintf("readings WHERE value = 400 AND org = %d", org.num)); n > 0 {
+		t.Error("a reading that nothing depends on has not expired")
+	}
+}
+
+func TestDeletingEventsGoesByTheDaysThatTheDashboardShows(t *testing.T) {
+	t.Parallel()
+	org := newAgingOrg(t, "UTC")
+	org.Agent.Send(t, activity(0), activity(16*60)) // the second at 01:00 UTC of the next day
+	one := ledger.Figures{Events: 1, Active: 30 * second, ActiveUsers: 1}
+	org.SettleDay(t, dateAfter(1), one)
+	closeBefore(t, org.Org, nine.AddDate(0, 0, 1), "UTC")
+	// Here the second event is on the closed date, and so counts on the first open one.
+	org.Admin.Call(t, "PATCH", "/api/organization", `{"timezone": "America/Los_Angeles"}`).Want(t, 200)
+	deleteDay := func(date string) testbed.Reply {
+		return org.Admin.Post(t, "/api/events/delete", `{"userId": %q, "from": %q, "to": %[2]q}`, memberID(t, org.Org, ada), date)
+	}
+	deleteDay(day).Want(t, 400, "the first day whose events have not expired")
+	awaitJob(t, org.Admin, deleteDay(dateAfter(1)))
+	org.SettleDay(t, dateAfter(1), ledger.Figures{})
+	org.SettleDay(t, day, one)
+}

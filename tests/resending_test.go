@@ -57,6 +57,9 @@ func TestAnErasedPersonDoesNotReturnWithEventsFromAFastClock(t *testing.T) {
 	server.Start(t)
 	waiting := testbed.Batch(ledger.Event{ID: "waiting", UserID: "traveller", Timestamp: ahead})
 	org.Agent.Do(t, waiting).Want(t, 202)
+	// A heartbeat is not stored, so nothing tells how far ahead it was.
+	heartbeat := testbed.Batch(ledger.Event{Type: ledger.Heartbeat, UserID: "typist", DeviceID: "typist-pc", Timestamp: ahead.Add(time.Hour)})
+	org.Agent.Do(t, heartbeat).Want(t, 202)
 	for _, name := range []string{"typist", "reader", "traveller"} {
 		org.Admin.Post(t, "/api/users/"+whoIs(t, org, name)+"/erase", "").Want(t, 202)
 	}
@@ -64,6 +67,7 @@ func TestAnErasedPersonDoesNotReturnWithEventsFromAFastClock(t *testing.T) {
 		t.Helper()
 		org.Agent.Do(t, stored).Want(t, 422, "user_erased")
 		org.Agent.Do(t, waiting).Want(t, 422, "user_erased")
+		org.Agent.Do(t, heartbeat).Want(t, 422, "user_erased")
 		org.Agent.Do(t, reading).Want(t, 200, "was erased")
 	}
 	wantRefused()
@@ -75,6 +79,7 @@ func TestAnErasedPersonDoesNotReturnWithEventsFromAFastClock(t *testing.T) {
 	wantRefused()
 	wantListed(t, org.Admin, "/api/users", org.UserID)
 	org.Agent.Send(t, ledger.Event{ID: "new", UserID: "typist", Timestamp: ahead.Add(time.Millisecond)})
+	org.Agent.Do(t, heartbeat).Want(t, 202)
 }
 
 func TestAnErasedPersonDoesNotReturnUnderARemovedAlias(t *testing.T) {

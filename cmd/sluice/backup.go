@@ -133,7 +133,7 @@ func (c *restoreCommand) Run(ctx context.Context) error {
 		return interrupted(ctx, "the restore is not complete, so empty what it was given before trying again", err)
 	}
 	fmt.Printf("Restored the backup of %s: %s.\n", file.BeganAt.Format(time.RFC3339), holds(tail))
-	fmt.Println("Sign-ins that ended after the backup work again. To end them, start the server and run: sluice user sign-out-all")
+	fmt.Println("Sign-ins that ended after the backup work again. To end them, run sluice user sign-out-all before you start the server.")
 	return nil
 }
 

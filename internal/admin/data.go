@@ -77,9 +77,14 @@ func (s *Service) eventRange(ctx context.Context, scope *tenant.Scope, in EventR
 		return e, nil, api.Invalid("from (%s) is after to (%s)", e.From, e.To)
 	}
 	e.Start, e.End = uint32(api.FirstSecond(from, scope.Org.Location)), uint32(api.FirstSecond(to.AddDate(0, 0, 1), scope.Org.Location))
-	if e.End <= scope.Org.ExpiredBefore {
+	firstOpen := time.Unix(int64(scope.Org.FirstOpenDay)*24*3600, 0).UTC()
+	if to.Before(firstOpen) {
 		return e, nil, api.Invalid("to (%s) is before %s, the first day whose events have not expired; older summaries go only with an erasure",
-			e.To, time.Unix(int64(scope.Org.FirstOpenDay)*24*3600, 0).UTC().Format(time.DateOnly))
+			e.To, firstOpen.Format(time.DateOnly))
+	}
+	// The first open day also has what a new zone would have moved onto a closed one.
+	if !from.After(firstOpen) {
+		e.Start = scope.Org.ExpiredBefore
 	}
 	if e.Project, err = s.projectOr(ctx, scope, strings.TrimSpace(in.ProjectID), 0); err != nil || strings.TrimSpace(in.DeviceID) == "" {
 		return e, nil, err

@@ -104,7 +104,7 @@ func (d *Decoder) readTimes() {
 	}
 	switch {
 	case d.failed:
-	case stamp > d.options.Now+maxAhead:
+	case stamp > d.options.Now+MaxAhead:
 		d.reject(source, codeFuture, fmt.Sprintf("%s is more than 24 hours ahead of the server's time, %s; check the device's clock",
 			formatTime(stamp), formatTime(d.options.Now)))
 	case stamp < 0 || (e.Type == SessionEnd && stamp < duration):

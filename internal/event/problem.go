@@ -18,9 +18,10 @@ const (
 	// MaxTokens and MaxCost (billionths of a dollar) bound one event's figures.
 	MaxTokens = 1_000_000_000_000
 	MaxCost   = 1_000_000 * 1_000_000_000
+	// MaxAhead is how many milliseconds a sender's clock may be fast.
+	MaxAhead = dayMillis
 
 	dayMillis        = 24 * 60 * 60 * 1000
-	maxAhead         = dayMillis
 	maxDepth         = 32
 	maxWarnings      = 100
 	maxOrganizations = 8

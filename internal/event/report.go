@@ -79,7 +79,7 @@ func (r *Report) Check(o Options) *Problem {
 	switch {
 	case r.At == 0:
 		return fail("timeUnixNano", codeMissing, "timeUnixNano is missing, and without a time a retry would count twice")
-	case r.At > o.Now+maxAhead:
+	case r.At > o.Now+MaxAhead:
 		return fail("timeUnixNano", codeFuture, "the time %s is more than 24 hours ahead of the server's time, %s; check the device's clock",
 			formatTime(r.At), formatTime(o.Now))
 	case r.Began() < max(o.Oldest, 0):

@@ -64,13 +64,23 @@ func (h horizons) expired() []deletion {
 		{"texts", h.before("toUInt32(month) + toUInt32(floor(log2(days)))", utcDay)},
 		// A report just after the horizon may repeat one just before it.
 		{"calls", h.slices(3600)},
-		// A cumulative reading counts by what it adds to the one before.
-		{"readings", fmt.Sprintf("%s AND (NOT cumulative OR %s)", h.slices(0), h.slices(31*daySeconds))},
+		{"readings", h.expiredReadings()},
 		{"tool_sessions", "slice != 0 AND " + h.slices(2*daySeconds)},
 		// An hour may begin on one day and end on the next.
 		{"slice_sums", h.slices(3600)},
 		{"hour_sums", h.before("toUInt32(day)", func(r tenant.Retention) int64 { return int64(r.FirstOpenDay) })},
 	}
+}
+
+// expiredReadings spares the cumulative readings that a later one may need, as that counts
+// by what it adds: those of the last month, and the last of a series that has gone on since.
+func (h horizons) expiredReadings() string {
+	const margin = 31 * daySeconds
+	beganLongBefore := h.before("start", func(r tenant.Retention) int64 { return int64(r.ExpiredBefore) - margin })
+	return fmt.Sprintf(`%[1]s AND (NOT cumulative OR %[2]s AND (org, project, series, slice) NOT IN (
+		SELECT org, project, series, max(slice) FROM readings
+		WHERE %[1]s AND (org, project, series) IN (SELECT org, project, series FROM readings WHERE cumulative AND %[3]s AND NOT (%[1]s))
+		GROUP BY org, project, series))`, h.slices(0), h.slices(margin), beganLongBefore)
 }
 
 // Loss is what a shorter retention would delete.

@@ -177,8 +177,8 @@ func (d *Directory) flushSightings(ctx context.Context, then time.Time) error {
 }
 
 // sightingsSQL skips what has been deleted since it was seen, an erased device's old
-// heartbeats, and a member's word on a device registered to someone else. Rows go
-// in order, so that two processes cannot deadlock.
+// heartbeats (a clock may be a day ahead), and a member's word on a device registered to
+// someone else. Rows go in order, so that two processes cannot deadlock.
 const sightingsSQL = `
 	INSERT INTO devices AS d (org, id, name, project, member, last_seen, status, status_at)
 	SELECT org, id, id, min(project),
@@ -190,7 +190,7 @@ const sightingsSQL = `
 	     AS s (org, sender, id, project, member, at, status, status_at)
 	WHERE (SELECT true FROM projects p WHERE p.org = s.org AND p.num = s.project)
 	  AND (s.member = 0 OR (SELECT true FROM members m WHERE m.org = s.org AND m.num = s.member))
-	  AND (s.member <> 0 OR (s.at <= erased_at(s.org, 'device', s.id)) IS NOT TRUE)
+	  AND (s.member <> 0 OR (s.at <= erased_at(s.org, 'device', s.id) + interval '24 hours') IS NOT TRUE)
 	  AND (s.sender = 0 OR (SELECT o.registered AND o.member <> s.sender FROM devices o WHERE o.org = s.org AND o.id = s.id) IS NOT TRUE)
 	GROUP BY org, id
 	ORDER BY org, id
