@@ -105,8 +105,8 @@ func TestTwoChangesToOneFieldAreShownToTheSecondSaver(t *testing.T) {
 func TestAStaleButtonIsRefused(t *testing.T) {
 	t.Parallel()
 	c, org := adminClerk(t)
-	// An invitation would set the address that the page had, and end a deactivation.
-	for change, want := range map[string]string{`{"email": "new@example.com"}`: `"email":"new@example.com"`, `{"status": "deactivated"}`: `"status":"deactivated"`} {
+	// An invitation would set the address that the page had, end a deactivation, or give a role that the page did not show.
+	for change, want := range map[string]string{`{"email": "new@example.com"}`: `"email":"new@example.com"`, `{"status": "deactivated"}`: `"status":"deactivated"`, `{"role": "Admin"}`: `"status":"active"`} {
 		id := whoIs(t, org, freshEmail())
 		c.Open("/settings/members?id=" + id)
 		org.Admin.Call(t, "PATCH", "/api/users/"+id, change).Want(t, 200)
@@ -114,6 +114,31 @@ func TestAStaleButtonIsRefused(t *testing.T) {
 		c.inspect("page-changed", "changed while your page was open")
 		org.Admin.Get(t, "/api/users/"+id).Want(t, 200, want)
 	}
+}
+
+func TestAnAnswerIsNotAppliedToWhoeverHasTheNameByThen(t *testing.T) {
+	t.Parallel()
+	c, org := adminClerk(t)
+	kept, colleague := whoIs(t, org, "kept"), whoIs(t, org, "colleague")
+	for name, ask := range map[string]func(name string){
+		"laptop1": func(name string) {
+			c.Open("/settings/members?id=" + kept)
+			c.send("#merge", 200, "member", name)
+		},
+		"laptop2": func(name string) {
+			c.Open("/settings/data")
+			c.send("#events", 200, "member", name, "from", day, "to", day)
+		},
+	} {
+		id := whoIs(t, org, name)
+		ask(name)
+		c.Await("h1", name)
+		org.Admin.Post(t, "/api/users/"+colleague+"/merge", `{"userId": %q}`, id).Want(t, 200)
+		c.send(".entries", 409)
+		c.inspect("answer-refused", "changed while your page was open")
+	}
+	org.Admin.Get(t, "/api/users/"+colleague).Want(t, 200)
+	wantListed(t, org.Admin, "/api/jobs")
 }
 
 func TestFormsSavedAtOnceKeepEachOthersChanges(t *testing.T) {

@@ -70,6 +70,8 @@ func TestAdminIsShownTwinsAndThePersonLinksThem(t *testing.T) {
 	admin.inspect("members-twins", "Password", "May be a duplicate")
 	admin.visit("Grace Hopper")
 	admin.inspect("member-twin", "May be the same person", "no email, single sign-on")
+	admin.save("#save", "whose role this does not change", "role", "Viewer")
+	admin.save("#save", "saved", "role", "Admin")
 	admin.send("#deactivate", 200)
 	const warning = "(Admin, no email, single sign-on), whose access goes on"
 	admin.inspect("deactivate-twin", warning)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"html/template"
 	"regexp"
+	"time"
 
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
@@ -36,7 +37,8 @@ type senders struct {
 func (s *Site) showSenders(ctx context.Context, req *fasthttp.RequestCtx, scope *tenant.Scope) error {
 	content := senders{scope: scope, url: origin(req)}
 	if req.IsPost() {
-		key, err := s.admin.CreateKey(ctx, scope, admin.NewKey{Name: "Senders", Scope: "ingest"})
+		name := "Senders, " + time.Now().In(scope.Org.Location).Format("2 Jan 2006 15:04")
+		key, err := s.admin.CreateKey(ctx, scope, admin.NewKey{Name: name, Scope: "ingest"})
 		if err != nil {
 			return err
 		}

@@ -163,12 +163,18 @@ func (v *panelVisit) act(action panelAction) error {
 			return err
 		}
 	}
-	if action.ask != nil && !v.checked("confirmed") {
+	if action.ask != nil {
 		q, err := action.ask(v)
 		if err != nil {
 			return err
 		}
-		return v.confirm(q)
+		if !v.checked("confirmed") {
+			v.sent.Set(askedField, v.digestOf(q))
+			return v.confirm(q)
+		}
+		if v.sent.Has(askedField) && v.raw(askedField) != v.digestOf(q) {
+			return v.refuseAsChanged()
+		}
 	}
 	r, err := action.run(v)
 	if err != nil {

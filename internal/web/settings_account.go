@@ -57,7 +57,7 @@ func (v *panelVisit) showAccount() error {
 		tiles = append(tiles, sso)
 	}
 	password := tile{Title: "Password", Text: "You signed in with single sign-on, so your password is your provider's to change. " +
-		"If you also have a Sluice password, sign in with that to change it, or to link the two."}
+		"If you also have a Sluice password, sign in with that to change it, or to link or unlink the two."}
 	if hasPassword {
 		password.Text = "Changing it signs you out everywhere else."
 		password.Form = &entryForm{Do: "password", Submit: "Change password", Fields: append(

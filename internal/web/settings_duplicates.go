@@ -42,14 +42,19 @@ func duplicateNote(d tenant.Duplicate) string {
 	return note
 }
 
-// duplicatesWarning names up to three who stay in service when u is deactivated. It
-// is empty if there are none.
+// duplicatesWarning names those who stay in service when u is deactivated. It is
+// empty if there are none.
 func duplicatesWarning(u *tenant.User) string {
-	const most = 3 // a confirmation must fit in a cookie
-	active := u.ActiveDuplicates()
-	if len(active) == 0 {
+	if len(u.ActiveDuplicates()) == 0 {
 		return ""
 	}
+	return "This person may also be " + duplicateNames(u) + ", whose access goes on until you deactivate them too."
+}
+
+// duplicateNames lists up to three of a member's active duplicates.
+func duplicateNames(u *tenant.User) string {
+	const most = 3 // a confirmation must fit in a cookie
+	active := u.ActiveDuplicates()
 	var names []string
 	for _, d := range active[:min(len(active), most)] {
 		names = append(names, fmt.Sprintf("%.40s (%.40s, %.80s)", d.Name, d.Role, duplicateNote(d)))
@@ -57,5 +62,5 @@ func duplicatesWarning(u *tenant.User) string {
 	if len(active) > most {
 		names = append(names, fmt.Sprintf("%d more", len(active)-most))
 	}
-	return "This person may also be " + strings.Join(names, " and ") + ", whose access goes on until you deactivate them too."
+	return strings.Join(names, " and ")
 }

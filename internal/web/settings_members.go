@@ -162,7 +162,7 @@ func (v *panelVisit) loginTile(u *tenant.User) tile {
 		return tile{Title: "Login", Text: "This member cannot sign in. To invite them, first save an email."}
 	}
 	t := tile{Title: "Login", Text: "This member cannot sign in. An invitation gives them a login, and keeps their history.",
-		Form: &entryForm{Do: "invite", Submit: "Create invitation", Fields: []entry{hiddenEntry("email", u.Email)}}}
+		Form: &entryForm{Do: "invite", Submit: "Create invitation", Fields: []entry{hiddenEntry("email", u.Email), hiddenEntry("shownRole", u.Role)}}}
 	if u.Status == "deactivated" {
 		t.Text = "An invitation gives them a login, and their new events count again. Their devices' keys are revoked."
 	}
@@ -245,7 +245,7 @@ func (v *panelVisit) findMember(text string) (*tenant.User, error) {
 	}
 	users = slices.DeleteFunc(users, func(u *tenant.User) bool { return !strings.EqualFold(u.Name, text) })
 	if len(users) > 1 {
-		return nil, api.Invalid("%d members are named “%s”; give an email or an alias", len(users), text)
+		return nil, api.Invalid("%d members are named “%s”; give an email, an alias, or the id from the address of their page", len(users), text)
 	} else if len(users) == 1 {
 		return users[0], nil
 	}
@@ -271,12 +271,18 @@ func (v *panelVisit) saveMember() (receipt, error) {
 	if email := v.text("email"); email != "" {
 		e.Email = &email
 	}
-	_, err := v.admin.EditUser(v.ctx, v.scope, v.id, e)
+	u, err := v.admin.EditUser(v.ctx, v.scope, v.id, e)
+	if err != nil {
+		return receipt{}, err
+	}
 	r := receipt{Text: "The profile is saved."}
+	if slices.ContainsFunc(u.ActiveDuplicates(), func(d tenant.Duplicate) bool { return d.Role != u.Role }) {
+		r.Text += " This person may also be " + duplicateNames(u) + ", whose role this does not change."
+	}
 	if v.id == v.scope.Member.ID && *e.Role != v.scope.Member.Role {
 		r.Next = accountPath // the new role may not open this page
 	}
-	return r, err
+	return r, nil
 }
 
 func (v *panelVisit) addAlias() (receipt, error) {

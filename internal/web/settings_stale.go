@@ -22,8 +22,12 @@ import (
 //   - One that both changed, to different values, has the form refused.
 //
 // A form that is only a button has no values to compare. It is refused if the page
-// now offers other actions, as it does once a member is deactivated.
+// now offers other actions, as it does once a member is deactivated. An answer is
+// refused if its question would now be another, as when a merge has given the name
+// that it asked about to someone else.
 const (
+	// askedField holds the digest of the question that a form answers.
+	askedField = "asked"
 	// drawnField holds a form's drawnValues, encoded as a query.
 	drawnField = "drawnWith"
 	// actionsValue is the page's actions, among the values of a form that is only a button.
@@ -32,6 +36,17 @@ const (
 
 var errPageChanged = problem.New(fasthttp.StatusConflict, "page_changed",
 	"Nothing was done, because this changed while your page was open. The page now shows how it stands.")
+
+// refuseAsChanged has the visitor look again, so no form is filled in with what they sent.
+func (v *panelVisit) refuseAsChanged() error {
+	v.sent.Del("do")
+	return errPageChanged
+}
+
+// digestOf covers the member whom a question has found too, as two may share a name.
+func (v *panelVisit) digestOf(q question) string {
+	return fmt.Sprintf("%x", sha256.Sum256([]byte(q.Title+"\n"+q.Consequence+"\n"+v.text("member"))))
+}
 
 // ownForms are those that post to the sheet's own page.
 func (s *sheet) ownForms() (forms []*entryForm) {
@@ -97,9 +112,7 @@ func (v *panelVisit) mergeChanges() error {
 		form = s.presentForm(v.text("do"), drawn)
 	}
 	if form == nil {
-		// The visitor must look again, so no form is filled in with what they sent.
-		v.sent.Del("do")
-		return errPageChanged
+		return v.refuseAsChanged()
 	}
 	present := s.drawnValues(form)
 	v.sent.Set(drawnField, present.Encode())
