@@ -69,7 +69,7 @@ type state struct {
 	SendProblem   string           `json:"sendProblem,omitempty"`
 
 	// Dropped counts the events that the buffer lost, and ReadAgain those of them
-	// for which the agent went back to ActivityWatch.
+	// for which the agent moved its cursors in ActivityWatch back.
 	Dropped   int `json:"dropped"`
 	ReadAgain int `json:"readAgain,omitempty"`
 	// StartedOver is when the agent last found its state damaged.

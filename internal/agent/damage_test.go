@@ -75,13 +75,25 @@ func TestWhatADamagedBufferLostIsReadAgainAndReportedOnce(t *testing.T) {
 				w.wantMinutes(6 + 20 + 5)
 				w.restart()
 				w.wait(0)
-				w.wantStatus("Lost        "+d.lost+",", "Read again  "+d.lost[:1]+" of those", "Backlog     0 events")
+				w.wantStatus("Lost        "+d.lost+",", "Recovery    "+d.lost[:1]+" of those", "Backlog     0 events")
 				if strings.Count(log.String(), "will be read again") != 1 {
 					t.Errorf("want the damage logged once:\n%s", log)
 				}
 			})
 		}
 	}
+}
+
+func TestStatusClaimsNoRecoveryWhileActivityWatchIsAway(t *testing.T) {
+	w := newWorld(t)
+	w.refuse = http.StatusBadGateway
+	w.work(20, "buffered")
+	w.damage(w.buffer.path(w.buffer.segments[0]), damages["removed"].do)
+	w.watch.Close()
+	w.restart()
+	w.recover()
+	w.wantMinutes(0)
+	w.wantStatus("of those came from ActivityWatch; whatever it can supply again is sent")
 }
 
 func TestOnlyTheDamagedStretchIsReadAgain(t *testing.T) {
@@ -110,7 +122,7 @@ func TestTheTrackersLostEventsAreReportedAsGone(t *testing.T) {
 			w.wait(0)
 			w.wantStatus("Lost        " + d.lost + ",")
 			w.wantMinutes(float64(5 * ('4' - d.lost[0])))
-			if said := w.status(); strings.Contains(said, "Read again") || !strings.Contains(log.String(), "cannot be read again") {
+			if said := w.status(); strings.Contains(said, "Recovery") || !strings.Contains(log.String(), "cannot be read again") {
 				t.Errorf("want the events reported as gone:\n%s\n%s", said, log)
 			}
 		})

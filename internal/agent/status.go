@@ -83,7 +83,8 @@ func (f Folder) Status(to Terminal) error {
 		to.row("Lost", "%s, to a full or damaged buffer", events(s.Dropped))
 	}
 	if s.ReadAgain > 0 {
-		to.row("Read again", "%s of those, as far as ActivityWatch still has them", humanize.Comma(int64(s.ReadAgain)))
+		// The count rises when the damage is found, which may be long before they are read.
+		to.row("Recovery", "%s of those came from ActivityWatch; whatever it can supply again is sent", humanize.Comma(int64(s.ReadAgain)))
 	}
 	if !s.StartedOver.IsZero() {
 		to.row("Restarted", "%s, from a damaged %s; losses before then are not counted", when(s.StartedOver), stateFile)
