@@ -92,6 +92,13 @@ protocol = "binary"
 headers = { Authorization = "Bearer slk_first", Sluice-User = "ada@example.com" }
 `
 
+const otherExporters = `developer_instructions = """
+exporter = "none"
+"""
+[mcp_servers.a.env]
+exporter = "none"
+`
+
 func TestARecipeKeepsOtherSettingsAndCanBeRunAgain(t *testing.T) {
 	for _, c := range []struct{ name, id, file, before, after string }{
 		{"claude", "claude", ".claude/settings.json",
@@ -108,6 +115,16 @@ func TestARecipeKeepsOtherSettingsAndCanBeRunAgain(t *testing.T) {
 			"model = \"$m `x` \\\\\"\n[otel]\nexporter = \"none\"\nmetrics_exporter = \"none\"\n" +
 				"[otel.exporter.otlp-http]\nendpoint = \"old\"\n[otel.exporter.otlp-http.headers]\nAuthorization = \"old\"\n\n# Zoë's\n[tui]\nanimations = false",
 			"model = \"$m `x` \\\\\"\n[otel]\nmetrics_exporter = \"none\"\n\n# Zoë's\n[tui]\nanimations = false\n\n" + adaInCodex},
+		{"codex with headers spelled otherwise", "codex", ".codex/config.toml",
+			"a = 1\n[ otel.exporter.otlp-grpc ]\nb = 1\n[tui]\n[otel.\"exporter\".otlp-http] # old\nc = 1\n[x]\n[\t'otel' . exporter.otlp-http.headers ]\nd = 1\n",
+			"a = 1\n[tui]\n[x]\n\n" + adaInCodex},
+		{"codex with a quoted key", "codex", ".codex/config.toml", "[otel]\n\"exporter\" = \"none\"\n", "[otel]\n\n" + adaInCodex},
+		{"codex with a tab", "codex", ".codex/config.toml", "[ otel ] # mine\nexporter\t= 'none' # off\n", "[ otel ] # mine\n\n" + adaInCodex},
+		{"codex with a byte-order mark", "codex", ".codex/config.toml", "\uFEFF[otel.exporter.otlp-http]\na = 1\n[tui]\n", "[tui]\n\n" + adaInCodex},
+		{"codex with exporters that are not otel's", "codex", ".codex/config.toml", otherExporters, otherExporters + "\n" + adaInCodex},
+		{"gemini with a byte-order mark", "gemini", ".gemini/settings.json", "\uFEFF" + `{"a": 1}`,
+			`{"a": 1, "telemetry": {"otlpHeaders": {}, "enabled": true, "target": "local", "logPrompts": false,
+			  "otlpProtocol": "http", "otlpEndpoint": "https://ada@example.com:slk_first@sluice.example.com"}}`},
 	} {
 		for language := range shells {
 			t.Run(c.name+"/"+language, func(t *testing.T) {
@@ -137,6 +154,13 @@ func TestARecipeThatCannotBeAppliedChangesNothing(t *testing.T) {
 		{"a comment", "gemini", ".gemini/settings.json", `{"a": 1} // mine`, ada.Key, "Nothing was changed"},
 		{"broken JSON", "claude", ".claude/settings.json", `{"a": `, ada.Key, "JSON"},
 		{"an inline exporter", "codex", ".codex/config.toml", "[otel]\nexporter = { otlp-grpc = {\n  endpoint = \"x\"\n}}\n", ada.Key, "Nothing was changed"},
+		{"a quoted inline exporter", "codex", ".codex/config.toml", "\"otel\" . exporter\t= \"none\"\n", ada.Key, "Nothing was changed"},
+		{"a header in a string", "codex", ".codex/config.toml", "a = \"\"\"\n[otel.exporter.otlp-http]\n\"\"\"\nb = 1\n", ada.Key, "Nothing was changed"},
+		{"a header in a literal string", "codex", ".codex/config.toml", "a = '''\n[otel]\nexporter = \"none\"\n[b]\n'''\n", ada.Key, "Nothing was changed"},
+		{"a string that hides otel's table", "codex", ".codex/config.toml", "[otel]\na = \"\"\"\n[b]\n\"\"\"\nexporter = \"none\"\n", ada.Key, "Nothing was changed"},
+		{"two objects", "claude", ".claude/settings.json", "{\"a\": 1}\n{\"b\": 2}", ada.Key, "Nothing was changed"},
+		{"an array", "claude", ".claude/settings.json", `[{"a": 1}]`, ada.Key, "Nothing was changed"},
+		{"a section that is no object", "gemini", ".gemini/settings.json", `{"telemetry": true}`, ada.Key, "Nothing was changed"},
 		{"no key", "claude", ".claude/settings.json", "{}", "", "KEY"},
 	} {
 		for language := range shells {
@@ -149,6 +173,85 @@ func TestARecipeThatCannotBeAppliedChangesNothing(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func TestASlashAtTheEndOfTheURLIsDropped(t *testing.T) {
+	slashed := Values{URL: ada.URL + "/", Key: ada.Key, User: ada.User}
+	for language := range shells {
+		t.Run(language, func(t *testing.T) {
+			t.Parallel()
+			home := t.TempDir()
+			testbed.Must(t, os.WriteFile(filepath.Join(home, "your-program"), []byte("#!/bin/sh\nenv\n"), 0o755))
+			script := ""
+			for _, id := range []string{"claude", "codex", "gemini", "genai"} {
+				script += textOf(t, slashed, id, language) + "\n"
+			}
+			out := mustPaste(t, language, home, script)
+			for got, want := range map[string]string{
+				out:                                    "example.com/v1/traces",
+				read(t, home, ".claude/settings.json"): "example.com/v1/logs",
+				read(t, home, ".codex/config.toml"):    "example.com/v1/logs",
+				read(t, home, ".gemini/settings.json"): `example.com"`,
+			} {
+				if !strings.Contains(got, want) {
+					t.Errorf("got %s, want %s in it", got, want)
+				}
+			}
+		})
+	}
+}
+
+func TestHeadersForEveryExporterInTheSettingsAreReported(t *testing.T) {
+	for language := range shells {
+		for before, want := range map[string]bool{`{"env": {"OTEL_EXPORTER_OTLP_HEADERS": "a=b"}}`: true, "{}": false} {
+			t.Run(language, func(t *testing.T) {
+				t.Parallel()
+				home, _ := homeWith(t, ".claude/settings.json", before)
+				out := mustPaste(t, language, home, textOf(t, ada, "claude", language))
+				if strings.Contains(out, "Remove OTEL_EXPORTER_OTLP_HEADERS from "+home) != want {
+					t.Errorf("got %s for %s", out, before)
+				}
+			})
+		}
+	}
+}
+
+func TestAManagedFileKeepsItsModeAndItsCopyIsPrivate(t *testing.T) {
+	script := strings.Replace(textOf(t, Values{}, "codex", "managed-sh"), codex.managedUnix, "$HOME/managed.toml", 1)
+	if strings.Contains(script, "/etc") {
+		t.Fatalf("this would change the machine's own settings:\n%s", script)
+	}
+	const absent = 0
+	for before, after := range map[os.FileMode]os.FileMode{absent: 0o644, 0o644: 0o644, 0o640: 0o640} {
+		home := t.TempDir()
+		file := filepath.Join(home, "managed.toml")
+		if before != absent {
+			testbed.Must(t, os.WriteFile(file, []byte("secret = 1\n"), before))
+			testbed.Must(t, os.Chmod(file, before)) // whatever the umask
+		}
+		out := mustPaste(t, Shell, home, "umask 077; URL=https://s KEY=k EMAIL=e\n"+script)
+		for name, want := range map[string]os.FileMode{file: after, file + ".before-sluice": 0o600} {
+			info, err := os.Stat(name)
+			testbed.Must(t, err)
+			if info.Mode() != want {
+				t.Errorf("from %s, got %s for %s, want %s", before, info.Mode(), name, want)
+			}
+		}
+		if strings.Contains(out, "keeps its permissions") != (after == 0o640) {
+			t.Errorf("from %s, got the output %s", before, out)
+		}
+	}
+}
+
+// A script stands in for icacls, so this shows only what Windows is asked to do.
+func TestOnWindowsTheCopyIsLeftToItsOwner(t *testing.T) {
+	t.Parallel()
+	home := t.TempDir()
+	testbed.Must(t, os.WriteFile(filepath.Join(home, "icacls"), []byte("#!/bin/sh\necho \"$*\" > \"$HOME/asked\"\n"), 0o755))
+	mustPaste(t, PowerShell, home, "$env:OS='Windows_NT'; $URL='https://s'; $KEY='k'; $EMAIL='e'\n"+textOf(t, Values{}, "codex", "managed-powershell"))
+	if got := read(t, home, "asked"); got != home+"/OpenAI/Codex/config.toml.before-sluice /inheritance:r /grant:r *S-1-3-4:F\n" {
+		t.Errorf("got icacls %s", got)
 	}
 }
 
