@@ -5,8 +5,8 @@ import (
 	"fmt"
 
 	"sluice/internal/event"
-	"sluice/internal/stream"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/stream"
+	"sluice/internal/store/warehouse"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"math"
 
 	"sluice/internal/event"
-	"sluice/internal/stream"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/stream"
+	"sluice/internal/store/warehouse"
 )
 
 // A reading without a session is voided by a call that ended in the time that it

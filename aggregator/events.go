@@ -6,7 +6,7 @@ import (
 
 	"sluice/internal/catalog"
 	"sluice/internal/event"
-	"sluice/internal/stream"
+	"sluice/internal/store/stream"
 )
 
 // unknownTool has the AI use for which no tool is named.

@@ -10,7 +10,7 @@ import (
 	"github.com/ClickHouse/ch-go/proto"
 
 	"sluice/internal/event"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 // eventSet is a user's events in one slice. Adding a copy that it has already,

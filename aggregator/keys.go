@@ -7,7 +7,7 @@ import (
 
 	"github.com/ClickHouse/ch-go/proto"
 
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 // key names a user's row at one level. when is the Unix second at which a slice

@@ -3,8 +3,8 @@ package aggregator
 import (
 	"context"
 
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // The sources of a row of daily.

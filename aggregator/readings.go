@@ -7,10 +7,10 @@ import (
 	"math"
 	"slices"
 
-	"sluice/internal/capped"
 	"sluice/internal/event"
-	"sluice/internal/stream"
-	"sluice/internal/warehouse"
+	"sluice/internal/lib/capped"
+	"sluice/internal/store/stream"
+	"sluice/internal/store/warehouse"
 )
 
 // reading is one of a cumulative series, or the sum of a slice's like deltas.

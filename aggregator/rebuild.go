@@ -8,9 +8,9 @@ import (
 	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/ch-go/proto"
 
-	"sluice/internal/stream"
+	"sluice/internal/store/stream"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // rebuild recomputes all that some marks feed, level by level:

@@ -9,7 +9,7 @@ import (
 
 	"github.com/ClickHouse/ch-go"
 
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 const (

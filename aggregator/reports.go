@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // What comes over OpenTelemetry is kept as it was reported, and all that is shown

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"sluice/internal/rollup"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 const (

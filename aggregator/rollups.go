@@ -9,7 +9,7 @@ import (
 	"github.com/ClickHouse/ch-go/proto"
 
 	"sluice/internal/rollup"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 // rowsPerStep bounds the rows of daily in one step, unless one day has more.

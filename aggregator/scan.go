@@ -7,7 +7,7 @@ import (
 	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/ch-go/proto"
 
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 // field is an expression to select, and the variable that gets its value. The

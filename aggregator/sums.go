@@ -3,7 +3,7 @@ package aggregator
 import (
 	"math/bits"
 
-	"sluice/internal/capped"
+	"sluice/internal/lib/capped"
 )
 
 // figure indexes figures. The numbers are stored, so they never change.

@@ -9,7 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/simulate"
+	"sluice/internal/sample/simulate"
 )
 
 var client = &http.Client{Timeout: time.Minute, Transport: &http.Transport{MaxIdleConnsPerHost: 32}}

@@ -11,10 +11,10 @@ import (
 	"path/filepath"
 	"time"
 
-	"sluice/internal/engine"
 	"sluice/internal/event"
-	"sluice/internal/stream"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/engine"
+	"sluice/internal/store/stream"
+	"sluice/internal/store/warehouse"
 )
 
 // Each baseline runs alone, after Sluice has stopped, and is given the same

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"sluice/internal/event"
-	"sluice/internal/proc"
+	"sluice/internal/lib/proc"
 )
 
 // Config describes a run. Run checks it, and sets no defaults.

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"sluice/internal/simulate"
+	"sluice/internal/sample/simulate"
 )
 
 // fleet is the simulated organizations and their devices.

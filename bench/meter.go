@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/engine"
-	"sluice/internal/proc"
+	"sluice/internal/lib/proc"
+	"sluice/internal/store/engine"
 )
 
 // meter samples the CPU and memory of the processes in a run, twice a second.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"sluice/internal/engine"
 	"sluice/internal/event"
+	"sluice/internal/store/engine"
 )
 
 // The table that an application would have without Sluice: one that ignores a

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/ledger"
-	"sluice/internal/simulate"
+	"sluice/internal/sample/simulate"
+	"sluice/internal/testbed/ledger"
 )
 
 // The p95 that each kind of read is meant to stay under, in milliseconds.

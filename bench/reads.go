@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"sluice/internal/simulate"
+	"sluice/internal/sample/simulate"
 )
 
 // Reads is the part of a Report that the mode "reads" adds.

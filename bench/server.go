@@ -18,8 +18,8 @@ import (
 	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/ch-go/proto"
 
-	"sluice/internal/engine"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/engine"
+	"sluice/internal/store/warehouse"
 )
 
 // child is a server that the benchmark runs, in a temporary folder.

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/ledger"
-	"sluice/internal/simulate"
+	"sluice/internal/sample/simulate"
+	"sluice/internal/testbed/ledger"
 )
 
 func dashboardSince(from time.Time) string {

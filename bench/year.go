@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"sluice/internal/simulate"
+	"sluice/internal/sample/simulate"
 )
 
 const (

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"sluice/internal/event"
+	"sluice/internal/httpd/problem"
+	"sluice/internal/httpd/server"
 	"sluice/internal/otlp"
-	"sluice/internal/problem"
-	"sluice/internal/server"
 )
 
 // GRPC returns the handler for OTLP over gRPC, which needs an HTTP/2 server.

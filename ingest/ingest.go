@@ -20,8 +20,8 @@ import (
 
 	"sluice/internal/auth"
 	"sluice/internal/event"
-	"sluice/internal/problem"
-	"sluice/internal/stream"
+	"sluice/internal/httpd/problem"
+	"sluice/internal/store/stream"
 	"sluice/internal/tenant"
 )
 

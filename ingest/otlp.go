@@ -11,8 +11,8 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/event"
+	"sluice/internal/httpd/server"
 	"sluice/internal/otlp"
-	"sluice/internal/server"
 	"sluice/internal/tenant"
 )
 

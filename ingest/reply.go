@@ -8,7 +8,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/event"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 type receipt struct {

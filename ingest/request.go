@@ -9,9 +9,9 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/event"
-	"sluice/internal/problem"
-	"sluice/internal/server"
-	"sluice/internal/stream"
+	"sluice/internal/httpd/problem"
+	"sluice/internal/httpd/server"
+	"sluice/internal/store/stream"
 	"sluice/internal/tenant"
 )
 

@@ -5,8 +5,8 @@ import (
 	"log/slog"
 	"slices"
 
-	"sluice/internal/stream"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/stream"
+	"sluice/internal/store/warehouse"
 )
 
 // A processor knows no Postgres, so it learns of erasures from the table fences.

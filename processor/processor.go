@@ -18,8 +18,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"sluice/internal/stream"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/stream"
+	"sluice/internal/store/warehouse"
 )
 
 const (

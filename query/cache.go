@@ -8,7 +8,7 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
-	"sluice/internal/guard"
+	"sluice/internal/lib/guard"
 )
 
 // A dashboard's age counts from when its read began. The pipeline may take four

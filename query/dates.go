@@ -3,7 +3,7 @@ package query
 import (
 	"time"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 )
 
 const (

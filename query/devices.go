@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"context"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/internal/rollup"
 	"sluice/internal/tenant"
 )

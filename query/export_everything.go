@@ -13,11 +13,11 @@ import (
 
 	"github.com/klauspost/compress/zip"
 
-	"sluice/internal/api"
+	"sluice/internal/export/table"
+	"sluice/internal/httpd/api"
 	"sluice/internal/job"
-	"sluice/internal/table"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // Everything is the report of all that is held of a person, a project or the

@@ -12,9 +12,9 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/guard"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/job"
-	"sluice/internal/problem"
+	"sluice/internal/lib/guard"
 	"sluice/internal/tenant"
 )
 

@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/capped"
+	"sluice/internal/export/table"
+	"sluice/internal/lib/capped"
 	"sluice/internal/rollup"
-	"sluice/internal/table"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 // ExportReport describes one of the reports, for a menu.

@@ -12,11 +12,11 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"sluice/internal/export/table"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/job"
-	"sluice/internal/problem"
-	"sluice/internal/table"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // write makes an export's file, with the rights that its requester has by now.

@@ -11,11 +11,11 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/api"
 	"sluice/internal/auth"
+	"sluice/internal/export/table"
+	"sluice/internal/httpd/api"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/job"
-	"sluice/internal/problem"
-	"sluice/internal/table"
 	"sluice/internal/tenant"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"sluice/internal/capped"
+	"sluice/internal/lib/capped"
 	"sluice/internal/rollup"
 )
 

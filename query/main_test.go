@@ -15,10 +15,10 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/auth"
-	"sluice/internal/engine"
+	"sluice/internal/store/engine"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 	"sluice/internal/testbed"
-	"sluice/internal/warehouse"
 	"sluice/query"
 )
 

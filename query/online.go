@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"time"
 
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // Online is who was active in the last five minutes.

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/internal/rollup"
 )
 

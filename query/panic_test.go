@@ -6,7 +6,7 @@ import (
 	"net"
 	"testing"
 
-	"sluice/internal/guard"
+	"sluice/internal/lib/guard"
 )
 
 func TestAPanicInOneOfAReadsGoroutinesFailsOnlyThatRead(t *testing.T) {

@@ -13,9 +13,9 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/auth"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // Config holds what a Service reads from. Every field is required.

@@ -12,10 +12,10 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/api"
 	"sluice/internal/auth"
+	"sluice/internal/httpd/api"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 func (s *Service) mountRecords(r *router.Router) {

@@ -4,11 +4,11 @@ import (
 	"context"
 	"time"
 
-	"sluice/internal/api"
-	"sluice/internal/capped"
+	"sluice/internal/httpd/api"
+	"sluice/internal/lib/capped"
 	"sluice/internal/rollup"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // Report has the figures of every organization, each on its own calendar.

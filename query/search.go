@@ -10,12 +10,12 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/api"
 	"sluice/internal/catalog"
 	"sluice/internal/event"
-	"sluice/internal/stream"
+	"sluice/internal/httpd/api"
+	"sluice/internal/store/stream"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // Search narrows a list of events. Its fields are as a caller wrote them, and optional.

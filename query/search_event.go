@@ -3,7 +3,7 @@ package query
 import (
 	"time"
 
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 // Event is an event as it was sent, under the names that senders use. Sent

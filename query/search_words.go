@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 // These two must be as the view texts_of_events has them.

@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"sluice/internal/capped"
 	"sluice/internal/catalog"
+	"sluice/internal/lib/capped"
 	"sluice/internal/tenant"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 // idleAfter is how long an open session stays Active without activity.

@@ -10,11 +10,11 @@ import (
 	"strconv"
 	"strings"
 
-	"sluice/internal/api"
-	"sluice/internal/guard"
+	"sluice/internal/httpd/api"
+	"sluice/internal/lib/guard"
 	"sluice/internal/rollup"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // SessionQuery narrows a list of sessions. Its fields are as a caller wrote them, and optional.

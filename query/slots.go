@@ -6,7 +6,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 // Reads take turns, so that they leave ClickHouse's cores and memory to the

@@ -9,9 +9,9 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/guard"
+	"sluice/internal/lib/guard"
 	"sluice/internal/rollup"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/warehouse"
 )
 
 // These bound what one sum holds in this process, as ClickHouse's limit does there.

@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/internal/rollup"
 	"sluice/internal/tenant"
 )

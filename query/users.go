@@ -4,8 +4,8 @@ import (
 	"context"
 	"strings"
 
-	"sluice/internal/api"
-	"sluice/internal/guard"
+	"sluice/internal/httpd/api"
+	"sluice/internal/lib/guard"
 	"sluice/internal/rollup"
 	"sluice/internal/tenant"
 )

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // Filter narrows a read. Its fields are as a caller wrote them, and optional.

@@ -9,8 +9,8 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/catalog"
-	"sluice/internal/ledger"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 func catalogOf(t *testing.T, c testbed.Client, query string) admin.Catalog {

@@ -11,9 +11,9 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
-	"sluice/internal/ledger"
-	"sluice/internal/proc"
+	"sluice/internal/lib/proc"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 func wantOneLine(t *testing.T, r testbed.Result, want string) {

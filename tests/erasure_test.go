@@ -15,8 +15,8 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"sluice/internal/admin"
-	"sluice/internal/ledger"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 // awaitJob follows the job that a reply has queued.

@@ -13,9 +13,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/proc"
+	"sluice/internal/lib/proc"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/testbed"
-	"sluice/internal/warehouse"
 	"sluice/query"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/engine"
+	"sluice/internal/store/engine"
 	"sluice/internal/testbed"
 )
 

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"testing"
 
-	"sluice/internal/engine"
+	"sluice/internal/store/engine"
 	"sluice/internal/testbed"
 )
 

@@ -3,8 +3,8 @@ package tests
 import (
 	"testing"
 
-	"sluice/internal/ledger"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 func TestAnAggregatorCutOffFromPostgresStopsAndSaysSo(t *testing.T) {

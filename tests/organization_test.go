@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/api"
-	"sluice/internal/ledger"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 // wantTrail wants an entity's actions in the audit log, oldest first.

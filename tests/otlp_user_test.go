@@ -11,8 +11,8 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/metadata"
 
-	"sluice/internal/ledger"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 func TestAnExportsHeadersNameItsUser(t *testing.T) {

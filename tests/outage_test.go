@@ -14,9 +14,9 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"sluice/internal/engine"
-	"sluice/internal/ledger"
+	"sluice/internal/store/engine"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 func TestFaultInsertCommitsButItsReplyIsLost(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/chromedp/chromedp/kb"
 
-	"sluice/internal/ledger"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 var sectionNames = []string{"Overview", "People", "Tools", "Models", "Devices", "Sessions", "Search", "Exports"}

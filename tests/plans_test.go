@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/ledger"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 const usagePath = "/api/organization/usage"

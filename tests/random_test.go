@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"sluice/internal/ledger"
+	"sluice/internal/testbed/ledger"
 )
 
 // windows are what random activity shows. The first three are AI tools.

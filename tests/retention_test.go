@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/ledger"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 func awaitJobsEnd(t *testing.T, c testbed.Client, path string) {

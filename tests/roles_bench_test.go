@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/engine"
-	"sluice/internal/proc"
+	"sluice/internal/lib/proc"
+	"sluice/internal/store/engine"
 	"sluice/internal/testbed"
 )
 

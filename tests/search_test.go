@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/api"
-	"sluice/internal/ledger"
+	"sluice/internal/httpd/api"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 // allPages follows a list's cursors.

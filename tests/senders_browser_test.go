@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/recipe"
+	"sluice/internal/client/recipe"
 	"sluice/internal/testbed"
 )
 

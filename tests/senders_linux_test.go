@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/ledger"
-	"sluice/internal/recipe"
+	"sluice/internal/client/recipe"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 // aiTool is one maker's real command. .ci/run installs the versions that are tested.

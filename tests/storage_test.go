@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"sluice/internal/admin"
-	"sluice/internal/ledger"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 func TestOldEventsMoveThroughTheTiersAndReadTheSame(t *testing.T) {

@@ -13,8 +13,8 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
-	"sluice/internal/ledger"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 // dailyPart is one part of a row of daily. Every summary is worked out from these, plainly.

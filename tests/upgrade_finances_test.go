@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/ledger"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 // finances is an organization with a price, seats and a tool of its own, stored

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/activitywatch/standin"
-	"sluice/internal/ledger"
+	"sluice/internal/client/activitywatch/standin"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 // released has a commit for each set of stored formats that has been released.

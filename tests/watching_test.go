@@ -14,8 +14,8 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/ledger"
 	"sluice/internal/testbed"
+	"sluice/internal/testbed/ledger"
 )
 
 // projectFile returns the path and the text of a file of the checkout.

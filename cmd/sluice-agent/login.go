@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/term"
 
-	"sluice/internal/agent"
-	"sluice/internal/sender"
+	"sluice/internal/client/agent"
+	"sluice/internal/client/sender"
 )
 
 type loginCommand struct {

@@ -12,9 +12,9 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"sluice/internal/activitywatch"
-	"sluice/internal/agent"
-	"sluice/internal/completion"
+	"sluice/internal/client/activitywatch"
+	"sluice/internal/client/agent"
+	"sluice/internal/lib/completion"
 )
 
 // The Makefile sets these.

@@ -9,8 +9,8 @@ import (
 
 func TestTheAgentLinksNoneOfTheServer(t *testing.T) {
 	allowed := []string{
-		"sluice/cmd/sluice-agent", "sluice/internal/agent", "sluice/internal/activitywatch", "sluice/internal/timeline", "sluice/internal/sender",
-		"sluice/internal/completion",
+		"sluice/cmd/sluice-agent", "sluice/internal/client/agent", "sluice/internal/client/activitywatch", "sluice/internal/client/timeline", "sluice/internal/client/sender",
+		"sluice/internal/lib/completion",
 		"github.com/alecthomas/kong", "github.com/dustin/go-humanize", "github.com/gofrs/flock", "github.com/jezek/xgb",
 		"github.com/zalando/go-keyring", "github.com/godbus/dbus/v5", "github.com/danieljoos/wincred",
 		"golang.org/x/sys", "golang.org/x/term", "golang.org/x/text",
@@ -22,7 +22,7 @@ func TestTheAgentLinksNoneOfTheServer(t *testing.T) {
 		list.Env = append(list.Environ(), "GOOS="+system, "CGO_ENABLED=0")
 		out, err := list.Output()
 		linked := strings.Fields(string(out))
-		if err != nil || !slices.Contains(linked, "sluice/internal/agent") {
+		if err != nil || !slices.Contains(linked, "sluice/internal/client/agent") {
 			t.Fatalf("%s: got %q (%v)", system, out, err)
 		}
 		for _, name := range linked {

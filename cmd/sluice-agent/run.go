@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/activitywatch"
-	"sluice/internal/agent"
-	"sluice/internal/sender"
+	"sluice/internal/client/activitywatch"
+	"sluice/internal/client/agent"
+	"sluice/internal/client/sender"
 )
 
 const (

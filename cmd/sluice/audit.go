@@ -7,9 +7,9 @@ import (
 
 	"github.com/dustin/go-humanize/english"
 
-	"sluice/internal/archive"
-	"sluice/internal/engine"
+	"sluice/internal/store/engine"
 	"sluice/internal/tenant"
+	"sluice/internal/upkeep/archive"
 )
 
 type auditCommand struct {

@@ -9,11 +9,11 @@ import (
 	"os"
 	"time"
 
-	"sluice/internal/engine"
-	"sluice/internal/server"
-	"sluice/internal/stream"
+	"sluice/internal/httpd/server"
+	"sluice/internal/store/engine"
+	"sluice/internal/store/stream"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 type natsFlags struct {

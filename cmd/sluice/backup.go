@@ -14,12 +14,12 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"sluice/internal/backup"
-	"sluice/internal/engine"
-	"sluice/internal/location"
-	"sluice/internal/stream"
+	"sluice/internal/store/engine"
+	"sluice/internal/store/location"
+	"sluice/internal/store/stream"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
+	"sluice/internal/upkeep/backup"
 )
 
 type backupCommand struct {

@@ -14,8 +14,8 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"sluice/bench"
-	"sluice/internal/engine"
-	"sluice/internal/location"
+	"sluice/internal/store/engine"
+	"sluice/internal/store/location"
 )
 
 type benchCommand struct {

@@ -10,8 +10,8 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"sluice/internal/engine"
-	"sluice/internal/stream"
+	"sluice/internal/store/engine"
+	"sluice/internal/store/stream"
 )
 
 type deadletterCommand struct {

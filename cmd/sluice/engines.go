@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"os"
 
-	"sluice/internal/engine"
+	"sluice/internal/store/engine"
 )
 
 type dataFlag struct {

@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/term"
 
-	"sluice/internal/importer"
-	"sluice/internal/sender"
+	"sluice/internal/client/importer"
+	"sluice/internal/client/sender"
 )
 
 // maxShownProblems keeps a terminal readable. A pipe or a file gets them all.

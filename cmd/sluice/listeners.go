@@ -4,7 +4,7 @@ import (
 	"log/slog"
 	"net"
 
-	"sluice/internal/server"
+	"sluice/internal/httpd/server"
 )
 
 // listeners are a server's addresses. The last two may be nil.

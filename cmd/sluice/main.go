@@ -14,8 +14,8 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"sluice/internal/completion"
-	"sluice/internal/engine"
+	"sluice/internal/lib/completion"
+	"sluice/internal/store/engine"
 )
 
 // The Makefile sets these.

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"sluice/internal/server"
+	"sluice/internal/httpd/server"
 )
 
 type networkFlags struct {

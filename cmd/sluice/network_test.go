@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/server"
+	"sluice/internal/httpd/server"
 )
 
 func TestListeningBeyondLoopbackUnprotectedGetsAWarning(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"os"
 
 	"sluice/internal/auth"
-	"sluice/internal/engine"
+	"sluice/internal/store/engine"
 	"sluice/internal/tenant"
 )
 

@@ -18,7 +18,7 @@ import (
 	"sluice/ingest"
 	"sluice/internal/admin"
 	"sluice/internal/auth"
-	"sluice/internal/server"
+	"sluice/internal/httpd/server"
 	"sluice/internal/tenant"
 	"sluice/internal/web"
 	"sluice/processor"

@@ -7,8 +7,8 @@ import (
 
 	"golang.org/x/term"
 
-	"sluice/internal/engine"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/engine"
+	"sluice/internal/store/warehouse"
 )
 
 type sqlCommand struct {

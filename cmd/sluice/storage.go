@@ -5,10 +5,10 @@ import (
 	"errors"
 	"fmt"
 
-	"sluice/internal/archive"
-	"sluice/internal/lifecycle"
-	"sluice/internal/location"
-	"sluice/internal/warehouse"
+	"sluice/internal/store/location"
+	"sluice/internal/store/warehouse"
+	"sluice/internal/upkeep/archive"
+	"sluice/internal/upkeep/lifecycle"
 )
 
 // Their variables are named here, as kong would make SLUICE_S_3_… of them.

@@ -7,7 +7,7 @@ import (
 	"net"
 
 	"sluice/internal/auth"
-	"sluice/internal/demo"
+	"sluice/internal/sample/demo"
 )
 
 // welcome prints how to get in, and runs the demo until ctx ends. What it prints

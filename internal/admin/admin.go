@@ -13,8 +13,8 @@ import (
 	"github.com/fasthttp/router"
 
 	"sluice/internal/auth"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
 )
 
 // Config holds what a Service works on. Every field is required.

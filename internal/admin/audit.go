@@ -11,8 +11,8 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/api"
 	"sluice/internal/auth"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 	"sluice/schemas"
 )

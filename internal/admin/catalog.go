@@ -10,10 +10,10 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/api"
 	"sluice/internal/auth"
 	"sluice/internal/catalog"
 	"sluice/internal/event"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 )
 

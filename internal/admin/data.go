@@ -12,12 +12,12 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/api"
 	"sluice/internal/auth"
-	"sluice/internal/lifecycle"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/api"
+	"sluice/internal/httpd/problem"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/warehouse"
+	"sluice/internal/upkeep/lifecycle"
 )
 
 func (s *Service) mountData(r *router.Router) {

@@ -5,7 +5,7 @@ import (
 	"context"
 	"math"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/api"
 	"sluice/internal/auth"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 )
 

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"testing"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/tenant"
 )
 

@@ -15,7 +15,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/engine"
+	"sluice/internal/store/engine"
 	"sluice/internal/tenant"
 )
 

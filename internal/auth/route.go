@@ -6,8 +6,8 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/problem"
-	"sluice/internal/server"
+	"sluice/internal/httpd/problem"
+	"sluice/internal/httpd/server"
 	"sluice/internal/tenant"
 )
 

@@ -3,7 +3,7 @@ package auth
 import (
 	"context"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 )
 
 // Registration says on what terms a visitor may call Register.

@@ -18,7 +18,7 @@ import (
 	"github.com/valyala/fasthttp"
 	"golang.org/x/oauth2"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/tenant"
 )
 

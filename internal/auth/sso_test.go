@@ -15,7 +15,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/oauth2-proxy/mockoidc"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/tenant"
 	"sluice/internal/testbed"
 )

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 )
 

@@ -5,8 +5,8 @@ import (
 	"math/bits"
 	"strings"
 
-	"sluice/internal/capped"
 	"sluice/internal/event"
+	"sluice/internal/lib/capped"
 )
 
 // Rate is the price of a million tokens, in billionths of a US dollar. In JSON it is dollars.

@@ -15,8 +15,8 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/guard"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/guard"
 	"sluice/internal/tenant"
 )
 

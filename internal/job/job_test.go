@@ -17,9 +17,9 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"sluice/internal/engine"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/job"
-	"sluice/internal/problem"
+	"sluice/internal/store/engine"
 	"sluice/internal/tenant"
 	"sluice/internal/testbed"
 )

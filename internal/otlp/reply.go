@@ -18,7 +18,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"sluice/internal/event"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 // ContentType is that of the request, and so of the reply.

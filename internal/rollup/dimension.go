@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/capped"
+	"sluice/internal/lib/capped"
 )
 
 // Dimension is what figures are broken down by. The numbers are stored.

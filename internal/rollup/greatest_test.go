@@ -3,7 +3,7 @@ package rollup
 import (
 	"testing"
 
-	"sluice/internal/capped"
+	"sluice/internal/lib/capped"
 )
 
 func TestEveryWayOfFoldingStopsAtTheGreatestSum(t *testing.T) {

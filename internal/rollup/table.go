@@ -9,7 +9,7 @@ import (
 	"errors"
 	"math/bits"
 
-	"sluice/internal/capped"
+	"sluice/internal/lib/capped"
 )
 
 // Columns are the figures of daily that add up. Their order is stored.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 // Membership is an account's place in one organization.

@@ -4,8 +4,8 @@ import (
 	"context"
 	"net/http"
 
-	"sluice/internal/api"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/api"
+	"sluice/internal/httpd/problem"
 )
 
 // maxAliases bounds what each of a member's cached credentials holds.

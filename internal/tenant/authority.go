@@ -9,7 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 // authority is what a member or a role holds.

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/guard"
+	"sluice/internal/lib/guard"
 )
 
 const (

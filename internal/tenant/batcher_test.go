@@ -5,7 +5,7 @@ import (
 	"errors"
 	"testing"
 
-	"sluice/internal/guard"
+	"sluice/internal/lib/guard"
 )
 
 func TestAPanicInALoadFailsOnlyItsBatch(t *testing.T) {

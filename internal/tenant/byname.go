@@ -4,7 +4,7 @@ import (
 	"encoding/base64"
 	"strings"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 )
 
 // namePlace is a place in a list that is ordered by lower-case name, then id.

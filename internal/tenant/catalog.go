@@ -11,7 +11,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"sluice/internal/catalog"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 const maxOwnTools = 500

@@ -9,7 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 )
 
 // The kinds of job that belong to an organization or to the installation, and not

@@ -7,7 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 )
 
 // Device describes a device to register. Only Name is required.

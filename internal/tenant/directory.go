@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 // maxCached bounds each of a Directory's maps, at over twice the fleet designed for.

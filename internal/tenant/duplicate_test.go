@@ -3,7 +3,7 @@ package tenant
 import (
 	"testing"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 )
 
 // The rows are those that single sign-on wrote under schema 11, which kept no address for a twin.

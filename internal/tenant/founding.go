@@ -9,7 +9,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 // Founding is a new organization with its first admin. Its text has been validated.

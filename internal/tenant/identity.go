@@ -10,8 +10,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/api"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/api"
+	"sluice/internal/httpd/problem"
 )
 
 // ssoLifetime is not extended by use, since only a new sign-in asks the provider

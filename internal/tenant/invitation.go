@@ -9,8 +9,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/api"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/api"
+	"sluice/internal/httpd/problem"
 )
 
 const invitationLifetime = 7 * 24 * time.Hour

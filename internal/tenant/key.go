@@ -9,7 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 )
 
 // Hash is the SHA-256 of a generated secret. The secret itself is never stored.

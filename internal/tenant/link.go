@@ -8,7 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 // Linking lets an identity at the provider sign in as a member who has a password.

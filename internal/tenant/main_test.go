@@ -14,8 +14,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/engine"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
+	"sluice/internal/store/engine"
 )
 
 var (

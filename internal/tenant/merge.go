@@ -5,7 +5,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 )
 
 // MergeUsers gives the member id all that the member formerID has, and deletes

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 // Meter holds one organization to its Quota in this process, with atomics alone.

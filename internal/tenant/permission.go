@@ -3,7 +3,7 @@ package tenant
 import (
 	"net/http"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 // The permissions that a role can hold. Their names are stored, so they never change.

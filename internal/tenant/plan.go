@@ -12,8 +12,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"sluice/internal/api"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/api"
+	"sluice/internal/httpd/problem"
 )
 
 // Limits are a plan's. Nil is no limit.

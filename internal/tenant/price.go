@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"sluice/internal/catalog"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 const maxPrices = 1000

@@ -11,7 +11,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 )
 
 // uuidOrNull makes text that is no UUID match no row, rather than fail the query.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 // Kind is the sort of credential behind a Scope.

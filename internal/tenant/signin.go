@@ -12,7 +12,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgtype"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 )
 
 // signInLifetime is how long a refresh token may go unused.

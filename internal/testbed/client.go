@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/ledger"
+	"sluice/internal/testbed/ledger"
 )
 
 // Password is that of every account that Register makes.

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/proc"
+	"sluice/internal/lib/proc"
 )
 
 // Process is a command that a test may stop, kill and start again.

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"testing"
 
-	"sluice/internal/engine"
+	"sluice/internal/store/engine"
 )
 
 // Server is one sluice serve, with open registration.

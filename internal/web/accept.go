@@ -5,8 +5,8 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/api"
 	"sluice/internal/auth"
+	"sluice/internal/httpd/api"
 )
 
 // acceptForm uses nothing up, so a chat program may fetch the link for a preview.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"sluice/internal/capped"
+	"sluice/internal/lib/capped"
 	"sluice/query"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 	"sluice/query"
 )

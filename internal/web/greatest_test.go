@@ -3,7 +3,7 @@ package web
 import (
 	"testing"
 
-	"sluice/internal/capped"
+	"sluice/internal/lib/capped"
 	"sluice/query"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"sluice/internal/capped"
+	"sluice/internal/lib/capped"
 	"sluice/query"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/query"
 )
 

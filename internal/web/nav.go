@@ -7,7 +7,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"sluice/internal/admin"
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 	"sluice/query"
 )

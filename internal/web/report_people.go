@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 
-	"sluice/internal/api"
 	"sluice/internal/catalog"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 	"sluice/query"
 )

@@ -5,7 +5,7 @@ import (
 	"context"
 	"strings"
 
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/query"
 )
 

@@ -4,8 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"sluice/internal/api"
 	"sluice/internal/catalog"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 	"sluice/query"
 )

@@ -10,7 +10,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/admin"
-	"sluice/internal/recipe"
+	"sluice/internal/client/recipe"
 	"sluice/internal/tenant"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/admin"
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 )
 

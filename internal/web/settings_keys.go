@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"sluice/internal/admin"
-	"sluice/internal/api"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 )
 

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"sluice/internal/admin"
-	"sluice/internal/api"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/api"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/tenant"
 )
 

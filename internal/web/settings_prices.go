@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"sluice/internal/admin"
-	"sluice/internal/api"
 	"sluice/internal/catalog"
+	"sluice/internal/httpd/api"
 	"sluice/internal/tenant"
 	"sluice/query"
 )

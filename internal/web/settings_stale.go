@@ -9,7 +9,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/tenant"
 )
 

@@ -5,8 +5,8 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/api"
 	"sluice/internal/auth"
+	"sluice/internal/httpd/api"
 )
 
 // doorway is a page with one form, for a visitor who has no login yet.

@@ -15,7 +15,7 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/auth"
-	"sluice/internal/problem"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/tenant"
 	"sluice/query"
 )

@@ -19,10 +19,10 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/auth"
-	"sluice/internal/engine"
+	"sluice/internal/store/engine"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 	"sluice/internal/testbed"
-	"sluice/internal/warehouse"
 	"sluice/query"
 )
 

@@ -1,6 +1,6 @@
 -- org, project and user are the numbers that Postgres gives them.
 -- Durations are milliseconds, and costs billionths of a US dollar.
--- The settings that all tables share are in internal/warehouse/migrate.go, and what
+-- The settings that all tables share are in internal/store/warehouse/migrate.go, and what
 -- becomes of a table on a cluster is in cluster.go beside it.
 -- A merge costs more for each row than its insert did, so tables merge seldom and widely.
 

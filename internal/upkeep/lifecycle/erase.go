@@ -1,0 +1,208 @@
+package lifecycle
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"sluice/internal/job"
+	"sluice/internal/store/stream"
+	"sluice/internal/store/warehouse"
+	"sluice/internal/tenant"
+)
+
+func (k *keeper) erase(ctx context.Context, a *job.Attempt) (err error) {
+	var e tenant.Erasure
+	if err := json.Unmarshal(a.Input, &e); err != nil {
+		return err
+	}
+	if e.Version != tenant.ErasureVersion {
+		return fmt.Errorf("the erasure is of version %d, but this sluice knows only %d", e.Version, tenant.ErasureVersion)
+	}
+	if e.What == tenant.OfEvents {
+		err = k.deleteEvents(ctx, a, e)
+	} else {
+		err = k.eraseOwners(ctx, a, e)
+	}
+	if err != nil {
+		return err
+	}
+	if a.Input, err = json.Marshal(tenant.Erasure{Version: e.Version, What: e.What, From: e.From, To: e.To}); err != nil {
+		return err
+	}
+	return conclude(a, map[string]string{"what": e.What})
+}
+
+func (k *keeper) eraseOwners(ctx context.Context, a *job.Attempt, e tenant.Erasure) error {
+	owners := []warehouse.Owner{{Org: e.Org, Project: e.Project}}
+	if e.What == tenant.OfUser {
+		owners = nil
+		for _, user := range e.Users {
+			owners = append(owners, warehouse.Owner{Org: e.Org, User: user})
+		}
+	}
+	lastHeard := a.CreatedAt
+	return run(ctx, a,
+		plain("Deleting records in Postgres", func(ctx context.Context) error { return k.Store.Erase(ctx, e) }),
+		plain(awaitingStream, func(ctx context.Context) (err error) {
+			lastHeard, err = k.barNames(ctx, e, a.CreatedAt)
+			return err
+		}),
+		// From here on, no processor stores another of their rows.
+		k.awaitStream(owners...),
+		step{"Deleting events and summaries", 12, func(ctx context.Context, progress func(float64)) error {
+			if err := k.eraseDevices(ctx, e, lastHeard); err != nil {
+				return err
+			}
+			return k.purgeOwners(ctx, e.Org, owners, progress)
+		}},
+		plain("Deleting exports", func(ctx context.Context) error {
+			// Again, for an entry that a request in flight has added since.
+			if err := k.Store.Erase(ctx, e); err != nil {
+				return err
+			}
+			if err := k.discardExports(ctx, e.Org); err != nil {
+				return err
+			}
+			return k.Store.Vacuum(ctx)
+		}),
+		k.awaitDisk(),
+	)
+}
+
+// newestEventSQL finds when the newest of some rows began, in Unix milliseconds. A
+// cumulative reading may have been filed under the start of its slice.
+const newestEventSQL = `
+SELECT toUInt64(max(began)) FROM (
+    SELECT toUnixTimestamp64Milli(timestamp) AS began FROM events WHERE %[1]s
+    UNION ALL SELECT at_ms - duration_ms FROM calls WHERE %[1]s
+    UNION ALL SELECT at_ms + if(cumulative AND start != 0, 299999, 0) FROM readings WHERE %[1]s)`
+
+// barNames has a user's names refused up to the erasure, or up to their newest event
+// if a fast clock stamped that later, and returns that time. It must come before the
+// processors drop their events, or one in the stream would go unseen.
+func (k *keeper) barNames(ctx context.Context, e tenant.Erasure, erasedAt time.Time) (time.Time, error) {
+	if e.What != tenant.OfUser {
+		return erasedAt, nil
+	}
+	if err := k.Warehouse.AwaitStream(ctx); err != nil {
+		return erasedAt, err
+	}
+	theirs := fmt.Sprintf("org = %d AND user IN %s AND slice >= toDateTime(%d, 'UTC')", e.Org, warehouse.List(e.Users), erasedAt.Unix()-stream.SliceSeconds)
+	newest, err := k.Warehouse.Count(ctx, fmt.Sprintf(newestEventSQL, theirs))
+	if err != nil {
+		return erasedAt, fmt.Errorf("find a user's newest event: %w", err)
+	}
+	until := time.UnixMilli(max(int64(newest), erasedAt.UnixMilli()))
+	return until, k.Store.SettleErasedNames(ctx, e.Org, e.Users[0], until)
+}
+
+// eraseDevices keeps a user's old heartbeats from listing their devices again.
+func (k *keeper) eraseDevices(ctx context.Context, e tenant.Erasure, at time.Time) error {
+	if e.What != tenant.OfUser {
+		return nil
+	}
+	if err := k.Warehouse.AwaitSummaries(ctx); err != nil {
+		return err
+	}
+	var ids []string
+	var id string
+	err := k.Warehouse.Each(ctx, fmt.Sprintf(`
+		SELECT DISTINCT device FROM daily ARRAY JOIN parts.device AS device
+		WHERE org = %d AND user IN %s AND device != ''`, e.Org, warehouse.List(e.Users)), func() error {
+		ids = append(ids, id)
+		return nil
+	}, &id)
+	if err != nil {
+		return fmt.Errorf("list a user's devices: %w", err)
+	}
+	return k.Store.EraseDevices(ctx, e.Org, ids, at)
+}
+
+// discardExports leaves no file that was made from rows that are now gone.
+func (k *keeper) discardExports(ctx context.Context, org uint32) error {
+	if err := k.Store.DiscardJobs(ctx, org, tenant.ExportJob); err != nil {
+		return err
+	}
+	return k.Store.DeleteExpiredJobs(ctx, org)
+}
+
+// purgeOwners deletes until nothing comes back: a pass that was under way may write
+// what it read before.
+func (k *keeper) purgeOwners(ctx context.Context, org uint32, owners []warehouse.Owner, progress func(float64)) error {
+	release, err := k.dropRollups(ctx, org)
+	defer release()
+	for found := true; found && err == nil; progress = func(float64) {} {
+		if err = k.Warehouse.AwaitSummaries(ctx); err == nil {
+			found, err = k.purge(ctx, rowsOf(org, owners), progress)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return k.Warehouse.CompactChanges(ctx)
+}
+
+// ownedTables have a project and a user. Each comes after those that it is made from.
+var ownedTables = []string{"calls", "readings", "tool_sessions", "events", "texts", "slice_sums", "hour_sums", "sessions", "daily", "user_days"}
+
+// rowsOf lists every row of some owners in one organization, but for the rollups.
+func rowsOf(org uint32, owners []warehouse.Owner) (deletions []deletion) {
+	var projects, users []uint32
+	for _, o := range owners {
+		switch {
+		case o.User != 0:
+			users = append(users, o.User)
+		case o.Project != 0:
+			projects = append(projects, o.Project)
+		default:
+			for _, table := range append([]string{"day_versions"}, ownedTables...) {
+				deletions = append(deletions, deletion{table, fmt.Sprintf("org = %d", org)})
+			}
+			return deletions
+		}
+	}
+	theirs := fmt.Sprintf("(user IN %s OR project IN %s)", warehouse.List(users), warehouse.List(projects))
+	// The rows for anyone name the sessions too.
+	deletions = []deletion{{"tool_sessions", fmt.Sprintf(`org = %d AND user = 0 AND (project, tool, session) IN (
+		SELECT project, tool, session FROM tool_sessions WHERE org = %[1]d AND user != 0 AND session != ''
+		GROUP BY project, tool, session HAVING min(%s))`, org, theirs)}}
+	for _, table := range ownedTables {
+		deletions = append(deletions, deletion{table, fmt.Sprintf("org = %d AND %s", org, theirs)})
+	}
+	return deletions
+}
+
+// sweep finds what a process that was paused through an erasure may have written
+// on waking, and deletes that too.
+func (k *keeper) sweep(ctx context.Context) error {
+	barred, err := k.Warehouse.ReadBarred(ctx)
+	if err != nil || len(barred) == 0 {
+		return err
+	}
+	var orgs []uint32
+	for o := range barred {
+		orgs = append(orgs, o.Org)
+	}
+	strays := map[uint32][]warehouse.Owner{}
+	for _, table := range ownedTables {
+		stored, err := k.Warehouse.Owners(ctx, fmt.Sprintf("SELECT DISTINCT org, project, user FROM %s WHERE org IN %s", table, warehouse.List(orgs)))
+		if err != nil {
+			return fmt.Errorf("look for erased rows in %s: %w", table, err)
+		}
+		for _, s := range stored {
+			for _, o := range []warehouse.Owner{{Org: s.Org}, {Org: s.Org, Project: s.Project}, {Org: s.Org, User: s.User}} {
+				if barred[o] {
+					strays[o.Org] = append(strays[o.Org], o)
+				}
+			}
+		}
+	}
+	for org, owners := range strays {
+		if err := k.purgeOwners(ctx, org, owners, func(float64) {}); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,171 @@
+// Package lifecycle runs the jobs that erase, expire, move and archive what is stored.
+//
+// They run beside the aggregator that holds the lease. Each is safe to repeat from
+// its beginning, and is tried again until it has completed.
+package lifecycle
+
+import (
+	"context"
+	"encoding/json"
+	"log/slog"
+	"sync"
+	"time"
+
+	"sluice/internal/job"
+	"sluice/internal/store/warehouse"
+	"sluice/internal/tenant"
+	"sluice/internal/upkeep/archive"
+)
+
+// keepJobs is how long a finished job can be looked up. Its audit entries remain.
+const keepJobs = 30 * 24 * time.Hour
+
+// Config holds what a Keeper works on.
+type Config struct {
+	Store     *tenant.Store
+	Warehouse *warehouse.DB
+	Tiers     warehouse.Tiers
+	// AuditYears is how long the audit log is kept, at least.
+	AuditYears int
+	// Archive, unless nil, gets the audit log's closed days.
+	Archive *archive.Archive
+}
+
+// DropRollups is the aggregator's.
+type DropRollups = func(ctx context.Context, org uint32) (release func(), err error)
+
+type keeper struct {
+	Config
+	dropRollups DropRollups
+}
+
+// Run works until ctx ends.
+func (c Config) Run(ctx context.Context, dropRollups DropRollups) {
+	k := &keeper{c, dropRollups}
+	var running sync.WaitGroup
+	defer running.Wait()
+	for kind, work := range map[string]func(context.Context, *job.Attempt) error{
+		tenant.ErasureJob:   k.alone(k.erase),
+		tenant.RetentionJob: k.alone(k.expire),
+		tenant.TiersJob:     k.setTiers,
+		tenant.ArchiveJob:   k.archive,
+	} {
+		worker := job.NewWorker(job.Config{Store: c.Store, Kind: kind, AtOnce: 1, Keep: keepJobs, Persistent: true, Work: work})
+		running.Go(func() { worker.Run(ctx) })
+	}
+	for ctx.Err() == nil {
+		rest := 10 * time.Minute
+		if err := k.schedule(ctx); err != nil && ctx.Err() == nil {
+			slog.Warn("cannot schedule retention and archiving; retrying", "error", err)
+			rest = 10 * time.Second
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(rest):
+		}
+	}
+}
+
+// schedule queues the installation's jobs that are due.
+func (k *keeper) schedule(ctx context.Context) error {
+	if set, err := k.Warehouse.HasTiers(ctx, k.Tiers); err != nil {
+		return err
+	} else if !set {
+		if err := k.Store.ScheduleJob(ctx, tenant.TiersJob, 0); err != nil {
+			return err
+		}
+	}
+	if due, err := k.archiveDue(ctx); err != nil {
+		return err
+	} else if due {
+		if err := k.Store.ScheduleJob(ctx, tenant.ArchiveJob, 0); err != nil {
+			return err
+		}
+	}
+	return k.Store.ScheduleJob(ctx, tenant.RetentionJob, 24*time.Hour)
+}
+
+// alone keeps work apart from a backup, and from other work that deletes.
+func (k *keeper) alone(work func(context.Context, *job.Attempt) error) func(context.Context, *job.Attempt) error {
+	return func(ctx context.Context, a *job.Attempt) error {
+		a.Begin("Waiting for a backup or another job", 0)
+		return k.Store.WithLease(ctx, tenant.UpkeepLease, func(ctx context.Context) error { return work(ctx, a) })
+	}
+}
+
+// conclude has the job's completion audited, with these details.
+func conclude(a *job.Attempt, details map[string]string) (err error) {
+	a.Output, err = json.Marshal(details)
+	return err
+}
+
+// step is a part of a job. It may tell its own progress, from 0 to 1.
+type step struct {
+	name string
+	// weight is its share of the job's progress, against the other steps'.
+	weight float64
+	run    func(ctx context.Context, progress func(float64)) error
+}
+
+func plain(name string, run func(context.Context) error) step {
+	return step{name, 1, func(ctx context.Context, _ func(float64)) error { return run(ctx) }}
+}
+
+func run(ctx context.Context, a *job.Attempt, steps ...step) error {
+	var total, done float64
+	for _, s := range steps {
+		total += s.weight
+	}
+	for _, s := range steps {
+		// In whole hundredths, and short of 1 until the job has completed.
+		progress := func(part float64) { a.Begin(s.name, float64(int(99*(done+part*s.weight)/total))/100) }
+		progress(0)
+		if err := s.run(ctx, progress); err != nil {
+			return err
+		}
+		done += s.weight
+	}
+	return nil
+}
+
+// deletion is some rows of a table in ClickHouse.
+type deletion struct{ table, condition string }
+
+// purge makes the deletions in their order, and reports whether any found a row.
+func (k *keeper) purge(ctx context.Context, deletions []deletion, progress func(float64)) (found bool, err error) {
+	weight := func(d deletion) float64 {
+		if d.table == "events" {
+			return float64(len(deletions))
+		}
+		return 1
+	}
+	var total, done float64
+	for _, d := range deletions {
+		total += weight(d)
+	}
+	for _, d := range deletions {
+		some, err := k.Warehouse.Purge(ctx, d.table, d.condition, func(part float64) { progress((done + part*weight(d)) / total) })
+		if err != nil {
+			return found, err
+		}
+		found, done = found || some, done+weight(d)
+		progress(done / total)
+	}
+	return found, nil
+}
+
+const awaitingStream = "Waiting for a processor to store what is in the stream"
+
+func (k *keeper) awaitStream(bar ...warehouse.Owner) step {
+	return plain(awaitingStream, func(ctx context.Context) error {
+		return k.Warehouse.AwaitStream(ctx, bar...)
+	})
+}
+
+func (k *keeper) awaitSummaries() step {
+	return plain("Waiting for the summaries", k.Warehouse.AwaitSummaries)
+}
+
+func (k *keeper) awaitDisk() step {
+	return plain("Waiting for the old files to be deleted", k.Warehouse.AwaitOldParts)
+}
