@@ -31,7 +31,7 @@ type backupCommand struct {
 	PostgresURL   string `hidden:""`
 }
 
-const externalBackup = "sluice backup is for embedded engines; back up external ones with their own tools, in the order that docs/operations.md gives"
+const externalBackup = "sluice backup is for embedded engines; back up external ones with their own tools, in the order that docs/running/operations.md gives"
 
 func (c *backupCommand) Run(ctx context.Context) (err error) {
 	if c.NatsURL+c.ClickhouseURL+c.PostgresURL != "" {

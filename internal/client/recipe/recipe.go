@@ -3,7 +3,7 @@
 // A script puts the key and the person's address in one tool's own settings, never
 // in the environment, where every program's OpenTelemetry exporter would read them.
 // It keeps the tool's other settings, and running it again changes nothing.
-// docs/senders.md gives the same scripts.
+// docs/rollout/senders.md gives the same scripts.
 package recipe
 
 import (

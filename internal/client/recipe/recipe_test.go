@@ -312,7 +312,7 @@ func TestCopilotChatsLinesTurnItOn(t *testing.T) {
 }
 
 func TestTheDocsGiveEachRecipeAsThePageDoes(t *testing.T) {
-	docs := read(t, "../../../docs/senders.md")
+	docs := read(t, "../../../docs/rollout/senders.md")
 	for _, r := range All(Values{}) {
 		for _, f := range r.Forms {
 			want := "```" + f.Language + "\n" + f.Text + "\n```"
@@ -321,7 +321,7 @@ func TestTheDocsGiveEachRecipeAsThePageDoes(t *testing.T) {
 				want = strings.Split(f.Text, "\n")[1]
 			}
 			if !strings.Contains(docs, want) {
-				t.Errorf("docs/senders.md lacks, for %s on %s:\n%s", r.Name, f.Label(), want)
+				t.Errorf("docs/rollout/senders.md lacks, for %s on %s:\n%s", r.Name, f.Label(), want)
 			}
 		}
 	}
