@@ -43,7 +43,7 @@ chaos: ## Run the long fault suite, with a new seed or SEED=n (about 10 minutes)
 
 fuzz: ## Fuzz the event decoder and the stream's format, each for FUZZTIME=3m
 	go test -run '^$$' -fuzz . -fuzzminimizetime 1s -fuzztime $(or $(FUZZTIME),3m) ./internal/event
-	go test -run '^$$' -fuzz . -fuzzminimizetime 1s -fuzztime $(or $(FUZZTIME),3m) ./internal/store/stream
+	go test -run '^$$' -fuzz . -fuzzminimizetime 1s -fuzztime $(or $(FUZZTIME),3m) ./internal/event/wire
 
 bench: build ## Flood a server of its own; pass more flags as BENCH='--mode fleet'
 	bin/sluice bench $(BENCH)

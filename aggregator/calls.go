@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"sluice/internal/event"
-	"sluice/internal/store/stream"
+	"sluice/internal/event/wire"
 	"sluice/internal/store/warehouse"
 )
 
@@ -37,7 +37,7 @@ type call struct {
 
 // eventKey is the slice of the call's event.
 func (c *call) eventKey() key {
-	return key{c.stored.org, uint32(c.Began()/1000) / stream.SliceSeconds * stream.SliceSeconds, c.stored.project, c.user}
+	return key{c.stored.org, uint32(c.Began()/1000) / wire.SliceSeconds * wire.SliceSeconds, c.stored.project, c.user}
 }
 
 // settleCalls makes the events agree with the calls around some marks, whose user
@@ -48,7 +48,7 @@ func (r *reports) settleCalls(ctx context.Context, marks []key) ([]warehouse.Mar
 	distances := map[key]uint32{}
 	for _, m := range marks {
 		for d := range uint32(3) {
-			for _, k := range [...]key{m.at(m.when - d*stream.SliceSeconds), m.at(m.when + d*stream.SliceSeconds)} {
+			for _, k := range [...]key{m.at(m.when - d*wire.SliceSeconds), m.at(m.when + d*wire.SliceSeconds)} {
 				if known, ok := distances[k]; !ok || d < known {
 					distances[k] = d
 				}

@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"sluice/internal/event"
-	"sluice/internal/store/stream"
+	"sluice/internal/event/wire"
 	"sluice/internal/store/warehouse"
 )
 
@@ -14,7 +14,7 @@ import (
 // covers, widened by these many seconds. Codex counts a turn once it is over, which
 // may be long after its last call.
 const (
-	voidBefore, voidAfter = 3600, stream.SliceSeconds
+	voidBefore, voidAfter = 3600, wire.SliceSeconds
 	longestCover          = daySeconds
 	daySeconds            = 24 * 3600
 )

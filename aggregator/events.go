@@ -6,7 +6,7 @@ import (
 
 	"sluice/internal/catalog"
 	"sluice/internal/event"
-	"sluice/internal/store/stream"
+	"sluice/internal/event/wire"
 )
 
 // unknownTool has the AI use for which no tool is named.
@@ -64,7 +64,7 @@ func (r *rebuild) sumSet(k key, set *eventSet) sliceSums {
 func (r *rebuild) sumEvents(s *sums, k key, rows []eventRow, events *eventSet) {
 	org, sliceStart := r.orgs[k.org], int64(k.when)*1000
 	day, dayEnd := openDay(org, sliceStart)
-	dayEnd = max(dayEnd, sliceStart+stream.SliceSeconds*1000)
+	dayEnd = max(dayEnd, sliceStart+wire.SliceSeconds*1000)
 	part := func(c *content) label {
 		tool := r.tool(toolQuestion{k.org, c.kind, c.application, c.domain, c.aiApplication})
 		return label{day: day, device: c.device, tool: tool, application: c.application, domain: c.domain, model: c.model}

@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"sluice/internal/event"
+	"sluice/internal/event/wire"
 	"sluice/internal/lib/capped"
-	"sluice/internal/store/stream"
 	"sluice/internal/store/warehouse"
 )
 
@@ -44,10 +44,10 @@ func (m *reading) voiders(yield func(toolSession) bool) {
 	}
 	from := m.when
 	if m.Start != 0 {
-		from = min(from, max(m.Start-m.Start%stream.SliceSeconds, m.when-longestCover))
+		from = min(from, max(m.Start-m.Start%wire.SliceSeconds, m.when-longestCover))
 	}
 	for slice := from - voidBefore; slice <= m.when+voidAfter && yield(m.voider(slice)); {
-		slice += stream.SliceSeconds
+		slice += wire.SliceSeconds
 	}
 }
 

@@ -8,7 +8,7 @@ import (
 	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/ch-go/proto"
 
-	"sluice/internal/store/stream"
+	"sluice/internal/event/wire"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -170,7 +170,7 @@ func (r *rebuild) replaceSlice(k key, stored *part) error {
 func slicesOf(hour key) func(func(key) bool) {
 	return func(yield func(key) bool) {
 		for offset := uint32(0); offset < 3600 && yield(hour.at(hour.when+offset)); {
-			offset += stream.SliceSeconds
+			offset += wire.SliceSeconds
 		}
 	}
 }

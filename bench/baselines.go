@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"sluice/internal/event"
+	"sluice/internal/event/wire"
 	"sluice/internal/store/engine"
 	"sluice/internal/store/stream"
 	"sluice/internal/store/warehouse"
@@ -141,11 +142,11 @@ func decode(d *event.Decoder, body []byte, each func(*event.Event)) error {
 }
 
 // ceiling times only write, on batches of about size events that are made beforehand.
-func (r *run) ceiling(ctx context.Context, b Baseline, size int, write func(*stream.Batch) (time.Duration, error)) (Baseline, error) {
+func (r *run) ceiling(ctx context.Context, b Baseline, size int, write func(*wire.Batch) (time.Duration, error)) (Baseline, error) {
 	r.sayf("measuring %s", b.Name)
 	var (
 		decoder event.Decoder
-		batch   stream.Batch
+		batch   wire.Batch
 		buf     []byte
 		spent   time.Duration
 	)
@@ -184,12 +185,12 @@ func (r *run) measureClickHouse(ctx context.Context, e *engine.Engines) (Baselin
 	}
 	rows := warehouse.NewEventRows()
 	b := Baseline{Name: "ClickHouse alone", Note: "a ceiling: only the synced inserts of 200,000 ready rows, on one connection"}
-	return r.ceiling(ctx, b, 200_000, func(batch *stream.Batch) (time.Duration, error) {
+	return r.ceiling(ctx, b, 200_000, func(batch *wire.Batch) (time.Duration, error) {
 		runs, err := batch.Runs()
 		if err != nil {
 			return 0, err
 		}
-		rows.Fill([][]stream.Run{runs})
+		rows.Fill([][]wire.Run{runs})
 		began := time.Now()
 		err = db.Insert(ctx, rows.Block)
 		return time.Since(began), err
@@ -206,7 +207,7 @@ func (r *run) measureJetStream(ctx context.Context, e *engine.Engines) (Baseline
 		return Baseline{}, err
 	}
 	b := Baseline{Name: "JetStream alone", Note: "a ceiling: only the synced publishing of ready groups of 8,000 events"}
-	return r.ceiling(ctx, b, 8000, func(batch *stream.Batch) (time.Duration, error) {
+	return r.ceiling(ctx, b, 8000, func(batch *wire.Batch) (time.Duration, error) {
 		began := time.Now()
 		err := s.NewCommitter().Commit(batch) // a used one would slow down, as nothing drains the stream
 		return time.Since(began), err

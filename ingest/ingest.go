@@ -20,6 +20,7 @@ import (
 
 	"sluice/internal/auth"
 	"sluice/internal/event"
+	"sluice/internal/event/wire"
 	"sluice/internal/httpd/problem"
 	"sluice/internal/store/stream"
 	"sluice/internal/tenant"
@@ -141,7 +142,7 @@ func (c *Collector) close(r *request) {
 	}
 }
 
-func (c *Collector) commit(b *stream.Batch) error {
+func (c *Collector) commit(b *wire.Batch) error {
 	err := c.committer.Commit(b)
 	if err == nil {
 		return nil

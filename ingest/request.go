@@ -9,9 +9,9 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/event"
+	"sluice/internal/event/wire"
 	"sluice/internal/httpd/problem"
 	"sluice/internal/httpd/server"
-	"sluice/internal/store/stream"
 	"sluice/internal/tenant"
 )
 
@@ -26,7 +26,7 @@ type request struct {
 	body    server.Body
 	decoder event.Decoder
 	// batch holds the events with the places of their users, until assignUsers.
-	batch      stream.Batch
+	batch      wire.Batch
 	users      users
 	taken      []takenEvent
 	heartbeats []heartbeat

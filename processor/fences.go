@@ -5,14 +5,14 @@ import (
 	"log/slog"
 	"slices"
 
-	"sluice/internal/store/stream"
+	"sluice/internal/event/wire"
 	"sluice/internal/store/warehouse"
 )
 
 // A processor knows no Postgres, so it learns of erasures from the table fences.
 
-func bars(b warehouse.Barred) func(stream.Key) bool {
-	return func(k stream.Key) bool { return b.Has(k.Org, k.Project, k.User) }
+func bars(b warehouse.Barred) func(wire.Key) bool {
+	return func(k wire.Key) bool { return b.Has(k.Org, k.Project, k.User) }
 }
 
 // learnBarred comes before each insert, and reports whether there is a new fence.
@@ -31,11 +31,11 @@ func (p *Processor) learnBarred(ctx context.Context) (changed bool, err error) {
 }
 
 // admitted returns the runs of each message, less those that are barred.
-func (p *Processor) admitted(batch []delivery) [][]stream.Run {
-	messages, barred := make([][]stream.Run, len(batch)), bars(p.barred)
+func (p *Processor) admitted(batch []delivery) [][]wire.Run {
+	messages, barred := make([][]wire.Run, len(batch)), bars(p.barred)
 	for i := range batch {
 		if len(p.barred) > 0 {
-			batch[i].runs = slices.DeleteFunc(batch[i].runs, func(r stream.Run) bool { return barred(r.Key) })
+			batch[i].runs = slices.DeleteFunc(batch[i].runs, func(r wire.Run) bool { return barred(r.Key) })
 		}
 		messages[i] = batch[i].runs
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"sluice/internal/event/wire"
 	"sluice/internal/store/stream"
 	"sluice/internal/store/warehouse"
 )
@@ -66,7 +67,7 @@ func New(c Config) *Processor { return &Processor{Config: c, rows: warehouse.New
 // delivery is a message and its events.
 type delivery struct {
 	message stream.Message
-	runs    []stream.Run
+	runs    []wire.Run
 }
 
 // Run processes messages until ctx ends, then finishes the batch in hand if it can.
@@ -112,7 +113,7 @@ func (p *Processor) gather(ctx context.Context, consumer *stream.Consumer) (batc
 		if m == nil {
 			return batch, err
 		}
-		runs, err := stream.Parse(nil, m.Data())
+		runs, err := wire.Parse(nil, m.Data())
 		if err != nil {
 			p.bury(ctx, m, err.Error())
 			continue
@@ -123,7 +124,7 @@ func (p *Processor) gather(ctx context.Context, consumer *stream.Consumer) (batc
 			defer cancel()
 		}
 		batch = append(batch, delivery{m, runs})
-		rows, size = rows+stream.Count(runs), size+stream.Size(runs)
+		rows, size = rows+wire.Count(runs), size+wire.Size(runs)
 	}
 	return batch, nil
 }
@@ -131,7 +132,7 @@ func (p *Processor) gather(ctx context.Context, consumer *stream.Consumer) (batc
 // store retries until the batch is stored or ctx ends. When ClickHouse refuses
 // the rows themselves, it halves the batch to find the messages at fault.
 func (p *Processor) store(ctx, work context.Context, batch []delivery) {
-	var messages [][]stream.Run
+	var messages [][]wire.Run
 	for attempt := 0; ; attempt++ {
 		changed, err := p.learnBarred(work)
 		if err == nil {
@@ -165,7 +166,7 @@ func (p *Processor) store(ctx, work context.Context, batch []delivery) {
 
 // flush makes a batch durable, then lets the stream forget it. A crash between
 // any two steps redelivers the batch, which is safe: reads deduplicate.
-func (p *Processor) flush(ctx context.Context, batch []delivery, messages [][]stream.Run) error {
+func (p *Processor) flush(ctx context.Context, batch []delivery, messages [][]wire.Run) error {
 	began := time.Now()
 	if err := p.Warehouse.Insert(ctx, p.rows.Block); err != nil {
 		return err

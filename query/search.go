@@ -12,8 +12,8 @@ import (
 
 	"sluice/internal/catalog"
 	"sluice/internal/event"
+	"sluice/internal/event/wire"
 	"sluice/internal/httpd/api"
-	"sluice/internal/store/stream"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -185,7 +185,7 @@ const maxCopies = 4096
 // goes back through ranges that grow.
 func (s *Service) findEvents(ctx context.Context, v view, f *eventFilter, after recordKey, limit int) (events []Event, err error) {
 	for last, span := min(f.last, after.millis/1000), f.span; last >= f.first && len(events) < limit && err == nil; span *= 6 {
-		since := max(f.first, last-span-last%stream.SliceSeconds)
+		since := max(f.first, last-span-last%wire.SliceSeconds)
 		f.params["since"] = fmt.Sprint(since)
 		events, err = s.appendEvents(ctx, events, v, f, after, limit)
 		last, after = since-1, recordKey{millis: since*1000 - 1, project: math.MaxUint32}

@@ -10,6 +10,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"sluice/internal/event/wire"
 	"sluice/internal/store/engine"
 	"sluice/internal/store/stream"
 )
@@ -68,8 +69,8 @@ func (c *deadletterList) Run(ctx context.Context) error {
 	fmt.Fprintln(w, "ID\tTIME\tBYTES\tEVENTS\tREASON")
 	n, err := c.each(ctx, nil, func(_ *stream.Stream, letter stream.DeadLetter) error {
 		events := "?"
-		if runs, err := stream.Parse(nil, letter.Data); err == nil {
-			events = strconv.Itoa(stream.Count(runs))
+		if runs, err := wire.Parse(nil, letter.Data); err == nil {
+			events = strconv.Itoa(wire.Count(runs))
 		}
 		_, err := fmt.Fprintf(w, "%d\t%s\t%d\t%s\t%s\n", letter.ID, letter.At.UTC().Format(time.RFC3339), len(letter.Data), events, letter.Reason)
 		return err

@@ -10,6 +10,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"sluice/internal/event/wire"
 	"sluice/internal/lib/guard"
 )
 
@@ -21,9 +22,6 @@ var (
 )
 
 const (
-	// maxMessageBytes leaves room for a dead letter's headers within NATS's
-	// default limit of 1 MiB.
-	maxMessageBytes = 1<<20 - 4<<10
 	// commitSpacing is the least time from one publish to the next. On a disk
 	// that syncs in microseconds, groups would otherwise stay tiny, and their
 	// syncs would take the CPU. A request that finds the server idle never waits.
@@ -85,8 +83,8 @@ func (s *Stream) NewCommitter() *Committer {
 // Commit returns once all of b is synced to the stream's disk. After an error,
 // any part of it may have been stored. It holds a copy of b meanwhile, so its
 // callers bound its memory. All of b counts as the organization's of its last event.
-func (c *Committer) Commit(b *Batch) error {
-	if len(b.buf) == 0 {
+func (c *Committer) Commit(b *wire.Batch) error {
+	if b.Len() == 0 {
 		return nil
 	}
 	// The partitions take turns, but for those that are electing a leader or are full.
@@ -97,7 +95,7 @@ func (c *Committer) Commit(b *Batch) error {
 	return c.lanes[turn%n].commit(b)
 }
 
-func (c *lane) commit(b *Batch) error {
+func (c *lane) commit(b *wire.Batch) error {
 	g, err := c.join(b)
 	if err != nil {
 		return err
@@ -107,10 +105,10 @@ func (c *lane) commit(b *Batch) error {
 }
 
 // join adds a batch to the group that is published next.
-func (c *lane) join(b *Batch) (*group, error) {
+func (c *lane) join(b *wire.Batch) (*group, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	wanted := claim{b.key.Org, int64(len(b.buf))}
+	wanted := claim{b.Org(), int64(b.Len())}
 	if !c.admit(wanted) {
 		return nil, ErrOverShare
 	}
@@ -119,7 +117,7 @@ func (c *lane) join(b *Batch) (*group, error) {
 	}
 	g := c.next
 	g.claims = append(g.claims, wanted)
-	c.add(g, b.buf)
+	g.messages = b.AppendTo(g.messages, c.takeSpare)
 	if !c.running {
 		c.running = true
 		go c.run()
@@ -162,20 +160,15 @@ func (c *lane) measure(settled int64) {
 	c.measuring, c.measured = nil, time.Now()
 }
 
-func (c *lane) add(g *group, runs []byte) {
-	for len(runs) > 0 {
-		size := runSize(runs)
-		if n := len(g.messages); n == 0 || len(g.messages[n-1])+size > maxMessageBytes {
-			var message []byte
-			if n := len(c.spare); n > 0 {
-				message, c.spare = c.spare[n-1], c.spare[:n-1]
-			}
-			g.messages = append(g.messages, append(message[:0], header...))
-		}
-		last := &g.messages[len(g.messages)-1]
-		*last = append(*last, runs[:size]...)
-		runs = runs[size:]
+// takeSpare returns the memory of a message that has been stored, or nil.
+func (c *lane) takeSpare() []byte {
+	last := len(c.spare) - 1
+	if last < 0 {
+		return nil
 	}
+	message := c.spare[last]
+	c.spare = c.spare[:last]
+	return message
 }
 
 func (c *lane) run() {
@@ -223,7 +216,7 @@ func (c *lane) send(g *group) (err error) {
 // pack packs the messages in place, and returns their size before and after.
 func (c *lane) pack(messages [][]byte) (plain, packed int64) {
 	for i, m := range messages {
-		messages[i] = append(m[:0], pack(&c.packing, m)...)
+		messages[i] = append(m[:0], wire.Pack(&c.packing, m)...)
 		plain, packed = plain+int64(len(m)), packed+int64(len(messages[i]))
 	}
 	return plain, packed

@@ -4,11 +4,12 @@ import (
 	"context"
 	"fmt"
 	"iter"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
+
+	"sluice/internal/event/wire"
 )
 
 const (
@@ -26,8 +27,8 @@ type DeadLetter struct {
 
 // Bury moves m to the dead-letter stream, but for the runs that barred names.
 // After an error m is still unacknowledged.
-func (s *Stream) Bury(ctx context.Context, m Message, reason string, barred func(Key) bool) error {
-	data, _ := without(m.Data(), barred)
+func (s *Stream) Bury(ctx context.Context, m Message, reason string, barred func(wire.Key) bool) error {
+	data, _ := wire.Without(m.Data(), barred)
 	if err := s.AddDeadLetter(ctx, data, reason); err != nil {
 		return err
 	}
@@ -41,7 +42,7 @@ func (s *Stream) AddDeadLetter(ctx context.Context, data []byte, reason string) 
 	}
 	letter := nats.NewMsg(deadSubject)
 	letter.Data = data
-	if len(letter.Data) <= maxMessageBytes { // a larger one leaves no room for a header
+	if len(letter.Data) <= wire.MaxMessageBytes { // a larger one leaves no room for a header
 		reason = strings.Join(strings.Fields(reason), " ")
 		letter.Header.Set(reasonHeader, strings.ToValidUTF8(reason[:min(len(reason), maxReasonBytes)], ""))
 	}
@@ -53,12 +54,12 @@ func (s *Stream) AddDeadLetter(ctx context.Context, data []byte, reason string) 
 
 // ScrubDeadLetters takes the runs that barred names out of the dead letters. What
 // remains of one gets a new ID. One that cannot be read is left as it is.
-func (s *Stream) ScrubDeadLetters(ctx context.Context, barred func(Key) bool) error {
+func (s *Stream) ScrubDeadLetters(ctx context.Context, barred func(wire.Key) bool) error {
 	for letter, err := range s.DeadLetters(ctx) {
 		if err != nil {
 			return err
 		}
-		if rest, changed := without(letter.Data, barred); changed {
+		if rest, changed := wire.Without(letter.Data, barred); changed {
 			if err := s.AddDeadLetter(ctx, rest, letter.Reason); err != nil {
 				return err
 			}
@@ -68,27 +69,6 @@ func (s *Stream) ScrubDeadLetters(ctx context.Context, barred func(Key) bool) er
 		}
 	}
 	return nil
-}
-
-// without returns a message less some runs, or nil if those are all that it has.
-func without(message []byte, barred func(Key) bool) (rest []byte, changed bool) {
-	runs, err := Parse(nil, message)
-	if err != nil || !slices.ContainsFunc(runs, func(r Run) bool { return barred(r.Key) }) {
-		return message, false
-	}
-	plain, _ := unpack(message) // Parse has
-	rest, plain = slices.Clone(header), plain[len(header):]
-	for _, r := range runs {
-		size := runSize(plain)
-		if !barred(r.Key) {
-			rest = append(rest, plain[:size]...)
-		}
-		plain = plain[size:]
-	}
-	if len(rest) == len(header) {
-		return nil, true
-	}
-	return rest, true
 }
 
 // DeadLetters yields the dead letters that exist when it starts, oldest first.

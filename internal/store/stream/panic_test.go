@@ -5,13 +5,14 @@ import (
 	"testing"
 
 	"sluice/internal/event"
+	"sluice/internal/event/wire"
 	"sluice/internal/lib/guard"
 )
 
 func TestAPanicWhileCommittingFailsItsGroupAndHoldsNoRoom(t *testing.T) {
 	// Without a connection, both measuring and publishing panic.
 	c := (&Stream{written: 1}).NewCommitter()
-	var b Batch
+	var b wire.Batch
 	b.Add(1, 1, 1, &event.Event{Type: event.Activity, ID: []byte("a"), Timestamp: 1e12})
 	for range 2 {
 		if err := c.Commit(&b); !errors.Is(err, guard.ErrPanicked) {

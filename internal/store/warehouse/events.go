@@ -10,7 +10,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"sluice/internal/event"
-	"sluice/internal/store/stream"
+	"sluice/internal/event/wire"
 )
 
 const typeEnum = "Enum8('activity' = 1, 'ai_usage' = 2, 'idle' = 3, 'session_start' = 4, 'session_end' = 5, 'ai_request' = 6)"
@@ -31,13 +31,13 @@ type EventRows struct {
 	deleted                                                       *Column // only with AddCall
 
 	texts seenTexts
-	runs  []*stream.Run // scratch
-	group []eventRow    // scratch: the rows of one mark
+	runs  []*wire.Run // scratch
+	group []eventRow  // scratch: the rows of one mark
 }
 
 type eventRow struct {
-	record stream.Record
-	run    *stream.Run
+	record wire.Record
+	run    *wire.Run
 	seed   uint64 // the hash of the content that its run holds
 }
 
@@ -72,7 +72,7 @@ type seenTexts []uint64
 const seenTextSlots = 1 << 21
 
 // add reports whether the content had been seen.
-func (s seenTexts) add(k stream.Key, content uint64) (seen bool) {
+func (s seenTexts) add(k wire.Key, content uint64) (seen bool) {
 	const day, odd = 24 * 60 * 60, 0x9e3779b97f4a7c15
 	hash := content ^ ((uint64(k.Project)<<32|uint64(k.User))*odd+uint64(k.Org)<<32+uint64(k.Slice/day))*odd
 	slot := &s[hash%seenTextSlots]
@@ -85,7 +85,7 @@ func (s seenTexts) add(k stream.Key, content uint64) (seen bool) {
 func (r *EventRows) ForgetTexts() { clear(r.texts) }
 
 // Fill replaces the rows and marks by those of the messages.
-func (r *EventRows) Fill(messages [][]stream.Run) {
+func (r *EventRows) Fill(messages [][]wire.Run) {
 	if r.texts == nil {
 		r.texts = make(seenTexts, seenTextSlots)
 	}
@@ -120,7 +120,7 @@ func (r *EventRows) Fill(messages [][]stream.Run) {
 	r.runs = runs
 }
 
-func compareRuns(a, b *stream.Run) int {
+func compareRuns(a, b *wire.Run) int {
 	if c := cmp.Compare(uint64(a.Org)<<32|uint64(a.Slice), uint64(b.Org)<<32|uint64(b.Slice)); c != 0 {
 		return c
 	}
@@ -148,7 +148,7 @@ func halves(uuid []byte) (hi, lo uint64) {
 
 func (r *EventRows) add(e *eventRow) {
 	uuid, text, encoded := e.record.Split()
-	var c stream.Content
+	var c wire.Content
 	c.Decode(encoded) // Parse has checked it
 
 	r.org.Uint32(e.run.Org)
@@ -170,7 +170,7 @@ func (r *EventRows) add(e *eventRow) {
 // Stored titles may have any 32-bit rank. Sharing the lowest 16 bits balances two
 // small risks: one such title in 130,000 ranks among them, and one in 65,000 pairs
 // of equally long copies that differ and have no title ranks alike.
-func tieBreak(contentHash uint64, c *stream.Content) uint64 {
+func tieBreak(contentHash uint64, c *wire.Content) uint64 {
 	const lowestTitled = 1 << 16
 	switch {
 	case len(c.WindowTitle) > 0:
@@ -181,7 +181,7 @@ func tieBreak(contentHash uint64, c *stream.Content) uint64 {
 	return contentHash >> 32
 }
 
-func (r *EventRows) addContent(device, session []byte, c *stream.Content) {
+func (r *EventRows) addContent(device, session []byte, c *wire.Content) {
 	r.kind.Uint8(uint8(c.Type))
 	r.device.Bytes(device)
 	r.session.Bytes(session)

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"sluice/internal/event"
+	"sluice/internal/event/wire"
 	"sluice/internal/sample/simulate"
-	"sluice/internal/store/stream"
 	"sluice/internal/store/warehouse"
 )
 
@@ -14,7 +14,7 @@ import (
 func BenchmarkFill(b *testing.B) {
 	const devices, each = 3000, 10
 	var (
-		batch   stream.Batch
+		batch   wire.Batch
 		decoder event.Decoder
 	)
 	for i := range devices {
@@ -39,7 +39,7 @@ func BenchmarkFill(b *testing.B) {
 	rows := warehouse.NewEventRows()
 	b.ReportAllocs()
 	for b.Loop() {
-		rows.Fill([][]stream.Run{runs})
+		rows.Fill([][]wire.Run{runs})
 	}
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*devices*each), "ns/event")
 }

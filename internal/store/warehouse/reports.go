@@ -7,7 +7,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"sluice/internal/event"
-	"sluice/internal/store/stream"
+	"sluice/internal/event/wire"
 )
 
 // reportBlock has the columns that the tables calls and readings share.
@@ -26,7 +26,7 @@ func newReportBlock(table string) reportBlock {
 	}
 }
 
-func (b reportBlock) add(run *stream.Run, at int64) {
+func (b reportBlock) add(run *wire.Run, at int64) {
 	b.org.Uint32(run.Org)
 	b.slice.Uint32(run.Slice)
 	b.project.Uint32(run.Project)
@@ -42,8 +42,8 @@ func (b reportBlock) add(run *stream.Run, at int64) {
 
 // InsertReports stores the reports among the messages' runs, and then marks them
 // for the aggregator. Without any it runs no statement.
-func (db *DB) InsertReports(ctx context.Context, messages [][]stream.Run) error {
-	var calls, readings []*stream.Run
+func (db *DB) InsertReports(ctx context.Context, messages [][]wire.Run) error {
+	var calls, readings []*wire.Run
 	for _, m := range messages {
 		for i := range m {
 			switch run := &m[i]; {
@@ -67,7 +67,7 @@ func (db *DB) InsertReports(ctx context.Context, messages [][]stream.Run) error 
 	return db.MarkReports(ctx, marks)
 }
 
-func callBlock(runs []*stream.Run, marks *ReportMarks) *Block {
+func callBlock(runs []*wire.Run, marks *ReportMarks) *Block {
 	b := newReportBlock("calls")
 	fingerprints, duration := b.Column("fingerprint", "UInt32"), b.Column("duration_ms", "UInt32")
 	provider, priced := b.Dictionary("provider"), b.Column("priced", "Bool")
@@ -91,7 +91,7 @@ func callBlock(runs []*stream.Run, marks *ReportMarks) *Block {
 	return b.Block
 }
 
-func readingBlock(runs []*stream.Run, marks *ReportMarks) *Block {
+func readingBlock(runs []*wire.Run, marks *ReportMarks) *Block {
 	b := newReportBlock("readings")
 	series, start, cumulative := b.Column("series", "UInt64"), b.Column("start", "UInt32"), b.Column("cumulative", "Bool")
 	measure, value := b.Column("measure", "UInt8"), b.Column("value", "UInt64")
@@ -130,7 +130,7 @@ func (r *EventRows) AddCall(m Mark, device string, c *event.Report, version uint
 	r.deleted.Bool(deleted)
 	r.knownText.Bool(true)
 	r.InsertedAt = uint32(time.Now().Unix())
-	r.addContent([]byte(device), []byte(c.Session), &stream.Content{
+	r.addContent([]byte(device), []byte(c.Session), &wire.Content{
 		Type: event.AIRequest, AIApplication: []byte(c.Tool), Provider: []byte(c.Provider), Model: []byte(c.Model),
 		InputTokens: c.Input, CachedInputTokens: c.Cached, OutputTokens: c.Output, Cost: c.Cost, Priced: c.Priced,
 	})

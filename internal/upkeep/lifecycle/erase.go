@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
+	"sluice/internal/event/wire"
 	"sluice/internal/job"
-	"sluice/internal/store/stream"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -89,7 +89,7 @@ func (k *keeper) barNames(ctx context.Context, e tenant.Erasure, erasedAt time.T
 	if err := k.Warehouse.AwaitStream(ctx); err != nil {
 		return erasedAt, err
 	}
-	theirs := fmt.Sprintf("org = %d AND user IN %s AND slice >= toDateTime(%d, 'UTC')", e.Org, warehouse.List(e.Users), erasedAt.Unix()-stream.SliceSeconds)
+	theirs := fmt.Sprintf("org = %d AND user IN %s AND slice >= toDateTime(%d, 'UTC')", e.Org, warehouse.List(e.Users), erasedAt.Unix()-wire.SliceSeconds)
 	newest, err := k.Warehouse.Count(ctx, fmt.Sprintf(newestEventSQL, theirs))
 	if err != nil {
 		return erasedAt, fmt.Errorf("find a user's newest event: %w", err)

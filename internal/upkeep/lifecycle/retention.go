@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"time"
 
+	"sluice/internal/event/wire"
 	"sluice/internal/httpd/api"
 	"sluice/internal/job"
-	"sluice/internal/store/stream"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -31,7 +31,7 @@ func due(r tenant.Retention) (tenant.Retention, error) {
 	date := time.Date(year, month, day, 0, 0, 0, 0, time.UTC)
 	if first := date.Unix() / daySeconds; first > int64(r.FirstOpenDay) {
 		midnight := uint32(max(0, api.FirstSecond(date, zone)))
-		r.ExpiredBefore, r.FirstOpenDay = max(r.ExpiredBefore, midnight-midnight%stream.SliceSeconds), uint32(first)
+		r.ExpiredBefore, r.FirstOpenDay = max(r.ExpiredBefore, midnight-midnight%wire.SliceSeconds), uint32(first)
 	}
 	return r, nil
 }

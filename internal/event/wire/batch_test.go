@@ -1,4 +1,4 @@
-package stream
+package wire
 
 import (
 	"bytes"
@@ -78,12 +78,10 @@ func TestEventsSurviveBatchingAssigningAndSplitting(t *testing.T) {
 			}
 		}
 		b.Assign(func(user uint32, _ []byte) uint32 { return user * 10 })
-		var g group
-		new(lane).add(&g, b.buf)
 		var runs []Run
-		for _, m := range g.messages {
+		for _, m := range b.AppendTo(nil, func() []byte { return nil }) {
 			var err error
-			if runs, err = Parse(runs, pack(new([]byte), m)); err != nil || len(m) > maxMessageBytes {
+			if runs, err = Parse(runs, Pack(new([]byte), m)); err != nil || len(m) > MaxMessageBytes {
 				t.Fatalf("a message of %d bytes: %v", len(m), err)
 			}
 		}
@@ -185,7 +183,7 @@ func TestDropEarlyKeepsJustWhatIsLaterThanItsUsersLimit(t *testing.T) {
 func TestAMessageWithoutOneUserKeepsTheOthers(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		b, want := mixedBatch(t, func(user uint32, _ *event.Event) bool { return user != 2 })
-		rest, _ := without(pack(new([]byte), slices.Concat(header, b.buf)), func(k Key) bool { return k.User == 2 })
+		rest, _ := Without(Pack(new([]byte), slices.Concat(header, b.buf)), func(k Key) bool { return k.User == 2 })
 		if rest == nil && want == nil {
 			return
 		}

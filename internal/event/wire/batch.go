@@ -1,4 +1,9 @@
-package stream
+// Package wire is the form in which events travel from ingest to the processor.
+//
+// Ingest gathers a request's events in a Batch, batches are joined into messages, and
+// Parse reads a message back as runs of events. It does no I/O. Messages outlive an
+// upgrade, so the format may be added to but never changed.
+package wire
 
 import (
 	"bytes"
@@ -164,6 +169,12 @@ func (b *Batch) DropEarly(limit func(user uint32) int64) {
 	}
 	b.buf = kept
 }
+
+// Len is the size of b's events, in bytes.
+func (b *Batch) Len() int { return len(b.buf) }
+
+// Org is the organization of the last event that was added.
+func (b *Batch) Org() uint32 { return b.key.Org }
 
 // Runs returns the batch's events, which point into it.
 func (b *Batch) Runs() ([]Run, error) { return parseRuns(nil, b.buf) }

@@ -1,4 +1,4 @@
-package stream
+package wire
 
 import (
 	"bytes"
@@ -15,12 +15,12 @@ var packedMark = []byte{'S', 'Z'}
 // leastPacked spares the small groups of a steady fleet the delay.
 const leastPacked = 64 << 10
 
-// pack returns the message to store for plain. It may use buf, or be plain itself.
-func pack(buf *[]byte, plain []byte) []byte {
+// Pack returns the message to store for plain. It may use buf, or be plain itself.
+func Pack(buf *[]byte, plain []byte) []byte {
 	if len(plain) < leastPacked {
 		return plain
 	}
-	if most := len(packedMark) + s2.MaxEncodedLen(maxMessageBytes); len(*buf) < most {
+	if most := len(packedMark) + s2.MaxEncodedLen(MaxMessageBytes); len(*buf) < most {
 		*buf = make([]byte, most)
 	}
 	n := copy(*buf, packedMark)
@@ -35,7 +35,7 @@ func unpack(message []byte) ([]byte, error) {
 	if !packed {
 		return message, nil
 	}
-	if n, err := s2.DecodedLen(block); err == nil && n <= maxMessageBytes {
+	if n, err := s2.DecodedLen(block); err == nil && n <= MaxMessageBytes {
 		if plain, err := s2.Decode(nil, block); err == nil {
 			return plain, nil
 		}
