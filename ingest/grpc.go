@@ -31,7 +31,7 @@ func (c *Collector) GRPC() http.Handler {
 		header.Set("Grpc-Accept-Encoding", "identity,gzip,zstd")
 		reply, err := c.serveGRPC(req)
 		if err != nil { // a reply of trailers only
-			e := refusal(req.URL.Path, err)
+			e := refuse(req.URL.Path, err)
 			code, status := otlp.Status(e)
 			header.Set("Grpc-Status", strconv.Itoa(int(code)))
 			header.Set("Grpc-Message", strings.ReplaceAll(url.PathEscape(e.Detail), "%20", " "))

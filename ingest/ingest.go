@@ -82,7 +82,7 @@ func (c *Collector) Mount(r *router.Router) {
 	} {
 		r.POST("/api/agent/"+path, func(ctx *fasthttp.RequestCtx) {
 			if err := c.handle(ctx, only); err != nil {
-				problem.Write(ctx, refusal(string(ctx.Path()), err))
+				problem.Write(ctx, refuse(string(ctx.Path()), err))
 			}
 			requestSeconds.Observe(time.Since(ctx.Time()).Seconds())
 		})
@@ -160,9 +160,9 @@ func (c *Collector) commit(b *wire.Batch) error {
 	return errStreamDown
 }
 
-// refusal counts a failed request, and returns what its sender may be told.
-func refusal(path string, err error) *problem.Error {
-	e, told := errors.AsType[*problem.Error](err)
+// refuse counts a failed request, and returns what its sender may be told.
+func refuse(path string, err error) *problem.Error {
+	e, told := problem.As(err)
 	if b, ok := errors.AsType[*event.BodyError](err); ok {
 		e = &problem.Error{Status: b.Status, Code: b.Code, Detail: b.Detail}
 	} else if !told {

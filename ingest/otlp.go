@@ -55,7 +55,7 @@ func (c *Collector) serveOTLP(ctx *fasthttp.RequestCtx, signal *otlp.Signal) {
 		ctx.SetBody(export.Reply(rejected))
 		return
 	}
-	e := refusal(string(ctx.Path()), err)
+	e := refuse(string(ctx.Path()), err)
 	ctx.SetStatusCode(e.Status)
 	ctx.SetBody(export.Refusal(e))
 	switch e.Status {

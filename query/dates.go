@@ -3,7 +3,8 @@ package query
 import (
 	"time"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/calendar"
+	"sluice/internal/lib/refusal"
 )
 
 const (
@@ -60,9 +61,9 @@ func parsePeriod(from, to string, now time.Time) (p Period, err error) {
 	}
 	switch days := p.days(); {
 	case days < 1:
-		return p, api.BadParameter("from (%s) is after to (%s)", p.From, p.To)
+		return p, refusal.InvalidParameter("from (%s) is after to (%s)", p.From, p.To)
 	case days > maxDays:
-		return p, api.BadParameter("from (%s) and to (%s) span %d days; the limit is %d", p.From, p.To, days, maxDays)
+		return p, refusal.InvalidParameter("from (%s) and to (%s) span %d days; the limit is %d", p.From, p.To, days, maxDays)
 	}
 	return p, nil
 }
@@ -71,9 +72,9 @@ func parseDate(name, text string, fallback Date) (Date, error) {
 	if text == "" {
 		return fallback, nil
 	}
-	t, err := api.Date(name, text)
+	t, err := calendar.Parse(name, text)
 	if err != nil {
-		return Date{}, api.BadParameter("%v", err)
+		return Date{}, refusal.InvalidParameter("%v", err)
 	}
 	return Date{t}, nil
 }

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"context"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/rollup"
 	"sluice/internal/tenant"
 )
@@ -21,7 +21,7 @@ type DeviceFigures struct {
 
 // TopDevices ranks the devices that have any figure in the period, by default by
 // the duration of their sessions.
-func (s *Service) TopDevices(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking) (*api.List[DeviceFigures], error) {
+func (s *Service) TopDevices(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking) (*paging.List[DeviceFigures], error) {
 	ranked, err := s.rankBy(ctx, scope, f, r, rollup.Device, personal, "totalDuration")
 	if err != nil {
 		return nil, err
@@ -34,7 +34,7 @@ func (s *Service) TopDevices(ctx context.Context, scope *tenant.Scope, f Filter,
 	if err != nil {
 		return nil, err
 	}
-	list := &api.List[DeviceFigures]{Items: make([]DeviceFigures, len(ids)), NextCursor: ranked.NextCursor}
+	list := &paging.List[DeviceFigures]{Items: make([]DeviceFigures, len(ids)), NextCursor: ranked.NextCursor}
 	for i, item := range ranked.Items {
 		list.Items[i] = DeviceFigures{ids[i], cmp.Or(names[ids[i]], ids[i]), item.Figures, item.Previous}
 	}

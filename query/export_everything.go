@@ -14,8 +14,9 @@ import (
 	"github.com/klauspost/compress/zip"
 
 	"sluice/internal/export/table"
-	"sluice/internal/httpd/api"
 	"sluice/internal/job"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -34,7 +35,7 @@ func (e *Exports) holding(ctx context.Context, scope *tenant.Scope, in ExportReq
 		}
 	}
 	if in.TeamID != "" {
-		return h, api.Invalid("teamId does not apply to the report everything; give a userId, a projectId or neither")
+		return h, refusal.InvalidField("teamId does not apply to the report everything; give a userId, a projectId or neither")
 	}
 	if in.UserID != "" {
 		member, err := e.store.MemberByID(ctx, scope, in.UserID)
@@ -53,7 +54,7 @@ func (e *Exports) checkEverything(ctx context.Context, scope *tenant.Scope, in *
 		return err
 	}
 	if in.From+in.To != "" {
-		return api.Invalid("from and to do not apply to the report everything, which covers all dates")
+		return refusal.InvalidField("from and to do not apply to the report everything, which covers all dates")
 	}
 	in.From, in.To = "1970-01-01", dateOf(time.Now().In(scope.Org.Location)).plus(1).String()
 	return nil
@@ -138,7 +139,7 @@ func (e *Exports) writeOrganization(ctx context.Context, scope *tenant.Scope, fi
 		return err
 	}
 	for page := new(""); page != nil; {
-		projects, err := e.store.Projects(ctx, scope, api.Page{Cursor: *page})
+		projects, err := e.store.Projects(ctx, scope, paging.Page{Cursor: *page})
 		if err != nil {
 			return err
 		}

@@ -12,9 +12,9 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/httpd/problem"
 	"sluice/internal/job"
 	"sluice/internal/lib/guard"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -46,7 +46,7 @@ func (e *Exports) Open(ctx context.Context, scope *tenant.Scope, id string) (*Ex
 		return nil, err
 	}
 	if j.Status != tenant.JobCompleted {
-		return nil, problem.New(fasthttp.StatusConflict, "not_completed", "this export has no file, as its status is %s", j.Status)
+		return nil, refusal.New(refusal.Conflict, "not_completed", "this export has no file, as its status is %s", j.Status)
 	}
 	report, format, err := x.choices()
 	if err != nil {
@@ -142,7 +142,7 @@ func (s *downloadSlots) take(org uint32) (release func(), err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.all >= maxDownloads || s.byOrg[org] >= maxOrgDownloads {
-		return nil, problem.New(fasthttp.StatusTooManyRequests, "too_many_downloads",
+		return nil, refusal.New(refusal.TooMany, "too_many_downloads",
 			"this server sends at most %d files at once, and %d to one organization; try again shortly", maxDownloads, maxOrgDownloads)
 	}
 	s.all++

@@ -10,11 +10,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/valyala/fasthttp"
-
 	"sluice/internal/export/table"
-	"sluice/internal/httpd/problem"
 	"sluice/internal/job"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -43,7 +41,7 @@ func (e *Exports) write(ctx context.Context, a *job.Attempt) error {
 		err = e.writeReport(ctx, a, scope, x.filter(), report, format, file)
 	}
 	if errors.Is(err, warehouse.ErrScanTooHeavy) {
-		return problem.New(fasthttp.StatusUnprocessableEntity, "too_heavy", "%s; ask for fewer people at a time", warehouse.ErrScanTooHeavy)
+		return refusal.New(refusal.TooHeavy, "too_heavy", "%s; ask for fewer people at a time", warehouse.ErrScanTooHeavy)
 	}
 	if err != nil {
 		return err

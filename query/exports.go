@@ -16,6 +16,8 @@ import (
 	"sluice/internal/httpd/api"
 	"sluice/internal/httpd/problem"
 	"sluice/internal/job"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -98,11 +100,11 @@ func (r *ExportRequest) choices() (*exportReport, table.Format, error) {
 
 func exportChoice(field, value string, names []string) (int, error) {
 	if value == "" {
-		return 0, api.Missing(field)
+		return 0, refusal.MissingField(field)
 	}
 	i := slices.Index(names, strings.ReplaceAll(strings.ToLower(value), "_", "-"))
 	if i < 0 {
-		return 0, api.Invalid("%s %.64q is not one of %s", field, value, strings.Join(names, ", "))
+		return 0, refusal.InvalidField("%s %.64q is not one of %s", field, value, strings.Join(names, ", "))
 	}
 	return i, nil
 }
@@ -207,7 +209,7 @@ func exportOf(j *tenant.Job) (Export, error) {
 }
 
 // List returns the caller's own exports, newest first.
-func (e *Exports) List(ctx context.Context, scope *tenant.Scope, page api.Page) (*api.List[Export], error) {
+func (e *Exports) List(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[Export], error) {
 	if err := e.refuseSenders(ctx, scope); err != nil {
 		return nil, err
 	}
@@ -215,7 +217,7 @@ func (e *Exports) List(ctx context.Context, scope *tenant.Scope, page api.Page) 
 	if err != nil {
 		return nil, err
 	}
-	list := &api.List[Export]{Items: make([]Export, len(jobs.Items)), NextCursor: jobs.NextCursor}
+	list := &paging.List[Export]{Items: make([]Export, len(jobs.Items)), NextCursor: jobs.NextCursor}
 	for i := range jobs.Items {
 		if list.Items[i], err = exportOf(&jobs.Items[i]); err != nil {
 			return nil, err
@@ -272,7 +274,7 @@ func (e *Exports) postExport(ctx context.Context, scope *tenant.Scope, req *fast
 	return x, err
 }
 
-func (e *Exports) getExports(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*api.List[Export], error) {
+func (e *Exports) getExports(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*paging.List[Export], error) {
 	page, err := api.PageOf(req)
 	if err != nil {
 		return nil, err

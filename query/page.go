@@ -9,7 +9,8 @@ import (
 	"strconv"
 	"strings"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/rollup"
 )
 
@@ -17,7 +18,7 @@ import (
 type Ranking struct {
 	// OrderBy is a figure's name in JSON. Each list has its own default.
 	OrderBy string
-	api.Page
+	paging.Page
 }
 
 // order is a Ranking that has been checked.
@@ -35,7 +36,7 @@ func (r Ranking) order(fallback string) (o order, err error) {
 		for _, f := range figures {
 			names = append(names, f.name)
 		}
-		return o, api.BadParameter("orderBy %.64q is not a figure; use one of %s", name, strings.Join(names, ", "))
+		return o, refusal.InvalidParameter("orderBy %.64q is not a figure; use one of %s", name, strings.Join(names, ", "))
 	}
 	if r.Cursor != "" {
 		o.after, err = parseCursor(r.Cursor, figures[o.by])
@@ -68,11 +69,11 @@ func parseCursor(cursor string, by figure) (*position, error) {
 			return &position{value, fields[2]}, nil
 		}
 	}
-	return nil, api.BadParameter("cursor %.64q is not a nextCursor of this list in the order of %s", cursor, by.name)
+	return nil, refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list in the order of %s", cursor, by.name)
 }
 
 // page ranks the entries. find gives a name's entry for the period before, or is nil.
-func (o order) page(entries []*rollup.Entry, find func(name string) *rollup.Entry) (*api.List[NamedFigures], error) {
+func (o order) page(entries []*rollup.Entry, find func(name string) *rollup.Entry) (*paging.List[NamedFigures], error) {
 	type ranked struct {
 		position
 		entry *rollup.Entry
@@ -88,7 +89,7 @@ func (o order) page(entries []*rollup.Entry, find func(name string) *rollup.Entr
 		}
 	}
 	slices.SortFunc(rest, func(a, b ranked) int { return a.compare(b.position) })
-	list := &api.List[NamedFigures]{Items: make([]NamedFigures, min(len(rest), o.size))}
+	list := &paging.List[NamedFigures]{Items: make([]NamedFigures, min(len(rest), o.size))}
 	if len(rest) > o.size {
 		list.NextCursor = new(rest[o.size-1].cursor(figures[o.by]))
 	}
@@ -129,7 +130,7 @@ func (s *Service) breakdown(ctx context.Context, q sum) (entries []*rollup.Entry
 }
 
 // rank lists the names that have any figure in the period. Ties go by name.
-func (s *Service) rank(ctx context.Context, q sum, r Ranking, fallback string) (*api.List[NamedFigures], error) {
+func (s *Service) rank(ctx context.Context, q sum, r Ranking, fallback string) (*paging.List[NamedFigures], error) {
 	o, err := r.order(fallback)
 	if err != nil {
 		return nil, err

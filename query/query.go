@@ -2,7 +2,7 @@
 // over HTTP and as typed methods for the pages.
 //
 // Every method takes the caller's scope and narrows its answer to the people
-// whom that caller may see. A failure that is the caller's is a *problem.Error.
+// whom that caller may see. A failure that is the caller's is a *refusal.Error.
 package query
 
 import (
@@ -10,10 +10,8 @@ import (
 	"errors"
 	"maps"
 
-	"github.com/valyala/fasthttp"
-
 	"sluice/internal/auth"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -66,11 +64,11 @@ func (p Period) bind(params warehouse.Params) warehouse.Params {
 
 func tooHeavy(err error) error {
 	if errors.Is(err, warehouse.ErrReadTooHeavy) {
-		return problem.New(fasthttp.StatusUnprocessableEntity, "too_heavy", "%s; ask for fewer days with from and to", err)
+		return refusal.New(refusal.TooHeavy, "too_heavy", "%s; ask for fewer days with from and to", err)
 	}
 	return err
 }
 
 func forbidden(format string, args ...any) error {
-	return problem.New(fasthttp.StatusForbidden, "forbidden", format, args...)
+	return refusal.New(refusal.Forbidden, "forbidden", format, args...)
 }

@@ -14,6 +14,8 @@ import (
 
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -32,7 +34,7 @@ func (s *Service) getSessions(ctx context.Context, scope *tenant.Scope, req *fas
 	return s.Sessions(ctx, scope, filterOf(req), SessionQuery{api.Parameter(req, "status"), api.Parameter(req, "deviceId"), page})
 }
 
-func (s *Service) getEvents(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*api.List[FoundEvent], error) {
+func (s *Service) getEvents(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*paging.List[FoundEvent], error) {
 	page, err := api.PageOf(req)
 	if err != nil {
 		return nil, err
@@ -55,7 +57,7 @@ func hexText(text string) string { return hex.EncodeToString([]byte(text)) }
 // checkLength gives a 400 for a parameter that is longer than limit.
 func checkLength(name, value string, limit int) error {
 	if len(value) > limit {
-		return api.BadParameter("%s is %d bytes long; the limit is %d", name, len(value), limit)
+		return refusal.InvalidParameter("%s is %d bytes long; the limit is %d", name, len(value), limit)
 	}
 	return nil
 }
@@ -95,7 +97,7 @@ func parseRecordKey(cursor, list string) (k recordKey, err error) {
 		_, err = fmt.Sscanf(numbers, list+" %d %d %d", &k.millis, &k.project, &k.user)
 	}
 	if err != nil || k.millis < 0 || k.millis > beforeAll.millis || len(id) > maxNameBytes {
-		return k, api.BadParameter("cursor %.64q is not a nextCursor of this list", cursor)
+		return k, refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list", cursor)
 	}
 	return k, nil
 }

@@ -4,8 +4,9 @@ import (
 	"context"
 	"time"
 
-	"sluice/internal/httpd/api"
 	"sluice/internal/lib/capped"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/rollup"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
@@ -14,7 +15,7 @@ import (
 // Report has the figures of every organization, each on its own calendar.
 type Report struct {
 	Period
-	api.List[OrganizationFigures]
+	paging.List[OrganizationFigures]
 	// Totals and Organizations are those of ReportTotals.
 	Totals        Figures `json:"totals"`
 	Organizations int     `json:"organizations"`
@@ -49,7 +50,7 @@ func (s *Service) Report(ctx context.Context, scope *tenant.Scope, f Filter, r R
 		return nil, err
 	}
 	if f.ProjectID != "" || f.TeamID != "" || f.UserID != "" {
-		return nil, api.BadParameter("the report covers whole organizations; leave out projectId, teamId and userId")
+		return nil, refusal.InvalidParameter("the report covers whole organizations; leave out projectId, teamId and userId")
 	}
 	v := view{rows: warehouse.Scope{Everyone: true}}
 	if err := v.setPeriod(f, time.Now().In(scope.Org.Location)); err != nil {

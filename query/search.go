@@ -13,7 +13,9 @@ import (
 	"sluice/internal/catalog"
 	"sluice/internal/event"
 	"sluice/internal/event/wire"
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/calendar"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -25,7 +27,7 @@ type Search struct {
 	Type, DeviceID, SessionID string
 	// Application is matched in any case, and Domain with its subdomains.
 	Application, Domain string
-	api.Page
+	paging.Page
 }
 
 // FoundEvent is an event, with the names of its user and device for people to read.
@@ -37,7 +39,7 @@ type FoundEvent struct {
 }
 
 // Events lists the events stamped in the period, each once, newest first.
-func (s *Service) Events(ctx context.Context, scope *tenant.Scope, f Filter, q Search) (*api.List[FoundEvent], error) {
+func (s *Service) Events(ctx context.Context, scope *tenant.Scope, f Filter, q Search) (*paging.List[FoundEvent], error) {
 	v, err := s.view(ctx, scope, f, personal)
 	if err != nil {
 		return nil, err
@@ -61,12 +63,12 @@ func (s *Service) Events(ctx context.Context, scope *tenant.Scope, f Filter, q S
 	if err != nil {
 		return nil, fmt.Errorf("search events: %w", err)
 	}
-	return s.nameEvents(ctx, scope, api.NewList(q.Page, events, func(e Event) string {
+	return s.nameEvents(ctx, scope, paging.NewList(q.Page, events, func(e Event) string {
 		return recordKey{e.Timestamp.UnixMilli(), e.project, e.user, e.ID}.cursor("events")
 	}))
 }
 
-func (s *Service) nameEvents(ctx context.Context, scope *tenant.Scope, page *api.List[Event]) (*api.List[FoundEvent], error) {
+func (s *Service) nameEvents(ctx context.Context, scope *tenant.Scope, page *paging.List[Event]) (*paging.List[FoundEvent], error) {
 	var o owners
 	for _, e := range page.Items {
 		o.add(e.user, e.DeviceID)
@@ -74,7 +76,7 @@ func (s *Service) nameEvents(ctx context.Context, scope *tenant.Scope, page *api
 	if err := s.lookUpOwners(ctx, scope, &o); err != nil {
 		return nil, err
 	}
-	list := &api.List[FoundEvent]{Items: []FoundEvent{}, NextCursor: page.NextCursor}
+	list := &paging.List[FoundEvent]{Items: []FoundEvent{}, NextCursor: page.NextCursor}
 	for _, e := range page.Items {
 		if m, ok := o.members[e.user]; ok { // or else they were merged, and the event is about to move
 			e.UserID = m.ID
@@ -110,7 +112,7 @@ func (q Search) filter(p Period, zone *time.Location) (*eventFilter, error) {
 	}
 	domain := event.Host(q.Domain)
 	if domain == "" && q.Domain != "" {
-		return nil, api.BadParameter("domain %.64q is not a domain like example.com, or a URL", q.Domain)
+		return nil, refusal.InvalidParameter("domain %.64q is not a domain like example.com, or a URL", q.Domain)
 	}
 	f := &eventFilter{first: firstSecond(p.From, zone), last: firstSecond(p.To.plus(1), zone) - 1, span: daySeconds}
 	f.params = warehouse.Params{"first": fmt.Sprint(f.first), "last": fmt.Sprint(f.last)}
@@ -146,10 +148,10 @@ func storedType(text string) (string, error) {
 			return t.String(), nil
 		}
 	}
-	return "", api.BadParameter("type %.64q is not stored; use one of %s", text, strings.Join(names, ", "))
+	return "", refusal.InvalidParameter("type %.64q is not stored; use one of %s", text, strings.Join(names, ", "))
 }
 
-func firstSecond(d Date, zone *time.Location) int64 { return api.FirstSecond(d.midnight, zone) }
+func firstSecond(d Date, zone *time.Location) int64 { return calendar.FirstSecond(d.midnight, zone) }
 
 const eventKeySQL = `(toUnixTimestamp64Milli(timestamp), project, user, id)`
 

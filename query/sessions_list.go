@@ -10,8 +10,9 @@ import (
 	"strconv"
 	"strings"
 
-	"sluice/internal/httpd/api"
 	"sluice/internal/lib/guard"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/rollup"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
@@ -21,7 +22,7 @@ import (
 type SessionQuery struct {
 	// Status is Active, Idle or Completed, in any case.
 	Status, DeviceID string
-	api.Page
+	paging.Page
 }
 
 // UserSession is a session, with whose it is.
@@ -33,7 +34,7 @@ type UserSession struct {
 
 // SessionList is a page of sessions, newest first.
 type SessionList struct {
-	api.List[UserSession]
+	paging.List[UserSession]
 	SessionCount
 	// Previous is nil unless the filter asks for a comparison.
 	Previous *SessionCount `json:"previous,omitempty"`
@@ -78,7 +79,7 @@ func (q SessionQuery) params() (warehouse.Params, error) {
 	statuses := []string{"", "Active", "Idle", "Completed"}
 	i := slices.IndexFunc(statuses, func(s string) bool { return strings.EqualFold(s, q.Status) })
 	if i < 0 {
-		return nil, api.BadParameter("status %.64q is not Active, Idle or Completed", q.Status)
+		return nil, refusal.InvalidParameter("status %.64q is not Active, Idle or Completed", q.Status)
 	}
 	params := statusParams()
 	params["status"], params["deviceId"] = statuses[i], hexText(q.DeviceID)
@@ -146,7 +147,7 @@ func (s *Service) findSessions(ctx context.Context, v view, params warehouse.Par
 	return found, nil
 }
 
-func (s *Service) sessionPage(ctx context.Context, scope *tenant.Scope, v view, params warehouse.Params, page api.Page) (list api.List[UserSession], err error) {
+func (s *Service) sessionPage(ctx context.Context, scope *tenant.Scope, v view, params warehouse.Params, page paging.Page) (list paging.List[UserSession], err error) {
 	after, err := parseRecordKey(page.Cursor, "sessions")
 	if err != nil {
 		return list, err
@@ -155,7 +156,7 @@ func (s *Service) sessionPage(ctx context.Context, scope *tenant.Scope, v view, 
 	if err != nil {
 		return list, fmt.Errorf("list sessions: %w", err)
 	}
-	sessions := api.NewList(page, found, func(f foundSession) string { return f.key.cursor("sessions") })
+	sessions := paging.NewList(page, found, func(f foundSession) string { return f.key.cursor("sessions") })
 	var o owners
 	for _, f := range sessions.Items {
 		o.add(f.key.user, f.DeviceID)

@@ -4,9 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/limit"
+	"sluice/internal/lib/refusal"
 )
 
 // Reads take turns, so that they leave ClickHouse's cores and memory to the
@@ -19,37 +18,28 @@ const (
 	orgQueues = 256
 )
 
-var errBusy = &problem.Error{
-	Status: fasthttp.StatusServiceUnavailable, Code: "busy", RetryAfter: 2,
+var errBusy = &refusal.Error{
+	Kind: refusal.Unavailable, Code: "busy", RetryAfter: 2,
 	Detail: "too many reports are running; send the same request again",
 }
 
+// slots is the places in which reads run.
 type slots struct {
-	all   chan struct{}
-	byOrg [orgQueues]chan struct{}
+	all   *limit.Limiter
+	byOrg [orgQueues]*limit.Limiter
 }
 
 func newSlots() *slots {
-	s := &slots{all: make(chan struct{}, maxReads)}
+	s := &slots{all: limit.New(limit.Config{Running: maxReads})}
 	for i := range s.byOrg {
-		s.byOrg[i] = make(chan struct{}, maxReadsPerOrg)
+		s.byOrg[i] = limit.New(limit.Config{Running: maxReadsPerOrg})
 	}
 	return s
 }
 
 // run waits for a slot, and holds it during read.
 func (s *slots) run(ctx context.Context, org uint32, read func() error) error {
-	patience := time.NewTimer(maxSlotWait)
-	defer patience.Stop()
-	for _, queue := range [...]chan struct{}{s.byOrg[org%orgQueues], s.all} {
-		select {
-		case queue <- struct{}{}:
-			defer func() { <-queue }()
-		case <-patience.C:
-			return errBusy
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	return read()
+	wait, cancel := context.WithTimeoutCause(ctx, maxSlotWait, errBusy)
+	defer cancel()
+	return s.byOrg[org%orgQueues].Do(wait, func() error { return s.all.Do(wait, read) })
 }

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -41,7 +41,7 @@ func (s *Service) Trends(ctx context.Context, scope *tenant.Scope, f Filter, int
 	}
 	unit := cmp.Or(strings.ToLower(interval), "week")
 	if unit != "week" && unit != "month" {
-		return nil, api.BadParameter("interval %.64q is not week or month", interval)
+		return nil, refusal.InvalidParameter("interval %.64q is not week or month", interval)
 	}
 	t, previous, err := compared(ctx, v, func(ctx context.Context, v view) (*Trends, error) { return s.trends(ctx, v, unit) })
 	if err != nil {

@@ -4,8 +4,9 @@ import (
 	"context"
 	"strings"
 
-	"sluice/internal/httpd/api"
 	"sluice/internal/lib/guard"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/rollup"
 	"sluice/internal/tenant"
 )
@@ -39,10 +40,10 @@ type UserDetail struct {
 // User reports on the member with that id.
 func (s *Service) User(ctx context.Context, scope *tenant.Scope, id string, f Filter) (*UserDetail, error) {
 	if id == "" {
-		return nil, api.BadParameter("the user's id is missing")
+		return nil, refusal.InvalidParameter("the user's id is missing")
 	}
 	if f.UserID != "" && !strings.EqualFold(f.UserID, id) {
-		return nil, api.BadParameter("userId %.64q is not the user in the path; leave it out", f.UserID)
+		return nil, refusal.InvalidParameter("userId %.64q is not the user in the path; leave it out", f.UserID)
 	}
 	f.UserID = id
 	v, err := s.view(ctx, scope, f, personal)
@@ -75,7 +76,7 @@ func (s *Service) User(ctx context.Context, scope *tenant.Scope, id string, f Fi
 // TopUsers ranks the people who have any figure in the period, by default by the
 // duration of their sessions. With f.Tool it ranks their use of that tool, by
 // default by AI time. Ties go to the older member.
-func (s *Service) TopUsers(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking) (*api.List[UserFigures], error) {
+func (s *Service) TopUsers(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking) (*paging.List[UserFigures], error) {
 	v, err := s.view(ctx, scope, f, personal)
 	if err != nil {
 		return nil, err
@@ -99,7 +100,7 @@ func (s *Service) TopUsers(ctx context.Context, scope *tenant.Scope, f Filter, r
 	if err != nil {
 		return nil, err
 	}
-	list := &api.List[UserFigures]{Items: []UserFigures{}, NextCursor: ranked.NextCursor}
+	list := &paging.List[UserFigures]{Items: []UserFigures{}, NextCursor: ranked.NextCursor}
 	for i, item := range ranked.Items {
 		if member, ok := members[users[i]]; ok {
 			list.Items = append(list.Items, UserFigures{personOf(member), item.Figures, item.Previous})

@@ -6,7 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/calendar"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -39,10 +40,10 @@ func (v *view) setPeriod(f Filter, now time.Time) (err error) {
 		return err
 	}
 	if v.compare = strings.EqualFold(f.Compare, "previous"); !v.compare {
-		return api.BadParameter("compare %.64q is not previous", f.Compare)
+		return refusal.InvalidParameter("compare %.64q is not previous", f.Compare)
 	}
-	if from := v.previous().From; from.midnight.Year() < api.FirstYear {
-		return api.BadParameter("compare needs a period from %s, before the year %d", from, api.FirstYear)
+	if from := v.previous().From; from.midnight.Year() < calendar.FirstYear {
+		return refusal.InvalidParameter("compare needs a period from %s, before the year %d", from, calendar.FirstYear)
 	}
 	return nil
 }

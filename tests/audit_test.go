@@ -6,14 +6,14 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 	"sluice/internal/testbed"
 )
 
-func auditPage(t *testing.T, c testbed.Client, query string) api.List[tenant.AuditEntry] {
+func auditPage(t *testing.T, c testbed.Client, query string) paging.List[tenant.AuditEntry] {
 	t.Helper()
-	return testbed.Decode[api.List[tenant.AuditEntry]](t, c.Get(t, "/api/audit?"+query).Want(t, 200))
+	return testbed.Decode[paging.List[tenant.AuditEntry]](t, c.Get(t, "/api/audit?"+query).Want(t, 200))
 }
 
 func auditedEntities(entries []tenant.AuditEntry) (ids []string) {

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 	"sluice/internal/testbed"
 	"sluice/internal/testbed/ledger"
@@ -18,7 +18,7 @@ import (
 func wantTrail(t *testing.T, org *testbed.Org, entityID string, want ...string) {
 	t.Helper()
 	var got []string
-	for _, e := range slices.Backward(testbed.Decode[api.List[tenant.AuditEntry]](t, org.Admin.Get(t, "/api/audit?limit=1000").Want(t, 200)).Items) {
+	for _, e := range slices.Backward(testbed.Decode[paging.List[tenant.AuditEntry]](t, org.Admin.Get(t, "/api/audit?limit=1000").Want(t, 200)).Items) {
 		if e.EntityID == entityID && e.Action != "organization.create" {
 			got = append(got, e.Action)
 		}
@@ -93,7 +93,7 @@ func TestProjectsHaveSettingsThatCanOnlyBeStricter(t *testing.T) {
 	t.Parallel()
 	server := testbed.Shared(t)
 	org, other := server.Register(t, "UTC"), server.Register(t, "UTC")
-	first := testbed.Decode[api.List[tenant.Project]](t, org.Admin.Get(t, "/api/projects").Want(t, 200, `"isDefault":true`)).Items[0].ID
+	first := testbed.Decode[paging.List[tenant.Project]](t, org.Admin.Get(t, "/api/projects").Want(t, 200, `"isDefault":true`)).Items[0].ID
 	quiet := org.Admin.Post(t, "/api/projects", `{"name": "Quiet", "storeWindowTitles": false}`).Want(t, 201).Field(t, "id")
 	third := org.Admin.Post(t, "/api/projects", `{"name": "Third"}`).Want(t, 201).Field(t, "id")
 	path := "/api/projects/" + quiet
@@ -135,7 +135,7 @@ func TestKeysAreShownOnceListedAndRevoked(t *testing.T) {
 		if strings.Contains(string(r.Body), key.Bearer) {
 			t.Fatal("the list holds a key")
 		}
-		return testbed.Decode[api.List[tenant.KeyInfo]](t, r).Items
+		return testbed.Decode[paging.List[tenant.KeyInfo]](t, r).Items
 	}
 	keys := list("")
 	if k := keys[1]; k.ID != id || k.Scope != "ingest" || len(k.Prefix) != 12 || !strings.HasPrefix(key.Bearer, k.Prefix) || k.LastUsedAt != nil {

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/testbed"
 	"sluice/internal/testbed/ledger"
 )
@@ -19,7 +19,7 @@ import (
 func allPages[T any](t *testing.T, c testbed.Client, path string) (items []T) {
 	t.Helper()
 	for cursor := new(""); cursor != nil; {
-		page := testbed.Decode[api.List[T]](t, c.Get(t, path+"&cursor="+*cursor).Want(t, 200))
+		page := testbed.Decode[paging.List[T]](t, c.Get(t, path+"&cursor="+*cursor).Want(t, 200))
 		items, cursor = append(items, page.Items...), page.NextCursor
 	}
 	return items

@@ -6,6 +6,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 )
 
@@ -13,7 +14,7 @@ import (
 // by reading its input from the request.
 type answer[Out any] = func(context.Context, *tenant.Scope, *fasthttp.RequestCtx) (Out, error)
 
-func ofPage[Out any](method func(context.Context, *tenant.Scope, api.Page) (Out, error)) answer[Out] {
+func ofPage[Out any](method func(context.Context, *tenant.Scope, paging.Page) (Out, error)) answer[Out] {
 	return func(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (out Out, err error) {
 		page, err := api.PageOf(req)
 		if err != nil {

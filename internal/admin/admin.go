@@ -3,7 +3,7 @@
 //
 // Every method checks the caller's permission first, and audits a change in the
 // transaction that makes it. Another organization's id gets the same 404 as one
-// that never existed. A failure that is the caller's is a *problem.Error.
+// that never existed. A failure that is the caller's is a *refusal.Error.
 package admin
 
 import (

@@ -13,6 +13,9 @@ import (
 
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 	"sluice/schemas"
 )
@@ -22,7 +25,7 @@ func (s *Service) mountAudit(r *router.Router) {
 	r.GET("/api/openapi.yaml", func(req *fasthttp.RequestCtx) { req.SuccessString("application/yaml", schemas.OpenAPI) })
 }
 
-func (s *Service) getAudit(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*api.List[tenant.AuditEntry], error) {
+func (s *Service) getAudit(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*paging.List[tenant.AuditEntry], error) {
 	page, err := api.PageOf(req)
 	if err != nil {
 		return nil, cmp.Or(scope.Require(tenant.ReadAudit), err)
@@ -45,7 +48,7 @@ type AuditFilter struct {
 
 // Audit lists what was done in the organization, newest first. Entries that are
 // added meanwhile do not shift the later pages.
-func (s *Service) Audit(ctx context.Context, scope *tenant.Scope, f AuditFilter, page api.Page) (*api.List[tenant.AuditEntry], error) {
+func (s *Service) Audit(ctx context.Context, scope *tenant.Scope, f AuditFilter, page paging.Page) (*paging.List[tenant.AuditEntry], error) {
 	if err := scope.Require(tenant.ReadAudit); err != nil {
 		return nil, err
 	}
@@ -67,19 +70,19 @@ func (s *Service) Audit(ctx context.Context, scope *tenant.Scope, f AuditFilter,
 	if err != nil {
 		return nil, err
 	}
-	return api.NewList(page, entries, auditCursor), nil
+	return paging.NewList(page, entries, auditCursor), nil
 }
 
 var auditID = regexp.MustCompile(`^(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
 
 func (f AuditFilter) query(zone *time.Location) (tenant.AuditQuery, error) {
 	q := tenant.AuditQuery{UserID: f.UserID, Action: f.Action, EntityType: f.EntityType, EntityID: f.EntityID}
-	err := cmp.Or(api.OptionalText("action", &q.Action), api.OptionalText("entityType", &q.EntityType), api.OptionalText("entityId", &q.EntityID))
+	err := cmp.Or(valid.OptionalText("action", &q.Action), valid.OptionalText("entityType", &q.EntityType), valid.OptionalText("entityId", &q.EntityID))
 	if err != nil {
-		return q, api.BadParameter("%s", err)
+		return q, refusal.InvalidParameter("%s", err)
 	}
 	if q.UserID != "" && !auditID.MatchString(q.UserID) {
-		return q, api.BadParameter("userId %.64q is not a user's id; GET /api/users lists them", q.UserID)
+		return q, refusal.InvalidParameter("userId %.64q is not a user's id; GET /api/users lists them", q.UserID)
 	}
 	if auditID.MatchString(q.EntityID) {
 		q.EntityID = strings.ToLower(q.EntityID)
@@ -91,7 +94,7 @@ func (f AuditFilter) query(zone *time.Location) (tenant.AuditQuery, error) {
 		return q, err
 	}
 	if f.To != "" && !q.From.Before(q.Before) {
-		return q, api.BadParameter("from %.64q is after to %.64q", f.From, f.To)
+		return q, refusal.InvalidParameter("from %.64q is after to %.64q", f.From, f.To)
 	}
 	return q, nil
 }
@@ -106,7 +109,7 @@ func auditSpan(name, text string, zone *time.Location) (start, end time.Time, er
 	}
 	// An offset's plus sign, left unescaped in a URL, arrives as a space.
 	if start, err = time.Parse(time.RFC3339, strings.ReplaceAll(text, " ", "+")); err != nil {
-		return start, end, api.BadParameter("%s %.64q is neither a date like 2026-03-02 nor a timestamp like 2026-03-02T09:00:00Z", name, text)
+		return start, end, refusal.InvalidParameter("%s %.64q is neither a date like 2026-03-02 nor a timestamp like 2026-03-02T09:00:00Z", name, text)
 	}
 	return start, start.Add(time.Microsecond), nil
 }
@@ -131,7 +134,7 @@ func parseAuditCursor(cursor string) (at time.Time, id string, err error) {
 		at, err = time.Parse(time.RFC3339, stamp)
 	}
 	if err != nil || !auditID.MatchString(id) {
-		return at, "", api.BadParameter("cursor %.64q is not a nextCursor of the audit log", cursor)
+		return at, "", refusal.InvalidParameter("cursor %.64q is not a nextCursor of the audit log", cursor)
 	}
 	return at, id, nil
 }

@@ -13,7 +13,9 @@ import (
 	"sluice/internal/auth"
 	"sluice/internal/catalog"
 	"sluice/internal/event"
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -34,7 +36,7 @@ func (s *Service) mountCatalog(r *router.Router) {
 
 // Catalog is an organization's tools: its own, then the built-in ones.
 type Catalog struct {
-	api.List[catalog.Entry]
+	paging.List[catalog.Entry]
 	Relabelling tenant.Relabelling `json:"relabelling"`
 }
 
@@ -55,20 +57,20 @@ type ToolSettings struct {
 }
 
 // Catalog lists the tools to anyone who may read. Without a limit it lists them all.
-func (s *Service) Catalog(ctx context.Context, scope *tenant.Scope, page api.Page) (*Catalog, error) {
+func (s *Service) Catalog(ctx context.Context, scope *tenant.Scope, page paging.Page) (*Catalog, error) {
 	tools, err := s.store.Tools(ctx, scope)
 	if err != nil {
 		return nil, err
 	}
 	after, err := base64.RawURLEncoding.DecodeString(page.Cursor)
 	if err != nil || page.Cursor != "" && !slices.Contains(after, 0) {
-		return nil, api.BadParameter("cursor %.64q is not a nextCursor of this list", page.Cursor)
+		return nil, refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list", page.Cursor)
 	}
 	if page.Limit == 0 {
 		page.Limit = len(tools)
 	}
 	tools = slices.DeleteFunc(tools, func(e catalog.Entry) bool { return e.SortKey() <= string(after) })
-	c := &Catalog{List: *api.NewList(page, tools, func(e catalog.Entry) string {
+	c := &Catalog{List: *paging.NewList(page, tools, func(e catalog.Entry) string {
 		return base64.RawURLEncoding.EncodeToString([]byte(e.SortKey()))
 	})}
 	c.Relabelling, err = s.store.Relabelling(ctx, scope)
@@ -87,7 +89,7 @@ func (s *Service) CreateTool(ctx context.Context, scope *tenant.Scope, in ToolSe
 		return e, err
 	}
 	if in.Name == nil {
-		return e, api.Missing("name")
+		return e, refusal.MissingField("name")
 	}
 	if err := in.check(); err != nil {
 		return e, err
@@ -143,9 +145,9 @@ func (s *Service) RestoreTool(ctx context.Context, scope *tenant.Scope, id strin
 // check also brings the settings into their stored spelling.
 func (in *ToolSettings) check() error {
 	for _, err := range []error{
-		ifGiven(api.RequiredText, "name", in.Name),
-		ifGiven(api.OptionalText, "vendor", in.Vendor),
-		ifGiven(api.OptionalText, "category", in.Category),
+		ifGiven(valid.RequiredText, "name", in.Name),
+		ifGiven(valid.OptionalText, "vendor", in.Vendor),
+		ifGiven(valid.OptionalText, "category", in.Category),
 		checkNames("domains", in.Domains, domainOf, "a domain like example.com, or a URL"),
 		checkNames("applications", in.Applications, catalog.BareName, "an application's name"),
 	} {
@@ -156,13 +158,13 @@ func (in *ToolSettings) check() error {
 	seats, price := in.Seats.Value, in.SeatPrice.Value
 	switch {
 	case in.Name != nil && strings.EqualFold(*in.Name, catalog.Unknown):
-		return api.Invalid("name %q is kept for AI use that names no tool", *in.Name)
+		return refusal.InvalidField("name %q is kept for AI use that names no tool", *in.Name)
 	case in.Approved != nil && !slices.Contains([]catalog.Approval{catalog.Approved, catalog.Unapproved, catalog.Undecided}, *in.Approved):
-		return api.Invalid("approved %.64q is not yes, no or undecided", *in.Approved)
+		return refusal.InvalidField("approved %.64q is not yes, no or undecided", *in.Approved)
 	case seats != nil && (*seats < 0 || *seats > maxSeats):
-		return api.Invalid("seats is %d; it must be from 0 to %d", *seats, maxSeats)
+		return refusal.InvalidField("seats is %d; it must be from 0 to %d", *seats, maxSeats)
 	case price != nil && (*price < 0 || *price > maxSeatPrice || math.IsNaN(*price)):
-		return api.Invalid("seatPriceUsd is %v; it must be from 0 to %d", *price, maxSeatPrice)
+		return refusal.InvalidField("seatPriceUsd is %v; it must be from 0 to %d", *price, maxSeatPrice)
 	case price != nil:
 		*price = math.Round(*price*100) / 100
 	}
@@ -184,11 +186,11 @@ func checkNames(field string, names *[]string, spell func(string) string, wanted
 			continue
 		}
 		name := spell(given)
-		if err := api.OptionalText(field, &name); err != nil {
+		if err := valid.OptionalText(field, &name); err != nil {
 			return err
 		}
 		if name == "" {
-			return api.Invalid("%s holds %.64q, which is not %s", field, given, wanted)
+			return refusal.InvalidField("%s holds %.64q, which is not %s", field, given, wanted)
 		}
 		clean = append(clean, name)
 	}
@@ -198,7 +200,7 @@ func checkNames(field string, names *[]string, spell func(string) string, wanted
 
 func checkCount(field string, names []string) error {
 	if len(names) > maxToolNames {
-		return api.Invalid("%s has %d entries; the limit is %d", field, len(names), maxToolNames)
+		return refusal.InvalidField("%s has %d entries; the limit is %d", field, len(names), maxToolNames)
 	}
 	return nil
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/auth"
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/calendar"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 	"sluice/internal/upkeep/lifecycle"
@@ -65,21 +65,21 @@ func (s *Service) eventRange(ctx context.Context, scope *tenant.Scope, in EventR
 		return e, nil, err
 	}
 	if (strings.TrimSpace(in.UserID) == "") == (strings.TrimSpace(in.DeviceID) == "") {
-		return e, nil, api.Invalid("give either userId or deviceId")
+		return e, nil, refusal.InvalidField("give either userId or deviceId")
 	}
 	e.From, e.To = strings.TrimSpace(in.From), strings.TrimSpace(in.To)
-	from, fromErr := api.Date("from", e.From)
-	to, toErr := api.Date("to", e.To)
+	from, fromErr := calendar.Parse("from", e.From)
+	to, toErr := calendar.Parse("to", e.To)
 	if err := cmp.Or(fromErr, toErr); err != nil {
 		return e, nil, err
 	}
 	if to.Before(from) {
-		return e, nil, api.Invalid("from (%s) is after to (%s)", e.From, e.To)
+		return e, nil, refusal.InvalidField("from (%s) is after to (%s)", e.From, e.To)
 	}
-	e.Start, e.End = uint32(api.FirstSecond(from, scope.Org.Location)), uint32(api.FirstSecond(to.AddDate(0, 0, 1), scope.Org.Location))
+	e.Start, e.End = uint32(calendar.FirstSecond(from, scope.Org.Location)), uint32(calendar.FirstSecond(to.AddDate(0, 0, 1), scope.Org.Location))
 	firstOpen := time.Unix(int64(scope.Org.FirstOpenDay)*24*3600, 0).UTC()
 	if to.Before(firstOpen) {
-		return e, nil, api.Invalid("to (%s) is before %s, the first day whose events have not expired; older summaries go only with an erasure",
+		return e, nil, refusal.InvalidField("to (%s) is before %s, the first day whose events have not expired; older summaries go only with an erasure",
 			e.To, firstOpen.Format(time.DateOnly))
 	}
 	// The first open day also has what a new zone would have moved onto a closed one.
@@ -160,7 +160,7 @@ func askingFirst[T any](ctx context.Context, s *Service, confirmed bool, change 
 			return result, err
 		}
 		if loss != (lifecycle.Loss{}) {
-			return result, problem.New(fasthttp.StatusConflict, ConfirmationRequired,
+			return result, refusal.New(refusal.Conflict, ConfirmationRequired,
 				`the shorter retention would delete %s for good, and keep the daily summaries; to go ahead, send the same request with "confirm": true`,
 				lossInWords(loss))
 		}

@@ -12,7 +12,9 @@ import (
 
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -60,7 +62,7 @@ func (s *Service) deviceOwners(ctx context.Context, scope *tenant.Scope) ([]uint
 }
 
 // Devices lists those of the people whom the caller may see.
-func (s *Service) Devices(ctx context.Context, scope *tenant.Scope, f DeviceFilter, page api.Page) (*api.List[tenant.DeviceInfo], error) {
+func (s *Service) Devices(ctx context.Context, scope *tenant.Scope, f DeviceFilter, page paging.Page) (*paging.List[tenant.DeviceInfo], error) {
 	owners, err := s.deviceOwners(ctx, scope)
 	if err := cmp.Or(err, textParameter("q", &f.Search), textParameter("type", &f.Type), textParameter("status", &f.Status)); err != nil {
 		return nil, err
@@ -69,7 +71,7 @@ func (s *Service) Devices(ctx context.Context, scope *tenant.Scope, f DeviceFilt
 	if f.Registered != "" {
 		registered, err := strconv.ParseBool(f.Registered)
 		if err != nil {
-			return nil, api.BadParameter("registered %.64q is not true or false", f.Registered)
+			return nil, refusal.InvalidParameter("registered %.64q is not true or false", f.Registered)
 		}
 		q.Registered = &registered
 	}
@@ -82,7 +84,7 @@ func (s *Service) Devices(ctx context.Context, scope *tenant.Scope, f DeviceFilt
 			return nil, err
 		}
 		if owners != nil && !slices.Contains(owners, user.Num) {
-			return nil, problem.New(fasthttp.StatusForbidden, "forbidden", "your role, %s, may not see that user's devices", scope.Member.Role)
+			return nil, refusal.New(refusal.Forbidden, "forbidden", "your role, %s, may not see that user's devices", scope.Member.Role)
 		}
 		q.Members = []uint32{user.Num}
 	}
@@ -114,8 +116,8 @@ func (s *Service) mayChangeDevice(ctx context.Context, scope *tenant.Scope, id s
 
 // UpdateDevice changes how a device is described.
 func (s *Service) UpdateDevice(ctx context.Context, scope *tenant.Scope, id string, in tenant.DeviceSettings) (d tenant.DeviceInfo, err error) {
-	err = cmp.Or(s.mayChangeDevice(ctx, scope, id), ifGiven(api.RequiredText, "name", in.Name),
-		ifGiven(api.OptionalText, "type", in.Type), ifGiven(api.OptionalText, "agentVersion", in.AgentVersion))
+	err = cmp.Or(s.mayChangeDevice(ctx, scope, id), ifGiven(valid.RequiredText, "name", in.Name),
+		ifGiven(valid.OptionalText, "type", in.Type), ifGiven(valid.OptionalText, "agentVersion", in.AgentVersion))
 	if err != nil {
 		return d, err
 	}

@@ -7,6 +7,9 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -25,7 +28,7 @@ func ofCaller[Out any](method func(context.Context, *tenant.Scope) (Out, error))
 }
 
 // ofFilteredPage is ofPage for a list that the URL's parameters narrow.
-func ofFilteredPage[F, Out any](filter func(*fasthttp.RequestCtx) F, method func(context.Context, *tenant.Scope, F, api.Page) (Out, error)) answer[Out] {
+func ofFilteredPage[F, Out any](filter func(*fasthttp.RequestCtx) F, method func(context.Context, *tenant.Scope, F, paging.Page) (Out, error)) answer[Out] {
 	return func(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (out Out, err error) {
 		page, err := api.PageOf(req)
 		if err != nil {
@@ -43,10 +46,10 @@ func ifGiven(check func(field string, value *string) error, field string, value 
 	return check(field, value)
 }
 
-// textParameter is api.OptionalText for a value from the URL.
+// textParameter is valid.OptionalText for a value from the URL.
 func textParameter(name string, value *string) error {
-	if err := api.OptionalText(name, value); err != nil {
-		return api.BadParameter("%v", err)
+	if err := valid.OptionalText(name, value); err != nil {
+		return refusal.InvalidParameter("%v", err)
 	}
 	return nil
 }

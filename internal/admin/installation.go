@@ -11,6 +11,9 @@ import (
 
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -31,12 +34,12 @@ func organizationFilter(req *fasthttp.RequestCtx) tenant.OrganizationFilter {
 }
 
 // AllOrganizations lists the installation's.
-func (s *Service) AllOrganizations(ctx context.Context, scope *tenant.Scope, f tenant.OrganizationFilter, page api.Page) (*api.List[tenant.Organization], error) {
+func (s *Service) AllOrganizations(ctx context.Context, scope *tenant.Scope, f tenant.OrganizationFilter, page paging.Page) (*paging.List[tenant.Organization], error) {
 	if err := cmp.Or(scope.Require(tenant.ManageInstallation), textParameter("q", &f.Search), textParameter("planId", &f.PlanID)); err != nil {
 		return nil, err
 	}
 	if f.Status != "" && !foldOrganizationStatus(&f.Status) {
-		return nil, api.BadParameter("status %.64q is not active or suspended", f.Status)
+		return nil, refusal.InvalidParameter("status %.64q is not active or suspended", f.Status)
 	}
 	return s.store.AllOrganizations(ctx, f, page)
 }
@@ -69,11 +72,11 @@ type StandingChange struct {
 
 // UpdateStanding suspends or restores an organization, or changes its subscription.
 func (s *Service) UpdateStanding(ctx context.Context, scope *tenant.Scope, id string, in StandingChange) (o tenant.Organization, err error) {
-	if err := cmp.Or(scope.Require(tenant.ManageInstallation), ifGiven(api.RequiredText, "planId", in.PlanID)); err != nil {
+	if err := cmp.Or(scope.Require(tenant.ManageInstallation), ifGiven(valid.RequiredText, "planId", in.PlanID)); err != nil {
 		return o, err
 	}
 	if in.Status != nil && !foldOrganizationStatus(in.Status) {
-		return o, api.Invalid("status %.64q is not active or suspended", *in.Status)
+		return o, refusal.InvalidField("status %.64q is not active or suspended", *in.Status)
 	}
 	standing := tenant.Standing{Status: in.Status, PlanID: in.PlanID, Endless: in.PlanEndsAt.Given && in.PlanEndsAt.Value == nil}
 	if standing.StartsAt, err = subscriptionDate("planStartsAt", in.PlanStartsAt); err != nil {
@@ -96,5 +99,5 @@ func subscriptionDate(field string, text *string) (*time.Time, error) {
 			return new(t.Truncate(time.Microsecond)), nil
 		}
 	}
-	return nil, api.Invalid("%s %.64q is not a day like 2026-03-02 or a time like 2026-03-02T09:00:00Z, in the years 1970 to 9000", field, *text)
+	return nil, refusal.InvalidField("%s %.64q is not a day like 2026-03-02 or a time like 2026-03-02T09:00:00Z, in the years 1970 to 9000", field, *text)
 }

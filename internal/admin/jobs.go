@@ -11,6 +11,7 @@ import (
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
 	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 )
 
@@ -38,11 +39,11 @@ func jobOf(j tenant.Job) Job {
 	return Job{j.ID, j.Kind, e.What, e.From, e.To, j.Status, j.Progress, j.Step, j.Failures, j.CreatedAt, j.FinishedAt}
 }
 
-func jobsOf(stored *api.List[tenant.Job], err error) (*api.List[Job], error) {
+func jobsOf(stored *paging.List[tenant.Job], err error) (*paging.List[Job], error) {
 	if err != nil {
 		return nil, err
 	}
-	list := &api.List[Job]{Items: make([]Job, len(stored.Items)), NextCursor: stored.NextCursor}
+	list := &paging.List[Job]{Items: make([]Job, len(stored.Items)), NextCursor: stored.NextCursor}
 	for i, j := range stored.Items {
 		list.Items[i] = jobOf(j)
 	}
@@ -79,7 +80,7 @@ func located(queue answer[Job]) answer[Job] {
 }
 
 // Jobs lists the organization's, newest first.
-func (s *Service) Jobs(ctx context.Context, scope *tenant.Scope, page api.Page) (*api.List[Job], error) {
+func (s *Service) Jobs(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[Job], error) {
 	if err := scope.Require(tenant.ManageData); err != nil {
 		return nil, err
 	}
@@ -87,7 +88,7 @@ func (s *Service) Jobs(ctx context.Context, scope *tenant.Scope, page api.Page) 
 }
 
 // InstallationJobs lists those of no one organization, newest first.
-func (s *Service) InstallationJobs(ctx context.Context, scope *tenant.Scope, page api.Page) (*api.List[Job], error) {
+func (s *Service) InstallationJobs(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[Job], error) {
 	if err := scope.Require(tenant.ManageInstallation); err != nil {
 		return nil, err
 	}

@@ -10,7 +10,9 @@ import (
 
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -33,7 +35,7 @@ func keyFilter(req *fasthttp.RequestCtx) KeyFilter {
 }
 
 // Keys lists the organization's keys, revoked ones included.
-func (s *Service) Keys(ctx context.Context, scope *tenant.Scope, f KeyFilter, page api.Page) (*api.List[tenant.KeyInfo], error) {
+func (s *Service) Keys(ctx context.Context, scope *tenant.Scope, f KeyFilter, page paging.Page) (*paging.List[tenant.KeyInfo], error) {
 	if err := scope.Require(tenant.ManageKeys); err != nil {
 		return nil, err
 	}
@@ -43,7 +45,7 @@ func (s *Service) Keys(ctx context.Context, scope *tenant.Scope, f KeyFilter, pa
 	case "ingest", "read", "device":
 		scopes = []string{wanted}
 	default:
-		return nil, api.BadParameter("scope %.64q is not ingest, read or device", f.Scope)
+		return nil, refusal.InvalidParameter("scope %.64q is not ingest, read or device", f.Scope)
 	}
 	project, err := s.projectOr(ctx, scope, f.ProjectID, 0)
 	if err != nil {
@@ -77,17 +79,17 @@ var keyPowers = map[string][]string{
 // CreateKey makes a key that can do no more than the caller.
 func (s *Service) CreateKey(ctx context.Context, scope *tenant.Scope, in NewKey) (k IssuedKey, err error) {
 	err = cmp.Or(scope.Require(tenant.ManageKeys),
-		api.RequiredText("name", &in.Name), api.RequiredText("scope", &in.Scope), api.OptionalText("projectId", &in.ProjectID))
+		valid.RequiredText("name", &in.Name), valid.RequiredText("scope", &in.Scope), valid.OptionalText("projectId", &in.ProjectID))
 	if err != nil {
 		return k, err
 	}
 	keyScope := strings.ToLower(in.Scope)
 	if keyPowers[keyScope] == nil {
-		return k, api.Invalid("scope %q is not ingest or read; a device gets its key from POST /api/devices/register", in.Scope)
+		return k, refusal.InvalidField("scope %q is not ingest or read; a device gets its key from POST /api/devices/register", in.Scope)
 	}
 	for _, permission := range keyPowers[keyScope] {
 		if !scope.Can(permission) {
-			return k, problem.New(fasthttp.StatusForbidden, "forbidden",
+			return k, refusal.New(refusal.Forbidden, "forbidden",
 				"a key with the scope %s could do more than your role, %s, which lacks the permission %s", keyScope, scope.Member.Role, permission)
 		}
 	}

@@ -8,7 +8,8 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/auth"
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -38,16 +39,16 @@ func (s *Service) UpdateOrganization(ctx context.Context, scope *tenant.Scope, i
 	if err := scope.Require(tenant.ManageOrganization); err != nil {
 		return o, err
 	}
-	if err := ifGiven(api.RequiredText, "name", in.Name); err != nil {
+	if err := ifGiven(valid.RequiredText, "name", in.Name); err != nil {
 		return o, err
 	}
 	if in.Timezone != nil {
-		if err := cmp.Or(api.RequiredText("timezone", in.Timezone), tenant.CheckTimezone(in.Timezone)); err != nil {
+		if err := cmp.Or(valid.RequiredText("timezone", in.Timezone), tenant.CheckTimezone(in.Timezone)); err != nil {
 			return o, err
 		}
 	}
 	if days := in.RetentionDays; days != nil && (*days < 1 || *days > maxRetentionDays) {
-		return o, api.Invalid("retentionDays is %d; it must be from 1 to %d", *days, maxRetentionDays)
+		return o, refusal.InvalidField("retentionDays is %d; it must be from 1 to %d", *days, maxRetentionDays)
 	}
 	return askingFirst(ctx, s, in.Confirm, func(ctx context.Context) (tenant.Organization, error) {
 		return s.store.UpdateOrganization(ctx, scope, in)

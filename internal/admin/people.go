@@ -9,6 +9,7 @@ import (
 
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 )
 
@@ -40,7 +41,7 @@ func (s *Service) mountPeople(r *router.Router) {
 	r.DELETE("/api/teams/{id}/members/{userId}", auth.Route(s.auth, done, s.deleteTeamMember))
 }
 
-func (s *Service) getUsers(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*api.List[*tenant.User], error) {
+func (s *Service) getUsers(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*paging.List[*tenant.User], error) {
 	page, err := api.PageOf(req)
 	if err != nil {
 		return nil, err
@@ -67,7 +68,7 @@ func (s *Service) deleteAlias(ctx context.Context, scope *tenant.Scope, req *fas
 	return struct{}{}, s.RemoveAlias(ctx, scope, api.PathValue(req, "id"), Alias{api.Parameter(req, "name")})
 }
 
-func (s *Service) getPermissions(_ context.Context, scope *tenant.Scope, _ *fasthttp.RequestCtx) (*api.List[Permission], error) {
+func (s *Service) getPermissions(_ context.Context, scope *tenant.Scope, _ *fasthttp.RequestCtx) (*paging.List[Permission], error) {
 	return s.Permissions(scope)
 }
 

@@ -5,7 +5,9 @@ import (
 	"context"
 	"math"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -28,12 +30,12 @@ type PlanChange struct {
 func (c PlanChange) check() error {
 	within := func(field string, limit Nullable[int64], least, most int64) error {
 		if v := limit.Value; v != nil && (*v < least || *v > most) {
-			return api.Invalid("%s is %d; it must be from %d to %d, or null for no limit", field, *v, least, most)
+			return refusal.InvalidField("%s is %d; it must be from %d to %d, or null for no limit", field, *v, least, most)
 		}
 		return nil
 	}
 	return cmp.Or(
-		ifGiven(api.RequiredText, "name", c.Name),
+		ifGiven(valid.RequiredText, "name", c.Name),
 		within("maxUsers", c.MaxUsers, 1, math.MaxInt32),
 		within("maxDevices", c.MaxDevices, 0, math.MaxInt32),
 		within("maxProjects", c.MaxProjects, 1, math.MaxInt32),
@@ -56,7 +58,7 @@ func (c PlanChange) apply(p *tenant.Plan) {
 }
 
 // Plans lists the installation's.
-func (s *Service) Plans(ctx context.Context, scope *tenant.Scope, page api.Page) (*api.List[tenant.Plan], error) {
+func (s *Service) Plans(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[tenant.Plan], error) {
 	if err := scope.Require(tenant.ManageInstallation); err != nil {
 		return nil, err
 	}
@@ -77,7 +79,7 @@ func (s *Service) CreatePlan(ctx context.Context, scope *tenant.Scope, in PlanCh
 		return p, err
 	}
 	if in.Name == nil {
-		return p, api.Missing("name")
+		return p, refusal.MissingField("name")
 	}
 	return askingFirst(ctx, s, in.Confirm, func(ctx context.Context) (tenant.Plan, error) { return s.store.CreatePlan(ctx, scope, in.apply) })
 }

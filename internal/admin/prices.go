@@ -15,6 +15,9 @@ import (
 	"sluice/internal/auth"
 	"sluice/internal/catalog"
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -32,7 +35,7 @@ func (s *Service) mountPrices(r *router.Router) {
 
 // PriceList is an organization's prices, by model.
 type PriceList struct {
-	api.List[catalog.ModelPrice]
+	paging.List[catalog.ModelPrice]
 	Relabelling tenant.Relabelling `json:"relabelling"`
 }
 
@@ -57,7 +60,7 @@ func (a *Amount) UnmarshalJSON(text []byte) error {
 }
 
 // Prices lists them, or with a model just that one's. Without a limit it lists them all.
-func (s *Service) Prices(ctx context.Context, scope *tenant.Scope, model string, page api.Page) (*PriceList, error) {
+func (s *Service) Prices(ctx context.Context, scope *tenant.Scope, model string, page paging.Page) (*PriceList, error) {
 	prices, err := s.store.Prices(ctx, scope)
 	if err != nil {
 		return nil, err
@@ -66,7 +69,7 @@ func (s *Service) Prices(ctx context.Context, scope *tenant.Scope, model string,
 	text, err := base64.RawURLEncoding.DecodeString(page.Cursor)
 	after, marked := strings.CutPrefix(string(text), mark)
 	if err != nil || page.Cursor != "" && !marked {
-		return nil, api.BadParameter("cursor %.64q is not a nextCursor of this list", page.Cursor)
+		return nil, refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list", page.Cursor)
 	}
 	if page.Limit == 0 {
 		page.Limit = len(prices)
@@ -76,7 +79,7 @@ func (s *Service) Prices(ctx context.Context, scope *tenant.Scope, model string,
 		name := catalog.FoldModel(p.Model)
 		return name <= after || model != "" && name != model
 	})
-	l := &PriceList{List: *api.NewList(page, prices, func(p catalog.ModelPrice) string {
+	l := &PriceList{List: *paging.NewList(page, prices, func(p catalog.ModelPrice) string {
 		return base64.RawURLEncoding.EncodeToString([]byte(mark + catalog.FoldModel(p.Model)))
 	})}
 	l.Relabelling, err = s.store.Relabelling(ctx, scope)
@@ -99,7 +102,7 @@ func (s *Service) CreatePrice(ctx context.Context, scope *tenant.Scope, in Price
 		}
 	}
 	if in.Model == nil {
-		return p, api.Missing("model")
+		return p, refusal.MissingField("model")
 	}
 	if err := in.apply(&p); err != nil {
 		return p, err
@@ -119,11 +122,11 @@ func (s *Service) DeletePrice(ctx context.Context, scope *tenant.Scope, id strin
 
 // apply checks the settings that are given, and writes them to p.
 func (in *PriceSettings) apply(p *catalog.ModelPrice) error {
-	if err := ifGiven(api.RequiredText, "model", in.Model); err != nil {
+	if err := ifGiven(valid.RequiredText, "model", in.Model); err != nil {
 		return err
 	}
 	if setGiven(&p.Model, in.Model); catalog.FoldModel(p.Model) == catalog.Unknown {
-		return api.Invalid("model %q is kept for calls that name no model, which can have no price", p.Model)
+		return refusal.InvalidField("model %q is kept for calls that name no model, which can have no price", p.Model)
 	}
 	for _, err := range []error{
 		in.Input.readInto(&p.Input, "inputUsdPerMillion"),
@@ -147,19 +150,19 @@ func (a *Amount) readInto(rate *catalog.Rate, field string) error {
 	}
 	text := strings.TrimSpace(string(*a))
 	if text == "" {
-		return api.Missing(field)
+		return refusal.MissingField(field)
 	}
 	number, n := strings.TrimSpace(strings.TrimPrefix(text, "$")), new(big.Rat)
 	if !isDecimal(number) {
-		return api.Invalid("%s %.64q is not an amount like 2.5; use a decimal point and no commas", field, text)
+		return refusal.InvalidField("%s %.64q is not an amount like 2.5; use a decimal point and no commas", field, text)
 	}
 	n.SetString(number) // which takes every decimal
 	n.Mul(n, big.NewRat(int64(catalog.Dollar), 1))
 	switch {
 	case n.Sign() < 0 || n.Cmp(big.NewRat(int64(maxRate), 1)) > 0:
-		return api.Invalid("%s is %s; it must be from 0 to %s", field, text, maxRate)
+		return refusal.InvalidField("%s is %s; it must be from 0 to %s", field, text, maxRate)
 	case n.Sign() > 0 && n.Cmp(big.NewRat(1, 1)) < 0:
-		return api.Invalid("%s is %s; the least above 0 is %s", field, text, catalog.Rate(1))
+		return refusal.InvalidField("%s is %s; the least above 0 is %s", field, text, catalog.Rate(1))
 	}
 	n.Add(n, big.NewRat(1, 2))
 	*rate = catalog.Rate(new(big.Int).Quo(n.Num(), n.Denom()).Uint64())

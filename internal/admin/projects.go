@@ -7,7 +7,9 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/auth"
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -19,7 +21,7 @@ func (s *Service) mountProjects(r *router.Router) {
 }
 
 // Projects lists the organization's, to anyone in it: they filter what they read by them.
-func (s *Service) Projects(ctx context.Context, scope *tenant.Scope, page api.Page) (*api.List[tenant.Project], error) {
+func (s *Service) Projects(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[tenant.Project], error) {
 	if err := requireToken(scope); err != nil {
 		return nil, err
 	}
@@ -40,9 +42,9 @@ func (s *Service) CreateProject(ctx context.Context, scope *tenant.Scope, in ten
 		return p, err
 	}
 	if in.Name == nil {
-		return p, api.Missing("name")
+		return p, refusal.MissingField("name")
 	}
-	if err := api.RequiredText("name", in.Name); err != nil {
+	if err := valid.RequiredText("name", in.Name); err != nil {
 		return p, err
 	}
 	p, err = s.store.CreateProject(ctx, scope, *in.Name, in.StoreWindowTitles == nil || *in.StoreWindowTitles)
@@ -54,7 +56,7 @@ func (s *Service) UpdateProject(ctx context.Context, scope *tenant.Scope, id str
 	if err := scope.Require(tenant.ManageProjects); err != nil {
 		return p, err
 	}
-	if err := ifGiven(api.RequiredText, "name", in.Name); err != nil {
+	if err := ifGiven(valid.RequiredText, "name", in.Name); err != nil {
 		return p, err
 	}
 	p, err = s.store.UpdateProject(ctx, scope, id, in)

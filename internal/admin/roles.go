@@ -6,7 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -46,15 +48,15 @@ func mayListRoles(scope *tenant.Scope) error {
 }
 
 // Permissions lists every permission, on one page.
-func (s *Service) Permissions(scope *tenant.Scope) (*api.List[Permission], error) {
+func (s *Service) Permissions(scope *tenant.Scope) (*paging.List[Permission], error) {
 	if err := mayListRoles(scope); err != nil {
 		return nil, err
 	}
-	return &api.List[Permission]{Items: slices.Clone(permissions)}, nil
+	return &paging.List[Permission]{Items: slices.Clone(permissions)}, nil
 }
 
 // Roles lists the system roles and the organization's own, by name.
-func (s *Service) Roles(ctx context.Context, scope *tenant.Scope, page api.Page) (*api.List[*tenant.Role], error) {
+func (s *Service) Roles(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[*tenant.Role], error) {
 	if err := mayListRoles(scope); err != nil {
 		return nil, err
 	}
@@ -94,16 +96,16 @@ func (s *Service) DeleteRole(ctx context.Context, scope *tenant.Scope, id string
 }
 
 func checkRoleEdit(scope *tenant.Scope, e tenant.RoleEdit) error {
-	if err := cmp.Or(scope.Require(tenant.ManageRoles), ifGiven(api.RequiredText, "name", e.Name)); err != nil {
+	if err := cmp.Or(scope.Require(tenant.ManageRoles), ifGiven(valid.RequiredText, "name", e.Name)); err != nil {
 		return err
 	}
 	if e.Level != nil && (*e.Level < 0 || *e.Level > maxRoleLevel) {
-		return api.Invalid("level %d is not from 0 to %d", *e.Level, maxRoleLevel)
+		return refusal.InvalidField("level %d is not from 0 to %d", *e.Level, maxRoleLevel)
 	}
 	for i, given := range e.Permissions {
 		e.Permissions[i] = strings.ToLower(strings.TrimSpace(given))
 		if !slices.ContainsFunc(permissions, func(p Permission) bool { return p.Name == e.Permissions[i] }) {
-			return api.Invalid("permissions holds %.64q, which is no permission; GET /api/permissions lists them", given)
+			return refusal.InvalidField("permissions holds %.64q, which is no permission; GET /api/permissions lists them", given)
 		}
 	}
 	return nil

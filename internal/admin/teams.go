@@ -4,13 +4,14 @@ import (
 	"cmp"
 	"context"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
 // Teams lists teams by name: all of them for a role that reads everyone or manages
 // people or teams, and for one that reads teams, those that the caller manages.
-func (s *Service) Teams(ctx context.Context, scope *tenant.Scope, page api.Page) (*api.List[*tenant.Team], error) {
+func (s *Service) Teams(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[*tenant.Team], error) {
 	return s.store.Teams(ctx, scope, page)
 }
 
@@ -27,7 +28,7 @@ type TeamEdit struct {
 // CreateTeam makes an empty team. It needs a name.
 func (s *Service) CreateTeam(ctx context.Context, scope *tenant.Scope, e TeamEdit) (*tenant.Team, error) {
 	name := cmp.Or(e.Name, new(""))
-	if err := cmp.Or(scope.Require(tenant.ManageTeams), api.RequiredText("name", name)); err != nil {
+	if err := cmp.Or(scope.Require(tenant.ManageTeams), valid.RequiredText("name", name)); err != nil {
 		return nil, err
 	}
 	return s.store.CreateTeam(ctx, scope, *name)
@@ -35,7 +36,7 @@ func (s *Service) CreateTeam(ctx context.Context, scope *tenant.Scope, e TeamEdi
 
 // EditTeam renames a team.
 func (s *Service) EditTeam(ctx context.Context, scope *tenant.Scope, id string, e TeamEdit) (*tenant.Team, error) {
-	if err := cmp.Or(scope.Require(tenant.ManageTeams), ifGiven(api.RequiredText, "name", e.Name)); err != nil {
+	if err := cmp.Or(scope.Require(tenant.ManageTeams), ifGiven(valid.RequiredText, "name", e.Name)); err != nil {
 		return nil, err
 	}
 	return s.store.RenameTeam(ctx, scope, id, e.Name)

@@ -7,14 +7,17 @@ import (
 	"strings"
 
 	"sluice/internal/auth"
-	"sluice/internal/httpd/api"
+	"sluice/internal/event"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
 // Users lists members by name: all of them for a role that reads everyone or
 // manages people or teams, and for one that reads teams, those within its reach.
-func (s *Service) Users(ctx context.Context, scope *tenant.Scope, f tenant.UserFilter, page api.Page) (*api.List[*tenant.User], error) {
-	err := cmp.Or(api.OptionalText("q", &f.Query), api.OptionalText("role", &f.Role))
+func (s *Service) Users(ctx context.Context, scope *tenant.Scope, f tenant.UserFilter, page paging.Page) (*paging.List[*tenant.User], error) {
+	err := cmp.Or(valid.OptionalText("q", &f.Query), valid.OptionalText("role", &f.Role))
 	if err == nil && f.Status != "" {
 		err = checkChoice("status", &f.Status, "active", "invited", "deactivated")
 	}
@@ -22,7 +25,7 @@ func (s *Service) Users(ctx context.Context, scope *tenant.Scope, f tenant.UserF
 		err = checkChoice("only", &f.Only, tenant.OnlySingleSignOn, tenant.OnlyDuplicates)
 	}
 	if err != nil {
-		return nil, api.BadParameter("%v", err)
+		return nil, refusal.InvalidParameter("%v", err)
 	}
 	return s.store.Users(ctx, scope, f, page)
 }
@@ -33,7 +36,7 @@ func checkChoice(field string, value *string, allowed ...string) error {
 	if slices.Contains(allowed, *value) {
 		return nil
 	}
-	return api.Invalid("%s %.64q is not one of %s", field, *value, strings.Join(allowed, ", "))
+	return refusal.InvalidField("%s %.64q is not one of %s", field, *value, strings.Join(allowed, ", "))
 }
 
 // User returns the caller, or someone whom Users would list for them.
@@ -49,7 +52,7 @@ type Invited struct {
 
 // Invite invites a new member, or one who has no login. It replaces their last invitation.
 func (s *Service) Invite(ctx context.Context, scope *tenant.Scope, i tenant.Invitee) (*Invited, error) {
-	err := cmp.Or(scope.Require(tenant.ManagePeople), api.Email(&i.Email), api.OptionalText("name", &i.Name), api.OptionalText("role", &i.Role))
+	err := cmp.Or(scope.Require(tenant.ManagePeople), valid.Email(&i.Email), valid.OptionalText("name", &i.Name), valid.OptionalText("role", &i.Role))
 	if err != nil {
 		return nil, err
 	}
@@ -63,9 +66,9 @@ func (s *Service) Invite(ctx context.Context, scope *tenant.Scope, i tenant.Invi
 
 // EditUser edits a member who holds no more than the caller. A former email stays as an alias.
 func (s *Service) EditUser(ctx context.Context, scope *tenant.Scope, id string, e tenant.UserEdit) (*tenant.User, error) {
-	err := cmp.Or(scope.Require(tenant.ManagePeople), ifGiven(api.RequiredText, "name", e.Name), ifGiven(api.RequiredText, "role", e.Role))
+	err := cmp.Or(scope.Require(tenant.ManagePeople), ifGiven(valid.RequiredText, "name", e.Name), ifGiven(valid.RequiredText, "role", e.Role))
 	if err == nil && e.Email != nil {
-		err = api.Email(e.Email)
+		err = valid.Email(e.Email)
 	}
 	if err == nil && e.Status != nil {
 		err = checkChoice("status", e.Status, "active", "deactivated")
@@ -89,19 +92,19 @@ type Alias struct {
 
 // AddAlias lets events name a member in another way.
 func (s *Service) AddAlias(ctx context.Context, scope *tenant.Scope, id string, a Alias) (*tenant.User, error) {
-	if err := cmp.Or(scope.Require(tenant.ManagePeople), api.RequiredText("name", &a.Name)); err != nil {
+	if err := cmp.Or(scope.Require(tenant.ManagePeople), valid.RequiredText("name", &a.Name)); err != nil {
 		return nil, err
 	}
-	user, err := s.store.AddAlias(ctx, scope, id, api.Fold(a.Name))
+	user, err := s.store.AddAlias(ctx, scope, id, event.FoldName(a.Name))
 	return user, s.applied(ctx, err)
 }
 
 // RemoveAlias frees a name other than the member's email.
 func (s *Service) RemoveAlias(ctx context.Context, scope *tenant.Scope, id string, a Alias) error {
-	if err := cmp.Or(scope.Require(tenant.ManagePeople), api.RequiredText("name", &a.Name)); err != nil {
+	if err := cmp.Or(scope.Require(tenant.ManagePeople), valid.RequiredText("name", &a.Name)); err != nil {
 		return err
 	}
-	return s.applied(ctx, s.store.RemoveAlias(ctx, scope, id, api.Fold(a.Name)))
+	return s.applied(ctx, s.store.RemoveAlias(ctx, scope, id, event.FoldName(a.Name)))
 }
 
 // Merge names the member who disappears.
@@ -111,7 +114,7 @@ type Merge struct {
 
 // MergeUsers gives the member id all that another has, and returns them. It cannot be undone.
 func (s *Service) MergeUsers(ctx context.Context, scope *tenant.Scope, id string, m Merge) (*tenant.User, error) {
-	if err := cmp.Or(scope.Require(tenant.ManagePeople), api.RequiredText("userId", &m.UserID)); err != nil {
+	if err := cmp.Or(scope.Require(tenant.ManagePeople), valid.RequiredText("userId", &m.UserID)); err != nil {
 		return nil, err
 	}
 	user, err := s.store.MergeUsers(ctx, scope, id, m.UserID)

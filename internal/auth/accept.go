@@ -5,16 +5,14 @@ import (
 	"context"
 	"errors"
 
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
 const inviteMark = "sli_"
 
-var errInviteePassword = problem.New(fasthttp.StatusUnauthorized, "account_exists", "the invited email already has an account; give that account's password")
+var errInviteePassword = refusal.New(refusal.Unauthenticated, "account_exists", "the invited email already has an account; give that account's password")
 
 // NewInviteToken returns a token for Accept, and the hash to keep of it.
 func NewInviteToken() (string, tenant.Hash) { return newSecret(inviteMark) }
@@ -22,11 +20,11 @@ func NewInviteToken() (string, tenant.Hash) { return newSecret(inviteMark) }
 // Accept uses up an invitation and signs its member in. If the invited address has
 // an account, password must be that account's; otherwise it becomes the new one's.
 func (s *Service) Accept(ctx context.Context, inviteToken, password string) (Grant, error) {
-	if err := cmp.Or(api.RequiredText("inviteToken", &inviteToken), checkPassword(password, 1)); err != nil {
+	if err := cmp.Or(valid.RequiredText("inviteToken", &inviteToken), checkPassword(password, 1)); err != nil {
 		return Grant{}, err
 	}
 	var invitation *tenant.Invitation
-	err := s.queries.do(ctx, func() (err error) {
+	err := s.queries.Do(ctx, func() (err error) {
 		invitation, err = s.store.Invitation(ctx, hashSecret(inviteToken))
 		return err
 	})

@@ -3,13 +3,10 @@ package auth
 import (
 	"cmp"
 	"context"
-	"errors"
 	"strings"
 
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -20,8 +17,8 @@ type Caller struct {
 }
 
 var (
-	errNotAPerson    = problem.New(fasthttp.StatusForbidden, "forbidden", "this route takes a token, not a key")
-	errWrongPassword = problem.New(fasthttp.StatusForbidden, "wrong_password", "currentPassword is wrong")
+	errNotAPerson    = refusal.New(refusal.Forbidden, "forbidden", "this route takes a token, not a key")
+	errWrongPassword = refusal.New(refusal.Forbidden, "wrong_password", "currentPassword is wrong")
 )
 
 // Caller is Authenticate for what a person does to their own account. A key gets a 403.
@@ -46,9 +43,9 @@ func (s *Service) Organizations(ctx context.Context, c Caller) ([]tenant.Members
 // uses up the sign-in's refresh token, as Refresh does.
 func (s *Service) Switch(ctx context.Context, c Caller, organizationID string) (g Grant, err error) {
 	if organizationID = strings.TrimSpace(organizationID); organizationID == "" {
-		return Grant{}, api.Missing("organizationId")
+		return Grant{}, refusal.MissingField("organizationId")
 	}
-	err = s.queries.do(ctx, func() error {
+	err = s.queries.Do(ctx, func() error {
 		next, hash := newSecret(refreshMark)
 		scope, err := s.store.Switch(ctx, c.Scope, c.signIn, organizationID, hash)
 		if err == nil {
@@ -62,7 +59,7 @@ func (s *Service) Switch(ctx context.Context, c Caller, organizationID string) (
 // HasPassword is false for a caller who came by single sign-on.
 func (s *Service) HasPassword(ctx context.Context, c Caller) (bool, error) {
 	account, err := s.store.AccountOf(ctx, c.Scope, c.signIn)
-	if _, refused := errors.AsType[*problem.Error](err); refused {
+	if _, refused := refusal.As(err); refused {
 		return false, nil
 	}
 	return account.PasswordHash != "", err
@@ -70,7 +67,7 @@ func (s *Service) HasPassword(ctx context.Context, c Caller) (bool, error) {
 
 // provePassword returns the caller's account, if that is its password.
 func (s *Service) provePassword(ctx context.Context, c Caller, password string) (account tenant.Account, err error) {
-	err = s.queries.do(ctx, func() error {
+	err = s.queries.Do(ctx, func() error {
 		account, err = s.store.AccountOf(ctx, c.Scope, c.signIn)
 		return err
 	})
@@ -108,7 +105,7 @@ func (s *Service) ChangePassword(ctx context.Context, c Caller, currentPassword,
 // ResetPassword is for the operator. It ends all of the account's sign-ins, and
 // returns the organizations that the new password opens.
 func (s *Service) ResetPassword(ctx context.Context, email, password string) ([]tenant.Membership, error) {
-	if err := cmp.Or(api.Email(&email), checkPassword(password, minPasswordChars)); err != nil {
+	if err := cmp.Or(valid.Email(&email), checkPassword(password, minPasswordChars)); err != nil {
 		return nil, err
 	}
 	account, err := s.account(ctx, email)
@@ -116,7 +113,7 @@ func (s *Service) ResetPassword(ctx context.Context, email, password string) ([]
 		return nil, err
 	}
 	if account.ID == "" {
-		return nil, problem.New(fasthttp.StatusNotFound, "not_found",
+		return nil, refusal.New(refusal.NotFound, "not_found",
 			"no account has the email %q; give the one that the person logs in with, which an admin's edit does not change", email)
 	}
 	hash, err := s.passwords.hash(ctx, password)

@@ -4,7 +4,7 @@
 // hashes. A token only names a member and a sign-in: the member's role and status,
 // and whether the sign-in has ended, are looked up in memory at each request, so a
 // change applies to tokens already issued.
-// An error meant for the caller is a *problem.Error; any other is worth a retry.
+// An error meant for the caller is a *refusal.Error; any other is worth a retry.
 package auth
 
 import (
@@ -17,7 +17,8 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/limit"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -41,7 +42,7 @@ type Service struct {
 	tokens           *tokens
 	passwords        *passwords
 	// queries is for the work in Postgres that takes no credential, or no password.
-	queries  lane
+	queries  *limit.Limiter
 	provider *provider
 	// setUp remembers that there is a SuperAdmin, since the last one cannot go.
 	setUp atomic.Bool
@@ -59,7 +60,7 @@ func New(ctx context.Context, c Config) (*Service, error) {
 	}
 	s := &Service{
 		store: c.Store, directory: c.Directory, openRegistration: c.OpenRegistration,
-		tokens: tokens, passwords: newPasswords(c.Store), queries: newLane(2),
+		tokens: tokens, passwords: newPasswords(c.Store), queries: newLimiter(2),
 	}
 	if c.SSO != nil {
 		s.provider = newProvider(*c.SSO)
@@ -68,8 +69,8 @@ func New(ctx context.Context, c Config) (*Service, error) {
 }
 
 var (
-	errNoCredential = problem.New(fasthttp.StatusUnauthorized, "missing_credential", "send the header Authorization: Bearer, followed by a token or a key")
-	errRefreshUsed  = problem.New(fasthttp.StatusUnauthorized, "invalid_credential", "this is a refresh token; exchange it for a token at POST /api/auth/refresh")
+	errNoCredential = refusal.New(refusal.Unauthenticated, "missing_credential", "send the header Authorization: Bearer, followed by a token or a key")
+	errRefreshUsed  = refusal.New(refusal.Unauthenticated, "invalid_credential", "this is a refresh token; exchange it for a token at POST /api/auth/refresh")
 )
 
 // Authenticate returns the scope of a key or a token, or a 401 or 403. One that

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -266,11 +267,17 @@ func TestBodiesMayHaveAByteOrderMark(t *testing.T) {
 }
 
 func TestFullHashQueueTurnsLoginsAway(t *testing.T) {
-	p := newPasswords(nil)
-	for range cap(p.admitted) {
-		p.admitted <- struct{}{}
-	}
-	if _, err := p.matches(t.Context(), password, ""); !errors.Is(err, errBusy) {
-		t.Errorf("got %v, want %v", err, errBusy)
-	}
+	synctest.Test(t, func(t *testing.T) {
+		p := newPasswords(nil)
+		release := make(chan struct{})
+		defer close(release)
+		for range 2 * maxWaiting {
+			go func() { _ = p.Do(t.Context(), func() error { <-release; return nil }) }()
+		}
+		synctest.Wait()
+		began := time.Now()
+		if _, err := p.matches(t.Context(), password, ""); !errors.Is(err, errBusy) || time.Since(began) > 0 {
+			t.Errorf("got %v after %s, want %v at once", err, time.Since(began), errBusy)
+		}
+	})
 }

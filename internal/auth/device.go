@@ -5,10 +5,9 @@ import (
 	"context"
 	"log/slog"
 
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -30,7 +29,7 @@ type DeviceGrant struct {
 
 func mayEnroll(scope *tenant.Scope) error {
 	if scope.Kind != tenant.Token && scope.Kind != tenant.IngestKey {
-		return problem.New(fasthttp.StatusForbidden, "forbidden", "registering a device takes a token, or an organization key and userId")
+		return refusal.New(refusal.Forbidden, "forbidden", "registering a device takes a token, or an organization key and userId")
 	}
 	return nil
 }
@@ -43,22 +42,22 @@ func (s *Service) RegisterDevice(ctx context.Context, scope *tenant.Scope, d New
 	}
 	err := cmp.Or(
 		mayEnroll(scope),
-		api.RequiredText("name", &d.Name),
-		api.OptionalText("type", &d.Type),
-		api.OptionalText("agentVersion", &d.AgentVersion),
-		api.OptionalText("fingerprint", &d.Fingerprint),
-		api.RequiredText("userId", &d.UserID),
+		valid.RequiredText("name", &d.Name),
+		valid.OptionalText("type", &d.Type),
+		valid.OptionalText("agentVersion", &d.AgentVersion),
+		valid.OptionalText("fingerprint", &d.Fingerprint),
+		valid.RequiredText("userId", &d.UserID),
 	)
 	if err != nil {
 		return DeviceGrant{}, err
 	}
-	subjects, err := s.directory.Resolve(ctx, scope, []string{api.Fold(d.UserID)})
+	subjects, err := s.directory.Resolve(ctx, scope, []string{event.FoldName(d.UserID)})
 	if err != nil {
 		return DeviceGrant{}, err
 	}
 	owner := subjects[0]
 	if owner.Refusal != "" {
-		return DeviceGrant{}, problem.New(fasthttp.StatusForbidden, owner.Refusal, "userId %q: %s", d.UserID, owner.Detail)
+		return DeviceGrant{}, refusal.New(refusal.Forbidden, owner.Refusal, "userId %q: %s", d.UserID, owner.Detail)
 	}
 	apiKey, key := NewKey()
 	device := tenant.Device{Name: d.Name, Type: d.Type, AgentVersion: d.AgentVersion, Fingerprint: d.Fingerprint}

@@ -1,10 +1,9 @@
 package auth
 
 import (
-	"errors"
 	"testing"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -17,7 +16,7 @@ func (s harness) caller(token string) Caller {
 
 func (s harness) wantProblem(err error, code string) {
 	s.t.Helper()
-	if e, ok := errors.AsType[*problem.Error](err); !ok || e.Code != code {
+	if e, ok := refusal.As(err); !ok || e.Code != code {
 		s.t.Fatalf("got %v, want %s", err, code)
 	}
 }

@@ -5,10 +5,8 @@ import (
 	"context"
 	"errors"
 
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -25,7 +23,7 @@ type NewOrganization struct {
 	Sample bool `json:"-"`
 }
 
-var errAccountPassword = problem.New(fasthttp.StatusUnauthorized, "account_exists", "this email already has an account; give that account's password, or use another email")
+var errAccountPassword = refusal.New(refusal.Unauthenticated, "account_exists", "this email already has an account; give that account's password, or use another email")
 
 // CreateOrganization makes an organization with a default project, an ingest key
 // and an Admin, whether or not registration is open.
@@ -43,7 +41,7 @@ func (s *Service) SetupToken(ctx context.Context) (string, error) {
 	return token, nil
 }
 
-var errClosed = problem.New(fasthttp.StatusForbidden, "registration_closed", "registration is closed; give the setupToken that a new server prints, or have the operator run sluice org create or pass --open-registration")
+var errClosed = refusal.New(refusal.Forbidden, "registration_closed", "registration is closed; give the setupToken that a new server prints, or have the operator run sluice org create or pass --open-registration")
 
 // Register is CreateOrganization for a visitor. With the set-up token it makes the
 // first SuperAdmin, and without one it needs open registration.
@@ -52,7 +50,7 @@ func (s *Service) Register(ctx context.Context, o NewOrganization, setupToken st
 	if setupToken != "" {
 		// Check it first, or a closed server would tell which addresses have accounts.
 		f.SetupToken = new(hashSecret(setupToken))
-		if err := s.queries.do(ctx, func() error { return s.store.CheckSetupToken(ctx, *f.SetupToken) }); err != nil {
+		if err := s.queries.Do(ctx, func() error { return s.store.CheckSetupToken(ctx, *f.SetupToken) }); err != nil {
 			return Grant{}, err
 		}
 	} else if !s.openRegistration {
@@ -64,9 +62,9 @@ func (s *Service) Register(ctx context.Context, o NewOrganization, setupToken st
 // found completes f, which so far says only on whose authority.
 func (s *Service) found(ctx context.Context, o NewOrganization, f tenant.Founding) (Grant, error) {
 	err := cmp.Or(
-		api.RequiredText("organizationName", &o.OrganizationName),
-		api.Email(&o.Email),
-		api.RequiredText("name", &o.Name),
+		valid.RequiredText("organizationName", &o.OrganizationName),
+		valid.Email(&o.Email),
+		valid.RequiredText("name", &o.Name),
 		checkPassword(o.Password, minPasswordChars),
 		tenant.CheckTimezone(&o.Timezone),
 	)

@@ -14,7 +14,8 @@ import (
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/text/unicode/norm"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/limit"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -38,12 +39,12 @@ var currentCost = cost{memoryKiB: 19 * 1024, passes: 2, threads: 1}
 // passwords hashes on at most half the cores, and four at most, and throttles
 // every comparison.
 type passwords struct {
-	lane
+	*limit.Limiter
 	throttle *throttle
 }
 
 func newPasswords(store *tenant.Store) *passwords {
-	return &passwords{newLane(min(max(runtime.NumCPU()/2, 1), 4)), newThrottle(store)}
+	return &passwords{newLimiter(min(max(runtime.NumCPU()/2, 1), 4)), newThrottle(store)}
 }
 
 func (c cost) digest(password string, salt []byte) []byte {
@@ -52,7 +53,7 @@ func (c cost) digest(password string, salt []byte) []byte {
 }
 
 func (p *passwords) hash(ctx context.Context, password string) (hash string, err error) {
-	err = p.do(ctx, func() error {
+	err = p.Do(ctx, func() error {
 		salt := make([]byte, saltBytes)
 		_, _ = rand.Read(salt) // never fails
 		c, encode := currentCost, base64.RawStdEncoding.EncodeToString
@@ -80,8 +81,8 @@ func (p *passwords) opens(ctx context.Context, password string, account tenant.A
 	if err := p.throttle.recall(a.client, a.pair); err != nil {
 		return false, err
 	}
-	// Counting within the lane keeps guesses sent at once from all getting in.
-	err = p.do(ctx, func() error {
+	// Counting within the limiter keeps guesses sent at once from all getting in.
+	err = p.Do(ctx, func() error {
 		if err := p.throttle.admit(ctx, a); err != nil {
 			return err
 		}
@@ -112,13 +113,13 @@ func checkPassword(password string, minChars int) error {
 func checkPasswordField(field, password string, minChars int) error {
 	switch chars := utf8.RuneCountInString(password); {
 	case chars == 0:
-		return api.Missing(field)
+		return refusal.MissingField(field)
 	case chars < minChars:
-		return api.Invalid("%s has %d characters; it needs at least %d", field, chars, minChars)
+		return refusal.InvalidField("%s has %d characters; it needs at least %d", field, chars, minChars)
 	case len(password) > maxPasswordBytes:
-		return api.Invalid("%s is %d bytes long; the limit is %d", field, len(password), maxPasswordBytes)
+		return refusal.InvalidField("%s is %d bytes long; the limit is %d", field, len(password), maxPasswordBytes)
 	case strings.ContainsRune(password, 0):
-		return api.Invalid("%s contains NUL", field)
+		return refusal.InvalidField("%s contains NUL", field)
 	}
 	return nil
 }

@@ -3,7 +3,7 @@ package auth
 import (
 	"context"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/valid"
 )
 
 // Registration says on what terms a visitor may call Register.
@@ -20,7 +20,7 @@ func (s *Service) Registration(ctx context.Context) (Registration, error) {
 	if s.setUp.Load() {
 		return r, nil
 	}
-	err := s.queries.do(ctx, func() (err error) {
+	err := s.queries.Do(ctx, func() (err error) {
 		r.AwaitsSetup, err = s.store.AwaitsSetup(ctx)
 		return err
 	})
@@ -35,10 +35,10 @@ type Invitation struct{ Email, OrganizationName string }
 
 // Invitation describes an invitation without using it up, or gives a 401.
 func (s *Service) Invitation(ctx context.Context, inviteToken string) (i Invitation, err error) {
-	if err := api.RequiredText("inviteToken", &inviteToken); err != nil {
+	if err := valid.RequiredText("inviteToken", &inviteToken); err != nil {
 		return i, err
 	}
-	err = s.queries.do(ctx, func() error {
+	err = s.queries.Do(ctx, func() error {
 		found, err := s.store.Invitation(ctx, hashSecret(inviteToken))
 		if err != nil {
 			return err

@@ -7,10 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -23,7 +22,7 @@ type Grant struct {
 	APIKey         string `json:"apiKey,omitempty"`
 }
 
-var errLogin = problem.New(fasthttp.StatusUnauthorized, "invalid_login", "the email or the password is wrong")
+var errLogin = refusal.New(refusal.Unauthenticated, "invalid_login", "the email or the password is wrong")
 
 // grant is for a sign-in that has just begun with refreshToken.
 func (s *Service) grant(scope *tenant.Scope, refreshToken, apiKey string) (Grant, error) {
@@ -45,8 +44,8 @@ func (s *Service) account(ctx context.Context, email string) (a tenant.Account, 
 	if err := s.passwords.throttle.recall(bucket("client", clientOf(ctx), "")); err != nil {
 		return a, err
 	}
-	err = s.queries.do(ctx, func() error {
-		a, err = s.store.Account(ctx, api.Fold(email))
+	err = s.queries.Do(ctx, func() error {
+		a, err = s.store.Account(ctx, event.FoldName(email))
 		return err
 	})
 	return a, err
@@ -55,7 +54,7 @@ func (s *Service) account(ctx context.Context, email string) (a tenant.Account, 
 // Login signs in to an organization, by default the first that the account joined.
 // An unknown address gets the same answer as a wrong password, after the same work.
 func (s *Service) Login(ctx context.Context, email, password, organizationID string) (Grant, error) {
-	if err := cmp.Or(api.RequiredText("email", &email), checkPassword(password, 1)); err != nil {
+	if err := cmp.Or(valid.RequiredText("email", &email), checkPassword(password, 1)); err != nil {
 		return Grant{}, err
 	}
 	account, err := s.account(ctx, email)
@@ -93,9 +92,9 @@ func (s *Service) RefreshBrowser(ctx context.Context, refreshToken string) (Gran
 
 func (s *Service) rotate(ctx context.Context, refreshToken string, grace time.Duration) (g Grant, err error) {
 	if refreshToken == "" {
-		return Grant{}, api.Missing("refreshToken")
+		return Grant{}, refusal.MissingField("refreshToken")
 	}
-	err = s.queries.do(ctx, func() error {
+	err = s.queries.Do(ctx, func() error {
 		next, hash := newSecret(refreshMark)
 		scope, signIn, err := s.store.Rotate(ctx, hashSecret(refreshToken), hash, grace)
 		if err == nil {
@@ -111,7 +110,7 @@ func (s *Service) rotate(ctx context.Context, refreshToken string, grace time.Du
 // Logout ends the sign-in that a refresh token belongs to, and so its tokens. An
 // unknown one is not an error.
 func (s *Service) Logout(ctx context.Context, refreshToken string) error {
-	return s.queries.do(ctx, func() error {
+	return s.queries.Do(ctx, func() error {
 		signIn, err := s.store.SignInOf(ctx, hashSecret(refreshToken))
 		if err != nil || signIn == "" {
 			return err

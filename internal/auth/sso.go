@@ -15,10 +15,10 @@ import (
 	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
-	"github.com/valyala/fasthttp"
 	"golang.org/x/oauth2"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/limit"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -59,13 +59,13 @@ type SSO struct {
 type GroupRole struct{ Group, Role string }
 
 var (
-	errNoSSO    = problem.New(fasthttp.StatusNotFound, "not_found", "single sign-on is not set up on this server")
-	errSSOState = problem.New(fasthttp.StatusBadRequest, "sso_state", "this sign-in was not begun in this browser, or took too long; try again")
-	errProvider = &problem.Error{
-		Status: fasthttp.StatusServiceUnavailable, Code: "sso_unavailable", RetryAfter: 5,
+	errNoSSO    = refusal.New(refusal.NotFound, "not_found", "single sign-on is not set up on this server")
+	errSSOState = refusal.New(refusal.Invalid, "sso_state", "this sign-in was not begun in this browser, or took too long; try again")
+	errProvider = &refusal.Error{
+		Kind: refusal.Unavailable, Code: "sso_unavailable", RetryAfter: 5,
 		Detail: "the identity provider is not answering as it should; try again, or ask the operator to read the server's log",
 	}
-	errSSORefused = problem.New(fasthttp.StatusUnauthorized, "sso_refused",
+	errSSORefused = refusal.New(refusal.Unauthenticated, "sso_refused",
 		"the identity provider did not confirm this sign-in; try again, or ask the operator to read the server's log")
 )
 
@@ -73,7 +73,7 @@ var (
 type provider struct {
 	SSO
 	client *http.Client
-	calls  lane
+	calls  *limit.Limiter
 
 	mu       sync.Mutex
 	found    *oidc.Provider
@@ -81,7 +81,7 @@ type provider struct {
 }
 
 func newProvider(c SSO) *provider {
-	return &provider{SSO: c, client: &http.Client{Timeout: providerTimeout}, calls: newLane(8)}
+	return &provider{SSO: c, client: &http.Client{Timeout: providerTimeout}, calls: newLimiter(8)}
 }
 
 func (p *provider) discover(ctx context.Context) (*oidc.Provider, *oauth2.Config, error) {
@@ -160,10 +160,10 @@ func (s *Service) identify(ctx context.Context, secret string, r SSOReply) (iden
 	case secret == "" || subtle.ConstantTimeCompare([]byte(r.State), []byte(derive("state", secret))) != 1:
 		return identity, errSSOState
 	case r.Error != "" || r.Code == "":
-		return identity, problem.New(fasthttp.StatusUnauthorized, "sso_refused",
+		return identity, refusal.New(refusal.Unauthenticated, "sso_refused",
 			"the identity provider refused: %.300s", strings.TrimSpace(r.Error+" "+r.ErrorDescription))
 	}
-	err = s.provider.calls.do(ctx, func() error {
+	err = s.provider.calls.Do(ctx, func() error {
 		identity, err = s.provider.redeem(ctx, secret, r.Code)
 		return err
 	})
@@ -178,7 +178,7 @@ func (s *Service) FinishSSO(ctx context.Context, secret string, r SSOReply) (Gra
 	}
 	var scope *tenant.Scope
 	refreshToken, hash := newSecret(refreshMark)
-	err = s.queries.do(ctx, func() error {
+	err = s.queries.Do(ctx, func() error {
 		scope, err = s.store.SignInIdentity(ctx, identity, hash)
 		return err
 	})

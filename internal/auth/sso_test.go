@@ -15,7 +15,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/oauth2-proxy/mockoidc"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 	"sluice/internal/testbed"
 )
@@ -97,7 +97,7 @@ func (f federation) authorizeWith(begin func(context.Context) (string, string, e
 func (f federation) finish(secret string, r SSOReply, wantCode string) Grant {
 	f.t.Helper()
 	grant, err := f.FinishSSO(f.t.Context(), secret, r)
-	if e, ok := errors.AsType[*problem.Error](err); ok && e.Code == wantCode || err == nil && wantCode == "" {
+	if e, ok := refusal.As(err); ok && e.Code == wantCode || err == nil && wantCode == "" {
 		return grant
 	}
 	f.t.Fatalf("got %v, want %q", err, wantCode)

@@ -6,17 +6,15 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
 // statement is a provider's claims about a person.
 type statement map[string]json.RawMessage
 
-var errOverage = problem.New(fasthttp.StatusForbidden, "sso_too_many_groups",
+var errOverage = refusal.New(refusal.Forbidden, "sso_too_many_groups",
 	"you are in too many groups for the identity provider to list; have it send only the groups assigned to Sluice, or app roles")
 
 // claim finds a claim by its name, which may hold dots, or else by its path.
@@ -33,7 +31,7 @@ func (s statement) claim(name string) json.RawMessage {
 
 // text returns a claim if it is one short line of text, and otherwise "".
 func (s statement) text(name string) (value string) {
-	if json.Unmarshal(s[name], &value) != nil || api.OptionalText(name, &value) != nil {
+	if json.Unmarshal(s[name], &value) != nil || valid.OptionalText(name, &value) != nil {
 		return ""
 	}
 	return value

@@ -9,9 +9,8 @@ import (
 	"time"
 
 	"github.com/maypok86/otter/v2"
-	"github.com/valyala/fasthttp"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -44,7 +43,7 @@ func (a allowance) wait(backlog time.Duration) time.Duration {
 type throttle struct {
 	store *tenant.Store
 	// refused holds until when a client or a pair must wait, so that its further
-	// attempts cost no query and no place in a lane.
+	// attempts cost no query and no place in a limiter.
 	refused *otter.Cache[tenant.Hash, time.Time]
 }
 
@@ -96,8 +95,8 @@ func (t *throttle) recall(buckets ...tenant.Hash) error {
 		return nil
 	}
 	seconds := int(math.Ceil(wait.Seconds()))
-	return &problem.Error{
-		Status: fasthttp.StatusTooManyRequests, Code: "too_many_failures", RetryAfter: seconds,
+	return &refusal.Error{
+		Kind: refusal.TooMany, Code: "too_many_failures", RetryAfter: seconds,
 		Detail: fmt.Sprintf("there were too many wrong passwords; try again in %d s", seconds),
 	}
 }

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/event"
 	"sluice/internal/tenant"
 )
 
@@ -79,7 +79,7 @@ func TestManyStrangersCannotKeepOutAFamiliarClient(t *testing.T) {
 	s := start(t, true)
 	org := s.register()
 	s.login(org.Email, password, "", 200)
-	account, err := s.store.Account(t.Context(), api.Fold(org.Email))
+	account, err := s.store.Account(t.Context(), event.FoldName(org.Email))
 	check(t, err)
 	b := newAttempt(t.Context(), account, "").account
 	s.elsewhere().login(org.Email, "a guess", "", 401)

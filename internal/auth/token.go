@@ -9,9 +9,8 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/maypok86/otter/v2"
-	"github.com/valyala/fasthttp"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -25,8 +24,8 @@ const (
 )
 
 var (
-	errBadToken     = problem.New(fasthttp.StatusUnauthorized, "invalid_credential", "this is neither a key nor a token that this server issued")
-	errTokenExpired = problem.New(fasthttp.StatusUnauthorized, "token_expired", "this token has expired; get another from POST /api/auth/refresh")
+	errBadToken     = refusal.New(refusal.Unauthenticated, "invalid_credential", "this is neither a key nor a token that this server issued")
+	errTokenExpired = refusal.New(refusal.Unauthenticated, "token_expired", "this token has expired; get another from POST /api/auth/refresh")
 )
 
 type claims struct {

@@ -130,3 +130,6 @@ func FoldUser(dst, user []byte) []byte {
 	}
 	return dst
 }
+
+// FoldName is FoldUser for a string: it spells an address or a login name as events do.
+func FoldName(name string) string { return string(FoldUser(nil, []byte(name))) }

@@ -11,12 +11,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/http"
 	"sync"
 	"time"
 
-	"sluice/internal/httpd/problem"
 	"sluice/internal/lib/guard"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -42,7 +41,7 @@ type Config struct {
 	Keep time.Duration
 	// Persistent jobs are tried again however often they fail.
 	Persistent bool
-	// Work makes one attempt, and stops when its context ends. A *problem.Error
+	// Work makes one attempt, and stops when its context ends. A *refusal.Error
 	// fails the job with that detail, and a panic fails it too. After any other
 	// error it is tried again.
 	Work func(context.Context, *Attempt) error
@@ -184,19 +183,19 @@ func (w *Worker) work(ctx context.Context, a *Attempt) error {
 }
 
 func failed(format string, args ...any) error {
-	return &problem.Error{Status: http.StatusInternalServerError, Code: "job_failed", Detail: fmt.Sprintf(format, args...)}
+	return &refusal.Error{Kind: refusal.Failed, Code: "job_failed", Detail: fmt.Sprintf(format, args...)}
 }
 
 // settle saves how an attempt ended.
 func (w *Worker) settle(ctx context.Context, a *Attempt, outcome error, interrupted bool) error {
-	refusal, refused := errors.AsType[*problem.Error](outcome)
+	reason, refused := refusal.As(outcome)
 	switch {
 	case outcome == nil:
 		return a.store.CompleteJob(ctx, a.Job, a.progress(), w.config.Keep)
 	case interrupted || errors.Is(outcome, tenant.ErrJobLost):
 		return a.store.ReleaseJob(ctx, a.Job, 0)
 	case refused:
-		return a.store.FailJob(ctx, a.Job, refusal.Detail, w.config.Keep)
+		return a.store.FailJob(ctx, a.Job, reason.Detail, w.config.Keep)
 	}
 	slog.Warn("a job failed, and will be tried again", "kind", a.Kind, "id", a.ID, "error", outcome)
 	pause := min(time.Second<<min(a.Failures, maxFailures), maxPause)

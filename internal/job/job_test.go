@@ -17,8 +17,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"sluice/internal/httpd/problem"
 	"sluice/internal/job"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/store/engine"
 	"sluice/internal/tenant"
 	"sluice/internal/testbed"
@@ -193,7 +193,7 @@ func TestFailuresAreRetriedOrExplained(t *testing.T) {
 	work(t, 2, func(ctx context.Context, a *job.Attempt) error {
 		switch inputOf(a) {
 		case "refused":
-			return problem.New(403, "forbidden", "not for you")
+			return refusal.New(refusal.Forbidden, "forbidden", "not for you")
 		case "panics":
 			panic("as the test asked")
 		case "large":
@@ -278,9 +278,9 @@ func TestQueuesAreBounded(t *testing.T) {
 		by, got := newKey(t, org), 0
 		for range 26 {
 			_, err := store.CreateJob(t.Context(), by, t.Name(), []byte("{}"), nil)
-			if e, _ := errors.AsType[*problem.Error](err); err == nil {
+			if e, _ := refusal.As(err); err == nil {
 				got++
-			} else if e == nil || e.Status != 429 {
+			} else if e == nil || e.Kind != refusal.TooMany {
 				t.Fatal(err)
 			}
 		}

@@ -3,12 +3,11 @@ package tenant
 import (
 	"context"
 	"errors"
-	"net/http"
 	"net/netip"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 // Membership is an account's place in one organization.
@@ -20,10 +19,10 @@ type Membership struct {
 }
 
 var (
-	errSSOSwitch  = problem.New(http.StatusForbidden, "single_sign_on", "single sign-on opens one organization only; to reach another, log in with a password")
-	errNoPassword = problem.New(http.StatusForbidden, "single_sign_on", "this sign-in came through the identity provider; if you have a password here, sign in with it first")
+	errSSOSwitch  = refusal.New(refusal.Forbidden, "single_sign_on", "single sign-on opens one organization only; to reach another, log in with a password")
+	errNoPassword = refusal.New(refusal.Forbidden, "single_sign_on", "this sign-in came through the identity provider; if you have a password here, sign in with it first")
 	// errNoSuchMembership is the same for an organization that does not exist.
-	errNoSuchMembership = problem.New(http.StatusNotFound, "not_found", "this account is not an active member of an organization with that id")
+	errNoSuchMembership = refusal.New(refusal.NotFound, "not_found", "this account is not an active member of an organization with that id")
 )
 
 // proofSQL finds what sign-in $1 proved, provided that the account is still that

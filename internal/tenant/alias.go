@@ -2,10 +2,9 @@ package tenant
 
 import (
 	"context"
-	"net/http"
 
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
 )
 
 // maxAliases bounds what each of a member's cached credentials holds.
@@ -42,7 +41,7 @@ func (c peopleChange) claimAlias(ctx context.Context, p *person, alias string) (
 		return false, err
 	}
 	if owner != p.ID {
-		return false, problem.New(http.StatusConflict, "alias_taken",
+		return false, refusal.New(refusal.Conflict, "alias_taken",
 			"%q already names user %s; if they are one person, merge them with POST /api/users/%s/merge", alias, owner, p.ID)
 	}
 	if tag.RowsAffected() == 0 {
@@ -51,7 +50,7 @@ func (c peopleChange) claimAlias(ctx context.Context, p *person, alias string) (
 	var count int
 	err = c.QueryRow(ctx, `SELECT count(*) FROM aliases WHERE org = $1 AND member = $2`, c.org, p.Num).Scan(&count)
 	if err == nil && count > maxAliases {
-		err = problem.New(http.StatusConflict, "too_many_aliases", "user %s has %d aliases, and the limit is %d; remove some first", p.ID, count-1, maxAliases)
+		err = refusal.New(refusal.Conflict, "too_many_aliases", "user %s has %d aliases, and the limit is %d; remove some first", p.ID, count-1, maxAliases)
 	}
 	return true, err
 }
@@ -82,12 +81,12 @@ func (s *Store) RemoveAlias(ctx context.Context, scope *Scope, id, alias string)
 		if err := c.mayRead(ctx, p); err != nil {
 			return Action{}, err
 		}
-		if alias == api.Fold(p.Email) {
-			return Action{}, problem.New(http.StatusConflict, "alias_is_email", "%q is this user's email; change the email first", alias)
+		if alias == event.FoldName(p.Email) {
+			return Action{}, refusal.New(refusal.Conflict, "alias_is_email", "%q is this user's email; change the email first", alias)
 		}
 		tag, err := c.Exec(ctx, `DELETE FROM aliases WHERE org = $1 AND name = $2 AND member = $3`, c.org, alias, p.Num)
 		if err == nil && tag.RowsAffected() == 0 {
-			err = problem.New(http.StatusNotFound, "not_found", "this user has no alias %q", alias)
+			err = refusal.New(refusal.NotFound, "not_found", "this user has no alias %q", alias)
 		}
 		return userAction("user.alias_remove", p, map[string]string{"alias": alias}), err
 	})

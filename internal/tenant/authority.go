@@ -4,12 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 // authority is what a member or a role holds.
@@ -43,7 +42,7 @@ func (a authority) covers(other authority, what string) error {
 }
 
 func exceeds(format string, args ...any) error {
-	return problem.New(http.StatusForbidden, "exceeds_own_role", format, args...)
+	return refusal.New(refusal.Forbidden, "exceeds_own_role", format, args...)
 }
 
 // person is a member as a change to people sees them.
@@ -165,7 +164,7 @@ func (c peopleChange) keepAdmin(ctx context.Context, p *person, role string) err
 			WHERE m.org = $1 AND m.num <> $2 AND m.status = 'active' AND m.account_id IS NOT NULL
 			  AND r.org IS NULL AND r.name = ANY($3))`, c.org, p.Num, successors).Scan(&another)
 	if err == nil && !another {
-		return problem.New(http.StatusConflict, "last_admin",
+		return refusal.New(refusal.Conflict, "last_admin",
 			"user %s is the last %s who can sign in; give that role to someone else first", p.ID, p.Role)
 	}
 	return err

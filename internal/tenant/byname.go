@@ -4,7 +4,7 @@ import (
 	"encoding/base64"
 	"strings"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 )
 
 // namePlace is a place in a list that is ordered by lower-case name, then id.
@@ -15,7 +15,7 @@ func (p namePlace) cursor() string {
 }
 
 // namePlaceOf returns the place after which a page begins.
-func namePlaceOf(page api.Page) (namePlace, error) {
+func namePlaceOf(page paging.Page) (namePlace, error) {
 	if page.Cursor == "" {
 		return namePlace{id: "00000000-0000-0000-0000-000000000000"}, nil
 	}

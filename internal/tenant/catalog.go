@@ -3,7 +3,6 @@ package tenant
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"reflect"
 	"slices"
 	"strings"
@@ -11,7 +10,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"sluice/internal/catalog"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 const maxOwnTools = 500
@@ -133,7 +132,7 @@ func (c catalogChange) toolToFill(ctx context.Context, name string) (catalog.Ent
 	}
 	e := catalog.Entry{Tool: catalog.Tool{Name: name}, Disabled: true, Approved: catalog.Undecided}
 	if own >= maxOwnTools {
-		return e, problem.New(http.StatusConflict, "too_many_tools", "this organization has %d tools of its own, which is the limit; delete one first", own)
+		return e, refusal.New(refusal.Conflict, "too_many_tools", "this organization has %d tools of its own, which is the limit; delete one first", own)
 	}
 	err := c.QueryRow(ctx, `SELECT gen_random_uuid()::text`).Scan(&e.ID)
 	return e, err
@@ -170,7 +169,7 @@ func (s *Store) DeleteTool(ctx context.Context, scope *Scope, id string) error {
 // save stores e, and has history relabelled if it matches otherwise than before.
 func (c catalogChange) save(ctx context.Context, before, e *catalog.Entry) (Action, error) {
 	if field, value, other := e.Clash(c.tools); field != "" {
-		return Action{}, problem.New(http.StatusConflict, field+"_taken", "the %s %q already belongs to the tool %q; change that one", field, value, other)
+		return Action{}, refusal.New(refusal.Conflict, field+"_taken", "the %s %q already belongs to the tool %q; change that one", field, value, other)
 	}
 	// A built-in tool that is not overridden keeps following Sluice's definition.
 	stored := e.Tool

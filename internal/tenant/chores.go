@@ -9,7 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 )
 
 // The kinds of job that belong to an organization or to the installation, and not
@@ -40,12 +40,12 @@ func (s *Store) ScheduleJob(ctx context.Context, kind string, interval time.Dura
 }
 
 // OrganizationJobs lists the erasures and the like of the caller's organization, newest first.
-func (s *Store) OrganizationJobs(ctx context.Context, scope *Scope, page api.Page) (*api.List[Job], error) {
+func (s *Store) OrganizationJobs(ctx context.Context, scope *Scope, page paging.Page) (*paging.List[Job], error) {
 	return s.listJobs(ctx, scope.reach(), page, `requester = $5`, nobody)
 }
 
 // InstallationJobs lists those that belong to no organization, newest first.
-func (s *Store) InstallationJobs(ctx context.Context, page api.Page) (*api.List[Job], error) {
+func (s *Store) InstallationJobs(ctx context.Context, page paging.Page) (*paging.List[Job], error) {
 	return s.listJobs(ctx, allOrgs, page, `requester = $5`, nobody)
 }
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 )
 
 // Device describes a device to register. Only Name is required.
@@ -98,7 +98,7 @@ type DeviceQuery struct {
 }
 
 // Devices lists the organization's devices, in the order of their ids.
-func (s *Store) Devices(ctx context.Context, scope *Scope, q DeviceQuery, page api.Page) (*api.List[DeviceInfo], error) {
+func (s *Store) Devices(ctx context.Context, scope *Scope, q DeviceQuery, page paging.Page) (*paging.List[DeviceInfo], error) {
 	after, err := base64.RawURLEncoding.DecodeString(page.Cursor)
 	if err != nil || !isName(after) {
 		return nil, foreignCursor(page)
@@ -117,7 +117,7 @@ func (s *Store) Devices(ctx context.Context, scope *Scope, q DeviceQuery, page a
 	if err != nil {
 		return nil, err
 	}
-	return api.NewList(page, items, func(d DeviceInfo) string { return base64.RawURLEncoding.EncodeToString([]byte(d.ID)) }), nil
+	return paging.NewList(page, items, func(d DeviceInfo) string { return base64.RawURLEncoding.EncodeToString([]byte(d.ID)) }), nil
 }
 
 // DeviceByID finds one of the organization's devices. Any other id gets a 404.

@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"net/http"
 	"reflect"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/pace"
+	"sluice/internal/lib/refusal"
 )
 
 // maxCached bounds each of a Directory's maps, at over twice the fleet designed for.
@@ -77,11 +77,11 @@ func NewDirectory(store *Store) *Directory {
 // usage, until ctx ends. It writes the last of that before it returns.
 func (d *Directory) Run(ctx context.Context) {
 	var loops sync.WaitGroup
-	loops.Go(func() { repeat(ctx, time.Second, "follow changes in Postgres", d.Sync) })
-	loops.Go(func() { repeat(ctx, 10*time.Minute, "delete expired rows in Postgres", d.store.prune) })
-	loops.Go(func() { repeat(ctx, time.Second, "record usage", d.meters.report) })
-	loops.Go(func() { repeat(ctx, time.Second, "record when keys were used", d.flushKeyUses) })
-	repeat(ctx, time.Second, "record when devices were seen", func(ctx context.Context) error {
+	loops.Go(func() { pace.Every(ctx, time.Second, "follow changes in Postgres", d.Sync) })
+	loops.Go(func() { pace.Every(ctx, 10*time.Minute, "delete expired rows in Postgres", d.store.prune) })
+	loops.Go(func() { pace.Every(ctx, time.Second, "record usage", d.meters.report) })
+	loops.Go(func() { pace.Every(ctx, time.Second, "record when keys were used", d.flushKeyUses) })
+	pace.Every(ctx, time.Second, "record when devices were seen", func(ctx context.Context) error {
 		return d.flushSightings(ctx, time.Now())
 	})
 	loops.Wait()
@@ -93,30 +93,9 @@ func (d *Directory) Run(ctx context.Context) {
 	}
 }
 
-// repeat logs an outage when it begins and when it ends, not at each attempt.
-func repeat(ctx context.Context, interval time.Duration, task string, attempt func(context.Context) error) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for failing := false; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
-		err := attempt(ctx)
-		switch {
-		case err != nil && !failing && ctx.Err() == nil:
-			slog.Warn("a background task is failing, and will be retried", "task", task, "error", err)
-		case err == nil && failing:
-			slog.Info("a background task works again", "task", task)
-		}
-		failing = err != nil
-	}
-}
-
 var (
-	errUnknownKey    = problem.New(http.StatusUnauthorized, "invalid_credential", "this key is unknown or has been revoked")
-	errUnknownMember = problem.New(http.StatusUnauthorized, "invalid_credential", "this token's user no longer exists")
+	errUnknownKey    = refusal.New(refusal.Unauthenticated, "invalid_credential", "this key is unknown or has been revoked")
+	errUnknownMember = refusal.New(refusal.Unauthenticated, "invalid_credential", "this token's user no longer exists")
 )
 
 // KeyScope returns the scope of the key with that hash, or a 401 or 403.

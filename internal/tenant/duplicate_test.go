@@ -3,7 +3,7 @@ package tenant
 import (
 	"testing"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 )
 
 // The rows are those that single sign-on wrote under schema 11, which kept no address for a twin.
@@ -28,7 +28,7 @@ func TestTwinsFromBeforeTheUpgradeAreFound(t *testing.T) {
 	check(t, s.Migrate(t.Context()))
 
 	admin := &Scope{Kind: Token, Org: &Org{Num: 1}, Member: &Member{Num: 1, Permissions: []string{ManagePeople}}}
-	users, err := s.Users(t.Context(), admin, UserFilter{}, api.Page{})
+	users, err := s.Users(t.Context(), admin, UserFilter{}, paging.Page{})
 	check(t, err)
 	want := map[string]int{"Ada": 2, "Audited": 1, "ADA@example.com": 1, "Stranger": 0}
 	if len(users.Items) != len(want) {

@@ -2,13 +2,12 @@ package tenant
 
 import (
 	"context"
-	"net/http"
 	"net/netip"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 // ErasureVersion is that of an Erasure.
@@ -140,9 +139,9 @@ func (s *Store) DeleteEvents(ctx context.Context, scope *Scope, userID string, d
 }
 
 var (
-	errDefaultProject       = problem.New(http.StatusConflict, "default_project", "the default project cannot be deleted, as tokens send to it")
-	errProjectDeleting      = problem.New(http.StatusConflict, "being_deleted", "this project is being deleted, so it takes no new key")
-	errOrganizationDeleting = problem.New(http.StatusConflict, "being_deleted", "this organization is being deleted, which cannot be undone, so it cannot be restored or changed")
+	errDefaultProject       = refusal.New(refusal.Conflict, "default_project", "the default project cannot be deleted, as tokens send to it")
+	errProjectDeleting      = refusal.New(refusal.Conflict, "being_deleted", "this project is being deleted, so it takes no new key")
+	errOrganizationDeleting = refusal.New(refusal.Conflict, "being_deleted", "this organization is being deleted, which cannot be undone, so it cannot be restored or changed")
 )
 
 // unfinishedErasureSQL selects the jobs that have yet to delete what their input names.

@@ -4,12 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 // Founding is a new organization with its first admin. Its text has been validated.
@@ -31,7 +30,7 @@ type Founding struct {
 // ErrAccountExists means that someone else made the account first.
 var ErrAccountExists = errors.New("the address already has an account")
 
-var errSetupToken = problem.New(http.StatusForbidden, "invalid_setup_token", "setupToken is wrong or has been used; a server without a SuperAdmin prints one when it starts")
+var errSetupToken = refusal.New(refusal.Forbidden, "invalid_setup_token", "setupToken is wrong or has been used; a server without a SuperAdmin prints one when it starts")
 
 // CreateOrganization makes all of f or none of it, and returns the admin's scope.
 func (s *Store) CreateOrganization(ctx context.Context, f Founding) (scope *Scope, err error) {
@@ -102,7 +101,7 @@ const foundSQL = `
 
 // failure says what was being done, except in a problem, whose text is the caller's.
 func failure(doing string, err error) error {
-	if _, ok := errors.AsType[*problem.Error](err); ok || err == nil {
+	if _, ok := refusal.As(err); ok || err == nil {
 		return err
 	}
 	return fmt.Errorf("%s: %w", doing, err)

@@ -5,13 +5,12 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"net/http"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
 )
 
 // ssoLifetime is not extended by use, since only a new sign-in asks the provider
@@ -41,13 +40,13 @@ type Identity struct {
 }
 
 var (
-	errNoGroup           = problem.New(http.StatusForbidden, "no_role", "you are in no group that may use Sluice; ask whoever runs your identity provider")
-	errSuperAdminBySSO   = problem.New(http.StatusForbidden, "password_required", "single sign-on never signs in a SuperAdmin; use your password")
-	errNoSSOOrganization = problem.New(http.StatusForbidden, "sso_misconfigured", "the organization that --oidc-organization names does not exist; ask the server's operator")
+	errNoGroup           = refusal.New(refusal.Forbidden, "no_role", "you are in no group that may use Sluice; ask whoever runs your identity provider")
+	errSuperAdminBySSO   = refusal.New(refusal.Forbidden, "password_required", "single sign-on never signs in a SuperAdmin; use your password")
+	errNoSSOOrganization = refusal.New(refusal.Forbidden, "sso_misconfigured", "the organization that --oidc-organization names does not exist; ask the server's operator")
 )
 
 // refusal says why the identity may not sign in, whoever it is here, or is nil.
-func (id Identity) refusal() *problem.Error {
+func (id Identity) refusal() *refusal.Error {
 	switch {
 	case id.DomainBarred:
 		return id.domainRefusal()
@@ -57,15 +56,15 @@ func (id Identity) refusal() *problem.Error {
 	return nil
 }
 
-func (id Identity) domainRefusal() *problem.Error {
+func (id Identity) domainRefusal() *refusal.Error {
 	reason := "the identity provider confirms no company domain for this account"
 	if id.Domain != "" {
 		reason = fmt.Sprintf("accounts of %s may not sign in here", id.Domain)
 	}
-	return problem.New(http.StatusForbidden, "domain_not_allowed", "%s; use your work account, or ask the server's operator", reason)
+	return refusal.New(refusal.Forbidden, "domain_not_allowed", "%s; use your work account, or ask the server's operator", reason)
 }
 
-func (id Identity) foldedClaim() string { return api.Fold(id.ClaimedAddress) }
+func (id Identity) foldedClaim() string { return event.FoldName(id.ClaimedAddress) }
 
 const (
 	// noteSSOAddressSQL writes only a change, as every write reaches each process's cache.
@@ -76,14 +75,14 @@ const (
 // SignInIdentity starts a sign-in for the account linked to an issuer and subject,
 // and makes the account and its member if need be. It never looks for an account by address.
 func (s *Store) SignInIdentity(ctx context.Context, id Identity, refreshToken Hash) (scope *Scope, err error) {
-	refusal := id.refusal()
+	refused := id.refusal()
 	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		c, p, err := findIdentity(ctx, tx, id)
 		if err != nil {
 			return err
 		}
-		if refusal != nil {
-			return c.turnAway(ctx, p, refusal.Code)
+		if refused != nil {
+			return c.turnAway(ctx, p, refused.Code)
 		}
 		if p == nil {
 			id.KeepRole = false
@@ -112,8 +111,8 @@ func (s *Store) SignInIdentity(ctx context.Context, id Identity, refreshToken Ha
 		}
 		return auditOwn(ctx, tx, scope, "auth.login", map[string]string{"method": "sso", "issuer": id.Issuer})
 	})
-	if err == nil && refusal != nil {
-		return nil, refusal
+	if err == nil && refused != nil {
+		return nil, refused
 	}
 	return scope, failure("sign in through the provider", err)
 }
@@ -270,7 +269,7 @@ func (c peopleChange) holder(ctx context.Context, address string) (*person, erro
 	if address == "" {
 		return nil, nil
 	}
-	folded := api.Fold(address)
+	folded := event.FoldName(address)
 	_, err := c.Exec(ctx, `
 		WITH claimed AS (
 			INSERT INTO aliases (org, name, member) VALUES ($1, $2, nextval('members_num_seq'))
@@ -304,7 +303,7 @@ func (c peopleChange) claimAddress(ctx context.Context, p *person, address strin
 			INSERT INTO aliases (org, name, member) VALUES ($1, $2, $4) ON CONFLICT DO NOTHING RETURNING member
 		)
 		UPDATE members SET email = coalesce(nullif(`+emailSQL+`, ''), email)
-		WHERE org = $1 AND num = (SELECT member FROM claimed)`, c.org, api.Fold(address), address, p.Num)
+		WHERE org = $1 AND num = (SELECT member FROM claimed)`, c.org, event.FoldName(address), address, p.Num)
 	if err != nil || claimed.RowsAffected() == 0 {
 		return err
 	}
@@ -329,7 +328,7 @@ func (c peopleChange) followGroups(ctx context.Context, p *person, id Identity) 
 		asAdmin.Role = adminRole
 	}
 	err = c.keepAdmin(ctx, &asAdmin, role)
-	if _, last := errors.AsType[*problem.Error](err); last {
+	if _, last := refusal.As(err); last {
 		roleID, role, err = c.highestRole(ctx, []string{adminRole})
 	}
 	if err != nil || roleID == p.roleID {
@@ -347,7 +346,7 @@ func (c peopleChange) highestRole(ctx context.Context, names []string) (id, name
 		WHERE lower(name) IN (SELECT lower(n) FROM unnest($2::text[]) n) AND (org IS NULL OR org = $1) AND $3 <> ALL(permissions)
 		ORDER BY level DESC, name LIMIT 1`, c.org, names, ManageInstallation).Scan(&id, &name)
 	if errors.Is(err, pgx.ErrNoRows) {
-		err = problem.New(http.StatusForbidden, "sso_misconfigured",
+		err = refusal.New(refusal.Forbidden, "sso_misconfigured",
 			"the organization has no role %q that single sign-on may give; ask the server's operator", names[0])
 	}
 	return id, name, err

@@ -4,13 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"net/http"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
 )
 
 const invitationLifetime = 7 * 24 * time.Hour
@@ -70,11 +69,11 @@ const newInviteeSQL = `
 
 // invitee finds or makes the member with that address, if the actor may invite them.
 func (c peopleChange) invitee(ctx context.Context, email string) (*person, error) {
-	made, err := c.Exec(ctx, newInviteeSQL, c.org, api.Fold(email), email, userRole)
+	made, err := c.Exec(ctx, newInviteeSQL, c.org, event.FoldName(email), email, userRole)
 	if err != nil {
 		return nil, err
 	}
-	id, err := c.named(ctx, api.Fold(email))
+	id, err := c.named(ctx, event.FoldName(email))
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +85,7 @@ func (c peopleChange) invitee(ctx context.Context, email string) (*person, error
 		return nil, err
 	}
 	if p.account != "" {
-		return nil, problem.New(http.StatusConflict, "already_member", "%q is user %s, who has a login; edit them with PATCH /api/users/%[2]s", email, p.ID)
+		return nil, refusal.New(refusal.Conflict, "already_member", "%q is user %s, who has a login; edit them with PATCH /api/users/%[2]s", email, p.ID)
 	}
 	// Renewing an invitation of one's own hands over nothing new.
 	var renews bool
@@ -99,9 +98,9 @@ func (c peopleChange) invitee(ctx context.Context, email string) (*person, error
 }
 
 var (
-	errInviteToken = problem.New(http.StatusUnauthorized, "invalid_invite_token", "inviteToken is unknown, expired, withdrawn or already used; ask for a new invitation")
-	errInviterLeft = problem.New(http.StatusUnauthorized, "invalid_invite_token", "whoever made this invitation may no longer grant its role; ask for a new invitation")
-	errJoinedTwice = problem.New(http.StatusConflict, "already_member", "this account is already a member of the organization; log in, and ask an admin to merge the two users")
+	errInviteToken = refusal.New(refusal.Unauthenticated, "invalid_invite_token", "inviteToken is unknown, expired, withdrawn or already used; ask for a new invitation")
+	errInviterLeft = refusal.New(refusal.Unauthenticated, "invalid_invite_token", "whoever made this invitation may no longer grant its role; ask for a new invitation")
+	errJoinedTwice = refusal.New(refusal.Conflict, "already_member", "this account is already a member of the organization; log in, and ask an admin to merge the two users")
 )
 
 // Invitation is an invitation that has not expired.

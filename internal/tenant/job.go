@@ -4,15 +4,14 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"net/http"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 )
 
 // The statuses of a job.
@@ -78,7 +77,7 @@ func (s *Scope) requester() string {
 }
 
 func noJob(kind string) error {
-	return problem.New(http.StatusNotFound, "not_found", "you have no %s with that id; it may have expired", kind)
+	return refusal.New(refusal.NotFound, "not_found", "you have no %s with that id; it may have expired", kind)
 }
 
 // CreateJob queues a job for the caller, and audits it with the details.
@@ -106,7 +105,7 @@ func roomForJob(ctx context.Context, tx pgx.Tx, scope *Scope, kind string) error
 	if err != nil || own < maxOwnJobs && all < maxOrgJobs {
 		return err
 	}
-	full := problem.New(http.StatusTooManyRequests, "too_many_jobs",
+	full := refusal.New(refusal.TooMany, "too_many_jobs",
 		"you have %d unfinished %ss and the organization has %d; the limits are %d and %d, so wait for one or delete one",
 		own, kind, all, maxOwnJobs, maxOrgJobs)
 	full.RetryAfter = 10
@@ -124,12 +123,12 @@ func (s *Store) Job(ctx context.Context, scope *Scope, kind, id string) (Job, er
 }
 
 // Jobs lists the caller's own jobs of a kind, newest first.
-func (s *Store) Jobs(ctx context.Context, scope *Scope, kind string, page api.Page) (*api.List[Job], error) {
+func (s *Store) Jobs(ctx context.Context, scope *Scope, kind string, page paging.Page) (*paging.List[Job], error) {
 	return s.listJobs(ctx, scope.reach(), page, `requester = $5 AND kind = $6`, scope.requester(), kind)
 }
 
 // listJobs pages through those that meet a condition, whose arguments begin at $5.
-func (s *Store) listJobs(ctx context.Context, r reach, page api.Page, condition string, args ...any) (*api.List[Job], error) {
+func (s *Store) listJobs(ctx context.Context, r reach, page paging.Page, condition string, args ...any) (*paging.List[Job], error) {
 	before, id := time.UnixMicro(1<<56), nobody
 	if page.Cursor != "" {
 		var text string
@@ -147,7 +146,7 @@ func (s *Store) listJobs(ctx context.Context, r reach, page api.Page, condition 
 	if err != nil {
 		return nil, err
 	}
-	return api.NewList(page, jobs, func(j Job) string { return fmt.Sprintf("%d.%s", j.CreatedAt.UnixMicro(), j.ID) }), nil
+	return paging.NewList(page, jobs, func(j Job) string { return fmt.Sprintf("%d.%s", j.CreatedAt.UnixMicro(), j.ID) }), nil
 }
 
 // DeleteJob stops one of the caller's own jobs, and has it expire at once. Its
@@ -187,7 +186,7 @@ func (s *Store) RequesterScope(ctx context.Context, j *Job) (*Scope, error) {
 	if scope := members[j.Requester]; scope != nil {
 		return scope, scope.usable()
 	}
-	gone := problem.New(http.StatusUnauthorized, "invalid_credential", "the user or key that asked for this %s no longer exists", j.Kind)
+	gone := refusal.New(refusal.Unauthenticated, "invalid_credential", "the user or key that asked for this %s no longer exists", j.Kind)
 	key, err := fetchRow[struct{ Hash []byte }](ctx, s, reach{org: j.Org}, gone, `SELECT hash FROM keys WHERE id = $1`, j.Requester)
 	if err != nil {
 		return nil, err

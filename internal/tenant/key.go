@@ -9,7 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 )
 
 // Hash is the SHA-256 of a generated secret. The secret itself is never stored.
@@ -43,7 +43,7 @@ const keyInfoSQL = `
 	CROSS JOIN LATERAL (SELECT * FROM projects WHERE org = k.org AND num = k.project LIMIT 1) p`
 
 // Keys lists the keys with these scopes, oldest first: of one project, or with 0 of all.
-func (s *Store) Keys(ctx context.Context, scope *Scope, scopes []string, project uint32, page api.Page) (*api.List[KeyInfo], error) {
+func (s *Store) Keys(ctx context.Context, scope *Scope, scopes []string, project uint32, page paging.Page) (*paging.List[KeyInfo], error) {
 	kind := `scope <> 'device'` // spelled out, for its index
 	if slices.Contains(scopes, "device") {
 		kind = `true`

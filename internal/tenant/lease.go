@@ -8,6 +8,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"sluice/internal/lib/pace"
 )
 
 // TakeLease takes the named lease if it is free or expired, or if reclaim is set
@@ -90,7 +92,7 @@ func (s *Store) HoldLease(ctx context.Context, name, holder string, ttl time.Dur
 	l.lapse = time.AfterFunc(ttl-time.Since(asked), func() {
 		l.end(fmt.Errorf("the lease %s could not be renewed in Postgres for %s", name, ttl))
 	})
-	go repeat(l.ctx, ttl/5, "renew the lease "+name, func(context.Context) error { return l.Renew() })
+	go pace.Every(l.ctx, ttl/5, "renew the lease "+name, func(context.Context) error { return l.Renew() })
 	return l, nil
 }
 

@@ -3,12 +3,11 @@ package tenant
 import (
 	"context"
 	"errors"
-	"net/http"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 // Linking lets an identity at the provider sign in as a member who has a password.
@@ -20,11 +19,11 @@ import (
 const offerLifetime = 15 * time.Minute
 
 var (
-	errLinkBySSO       = problem.New(http.StatusForbidden, "single_sign_on", "you signed in with single sign-on; sign in with your password to change how the two are linked")
-	errLinkElsewhere   = problem.New(http.StatusForbidden, "forbidden", "single sign-on belongs to another organization; switch to that one first")
-	errNoOffer         = problem.New(http.StatusConflict, "link_expired", "the identity provider's answer has expired or been replaced; begin linking again")
-	errLinkedToAnother = problem.New(http.StatusConflict, "already_linked", "that person at the identity provider is linked to another password account; unlink it there first")
-	errTwinDeactivated = problem.New(http.StatusConflict, "member_deactivated", "that person at the identity provider is a deactivated member here; ask an admin to reactivate them first")
+	errLinkBySSO       = refusal.New(refusal.Forbidden, "single_sign_on", "you signed in with single sign-on; sign in with your password to change how the two are linked")
+	errLinkElsewhere   = refusal.New(refusal.Forbidden, "forbidden", "single sign-on belongs to another organization; switch to that one first")
+	errNoOffer         = refusal.New(refusal.Conflict, "link_expired", "the identity provider's answer has expired or been replaced; begin linking again")
+	errLinkedToAnother = refusal.New(refusal.Conflict, "already_linked", "that person at the identity provider is linked to another password account; unlink it there first")
+	errTwinDeactivated = refusal.New(refusal.Conflict, "member_deactivated", "that person at the identity provider is a deactivated member here; ask an admin to reactivate them first")
 )
 
 // LinkOffer is an identity that waits to be linked.

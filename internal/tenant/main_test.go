@@ -14,7 +14,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/store/engine"
 )
 
@@ -151,7 +151,7 @@ func (o testOrg) device(t testing.TB, name string) (Hash, *Scope) {
 
 // code is "" for no error, and "unavailable" for one that is not a problem.
 func code(err error) string {
-	if e, ok := errors.AsType[*problem.Error](err); ok {
+	if e, ok := refusal.As(err); ok {
 		return e.Code
 	} else if err != nil {
 		return "unavailable"

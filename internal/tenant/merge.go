@@ -5,7 +5,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/refusal"
 )
 
 // MergeUsers gives the member id all that the member formerID has, and deletes
@@ -21,7 +21,7 @@ func (s *Store) MergeUsers(ctx context.Context, scope *Scope, id, formerID strin
 			return Action{}, err
 		}
 		if former.Num == kept.Num {
-			return Action{}, api.Invalid("userId %s is the user in the path; name the one who is to disappear", former.ID)
+			return Action{}, refusal.InvalidField("userId %s is the user in the path; name the one who is to disappear", former.ID)
 		}
 		merged, err := c.merge(ctx, kept, former)
 		if err != nil {

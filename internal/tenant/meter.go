@@ -4,11 +4,10 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"net/http"
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 // Meter holds one organization to its Quota in this process, with atomics alone.
@@ -54,8 +53,8 @@ func (d *Directory) Admit(org *Org, hasEvents bool) (*Meter, error) {
 		return nil, monthlyLimitReached(q)
 	}
 	if q.RequestRate >= 0 && !m.pay(q.RequestRate, time.Since(meterEpoch)) {
-		return nil, &problem.Error{
-			Status: http.StatusTooManyRequests, Code: "rate_limit", RetryAfter: 1,
+		return nil, &refusal.Error{
+			Kind: refusal.TooMany, Code: "rate_limit", RetryAfter: 1,
 			Detail: fmt.Sprintf("the limit on the request rate is %d a second on the plan %q; send the same batch again, and more events in each", q.RequestRate, q.Plan),
 		}
 	}
@@ -65,8 +64,8 @@ func (d *Directory) Admit(org *Org, hasEvents bool) (*Meter, error) {
 func monthlyLimitReached(q *Quota) error {
 	now := time.Now()
 	next := monthOf(now).AddDate(0, 1, 0)
-	return &problem.Error{
-		Status: http.StatusTooManyRequests, Code: "monthly_event_limit",
+	return &refusal.Error{
+		Kind: refusal.TooMany, Code: "monthly_event_limit",
 		// Within the hour, since the plan may be raised before the month ends.
 		RetryAfter: int(math.Ceil(min(next.Sub(now), time.Hour).Seconds())),
 		Detail: fmt.Sprintf("the limit on events a month is %d on the plan %q; the count starts again at %s",

@@ -3,7 +3,6 @@ package tenant
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,8 +14,8 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"sluice/internal/catalog"
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 )
 
 // Org is an organization: one tenant.
@@ -101,14 +100,14 @@ func Location(name string) (*time.Location, error) {
 
 // CheckTimezone trims *name, makes it UTC if it is empty, and gives a 400 if it is no zone.
 func CheckTimezone(name *string) error {
-	if err := api.OptionalText("timezone", name); err != nil {
+	if err := valid.OptionalText("timezone", name); err != nil {
 		return err
 	}
 	if *name == "" {
 		*name = "UTC"
 	}
 	if _, err := Location(*name); err != nil {
-		return api.Invalid("timezone %q is not an IANA time zone such as Europe/Berlin or UTC", *name)
+		return refusal.InvalidField("timezone %q is not an IANA time zone such as Europe/Berlin or UTC", *name)
 	}
 	return nil
 }
@@ -163,5 +162,5 @@ var isUUID = regexp.MustCompile(`^[[:xdigit:]]{8}(-[[:xdigit:]]{4}){3}-[[:xdigit
 
 // notFound is the same for another tenant's id as for one that never existed.
 func notFound(what string) error {
-	return problem.New(http.StatusNotFound, "not_found", "this organization has no %s with that id", what)
+	return refusal.New(refusal.NotFound, "not_found", "this organization has no %s with that id", what)
 }

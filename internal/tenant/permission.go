@@ -1,10 +1,6 @@
 package tenant
 
-import (
-	"net/http"
-
-	"sluice/internal/httpd/problem"
-)
+import "sluice/internal/lib/refusal"
 
 // The permissions that a role can hold. Their names are stored, so they never change.
 const (
@@ -36,7 +32,7 @@ func (s *Scope) Require(permission string) error {
 	case s.Can(permission):
 		return nil
 	case s.Kind != Token:
-		return problem.New(http.StatusForbidden, "forbidden", "this route takes a token, not a key")
+		return refusal.New(refusal.Forbidden, "forbidden", "this route takes a token, not a key")
 	}
-	return problem.New(http.StatusForbidden, "forbidden", "your role, %s, lacks the permission %s", s.Member.Role, permission)
+	return refusal.New(refusal.Forbidden, "forbidden", "your role, %s, lacks the permission %s", s.Member.Role, permission)
 }

@@ -5,15 +5,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"strconv"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 )
 
 // Limits are a plan's. Nil is no limit.
@@ -56,26 +55,26 @@ func (l planLimit) String() string {
 	return fmt.Sprintf("the limit on %s is %d on the plan %q; ask the server's operator for more", l.What, l.Most, l.Plan)
 }
 
-func (l planLimit) problem() error { return problem.New(http.StatusForbidden, planLimitCode, "%s", l) }
+func (l planLimit) refusal() error { return refusal.New(refusal.Forbidden, planLimitCode, "%s", l) }
 
-// overLimit turns the error of the trigger enforce_plan into a 403.
+// overLimit turns the error of the trigger enforce_plan into a refusal.
 func overLimit(err error) error {
 	var reached planLimit
 	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.Code == "SL001" && json.Unmarshal([]byte(e.Detail), &reached) == nil {
-		return reached.problem()
+		return reached.refusal()
 	}
 	return err
 }
 
 func isOverLimit(err error) bool {
-	e, ok := errors.AsType[*problem.Error](err)
+	e, ok := refusal.As(err)
 	return ok && e.Code == planLimitCode
 }
 
 var (
-	errNoPlan      = problem.New(http.StatusNotFound, "not_found", "there is no plan with that id")
-	errDefaultPlan = problem.New(http.StatusConflict, "default_plan", "this is the default plan; make another the default first")
-	errPlanInUse   = problem.New(http.StatusConflict, "plan_in_use", "organizations subscribe to this plan; move them to another first")
+	errNoPlan      = refusal.New(refusal.NotFound, "not_found", "there is no plan with that id")
+	errDefaultPlan = refusal.New(refusal.Conflict, "default_plan", "this is the default plan; make another the default first")
+	errPlanInUse   = refusal.New(refusal.Conflict, "plan_in_use", "organizations subscribe to this plan; move them to another first")
 )
 
 // changeInstallation is change for what reaches across tenants. The action goes
@@ -95,7 +94,7 @@ func (s *Store) changeInstallation(ctx context.Context, by *Scope, run func(cont
 }
 
 // Plans lists the installation's plans, oldest first.
-func (s *Store) Plans(ctx context.Context, scope *Scope, page api.Page) (*api.List[Plan], error) {
+func (s *Store) Plans(ctx context.Context, scope *Scope, page paging.Page) (*paging.List[Plan], error) {
 	return listByAge(ctx, s, scope.reach(), page, func(p Plan) (time.Time, string) { return p.CreatedAt, p.ID },
 		planSQL+` WHERE (created_at, id) > ($1, $2) ORDER BY created_at, id LIMIT $3`)
 }
@@ -148,7 +147,7 @@ func (p *Plan) save(ctx context.Context, tx pgx.Tx) error {
 			max_monthly_events = $7, max_request_rate = $8, max_retention_days = $9`,
 		p.ID, p.Name, p.IsDefault, p.MaxUsers, p.MaxDevices, p.MaxProjects, p.MaxMonthlyEvents, p.MaxRequestRate, p.MaxRetentionDays)
 	if breaks(err, "plans_name_key") {
-		return problem.New(http.StatusConflict, "name_taken", "there is already a plan named %q", p.Name)
+		return refusal.New(refusal.Conflict, "name_taken", "there is already a plan named %q", p.Name)
 	}
 	return err
 }

@@ -2,10 +2,9 @@ package tenant
 
 import (
 	"context"
-	"net/http"
 
 	"sluice/internal/catalog"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 const maxPrices = 1000
@@ -68,7 +67,7 @@ func (s *Store) CreatePrice(ctx context.Context, scope *Scope, p catalog.ModelPr
 			RETURNING id::text, (SELECT count(*) FROM prices WHERE org = $1)`,
 			c.org, p.Model, catalog.FoldModel(p.Model), int64(p.Input), int64(p.Cached), int64(p.Output)).Scan(&p.ID, &others)
 		if others >= maxPrices {
-			return Action{}, problem.New(http.StatusConflict, "too_many_prices", "this organization has %d prices, which is the limit; delete one first", others)
+			return Action{}, refusal.New(refusal.Conflict, "too_many_prices", "this organization has %d prices, which is the limit; delete one first", others)
 		}
 		return priceAction("price.create", p), modelTaken(err, p.Model)
 	})
@@ -104,7 +103,7 @@ func (s *Store) DeletePrice(ctx context.Context, scope *Scope, id string) error 
 
 func modelTaken(err error, model string) error {
 	if breaks(err, "prices_model") {
-		return problem.New(http.StatusConflict, "model_taken", "model %q already has a price; change that one", model)
+		return refusal.New(refusal.Conflict, "model_taken", "model %q already has a price; change that one", model)
 	}
 	return err
 }

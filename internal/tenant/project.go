@@ -2,14 +2,13 @@ package tenant
 
 import (
 	"context"
-	"net/http"
 	"strconv"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 )
 
 // Project is a part of an organization with its own keys, events and settings.
@@ -37,7 +36,7 @@ const (
 )
 
 // Projects lists the organization's projects, oldest first.
-func (s *Store) Projects(ctx context.Context, scope *Scope, page api.Page) (*api.List[Project], error) {
+func (s *Store) Projects(ctx context.Context, scope *Scope, page paging.Page) (*paging.List[Project], error) {
 	return listByAge(ctx, s, scope.reach(), page, func(p Project) (time.Time, string) { return p.CreatedAt, p.ID }, `
 		SELECT `+projectColumns+` FROM projects p
 		WHERE p.org = $4 AND (p.created_at, p.id) > ($1, $2)
@@ -83,7 +82,7 @@ func (s *Store) UpdateProject(ctx context.Context, scope *Scope, id string, in P
 
 func projectNameTaken(err error, name string) error {
 	if breaks(err, "projects_name") {
-		return problem.New(http.StatusConflict, "name_taken", "this organization already has a project named %q", name)
+		return refusal.New(refusal.Conflict, "name_taken", "this organization already has a project named %q", name)
 	}
 	return err
 }

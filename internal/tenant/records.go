@@ -11,7 +11,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 )
 
 // uuidOrNull makes text that is no UUID match no row, rather than fail the query.
@@ -51,7 +52,7 @@ func fetchRows[T any](ctx context.Context, s *Store, r reach, sql string, args .
 
 // listByAge pages through rows in the order of their creation and id, which age
 // returns. sql gets those of the row before as $1 and $2, and its limit as $3.
-func listByAge[T any](ctx context.Context, s *Store, r reach, page api.Page, age func(T) (time.Time, string), sql string, args ...any) (*api.List[T], error) {
+func listByAge[T any](ctx context.Context, s *Store, r reach, page paging.Page, age func(T) (time.Time, string), sql string, args ...any) (*paging.List[T], error) {
 	after, id := time.Time{}, "00000000-0000-0000-0000-000000000000"
 	if page.Cursor != "" {
 		var text string
@@ -66,14 +67,14 @@ func listByAge[T any](ctx context.Context, s *Store, r reach, page api.Page, age
 	if err != nil {
 		return nil, err
 	}
-	return api.NewList(page, items, func(item T) string {
+	return paging.NewList(page, items, func(item T) string {
 		created, id := age(item)
 		return fmt.Sprintf("%d.%s", created.UnixMicro(), id)
 	}), nil
 }
 
-func foreignCursor(page api.Page) error {
-	return api.BadParameter("cursor %.64q is not a nextCursor of this list", page.Cursor)
+func foreignCursor(page paging.Page) error {
+	return refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list", page.Cursor)
 }
 
 // breaks reports whether err is a violation of the named constraint or unique index.

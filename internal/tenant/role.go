@@ -3,15 +3,14 @@ package tenant
 import (
 	"context"
 	"errors"
-	"net/http"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 )
 
 // Role is one of the five system roles, or an organization's own.
@@ -47,7 +46,7 @@ const (
 var scanRole = pgx.RowToAddrOfStructByPos[Role]
 
 // Roles lists the system roles and the organization's own, by name.
-func (s *Store) Roles(ctx context.Context, scope *Scope, page api.Page) (*api.List[*Role], error) {
+func (s *Store) Roles(ctx context.Context, scope *Scope, page paging.Page) (*paging.List[*Role], error) {
 	after, err := namePlaceOf(page)
 	if err != nil {
 		return nil, err
@@ -60,7 +59,7 @@ func (s *Store) Roles(ctx context.Context, scope *Scope, page api.Page) (*api.Li
 	if err != nil {
 		return nil, failure("list roles", err)
 	}
-	return api.NewList(page, roles, func(r *Role) string { return namePlace{r.ID, r.Name}.cursor() }), nil
+	return paging.NewList(page, roles, func(r *Role) string { return namePlace{r.ID, r.Name}.cursor() }), nil
 }
 
 // Role finds a system role or one of the organization's. Any other id gets a 404.
@@ -92,7 +91,7 @@ func (c peopleChange) grantable(ctx context.Context, nameOrID string) (*Role, er
 	case errors.Is(err, pgx.ErrNoRows) && isUUID(nameOrID):
 		return nil, notFound("role")
 	case errors.Is(err, pgx.ErrNoRows):
-		return nil, api.Invalid("role %q is neither the name nor the id of a role; GET /api/roles lists them", nameOrID)
+		return nil, refusal.InvalidField("role %q is neither the name nor the id of a role; GET /api/roles lists them", nameOrID)
 	case err != nil:
 		return nil, err
 	}
@@ -147,7 +146,7 @@ func (s *Store) DeleteRole(ctx context.Context, scope *Scope, id string) error {
 			return Action{}, err
 		}
 		if role.UserCount > 0 {
-			return Action{}, problem.New(http.StatusConflict, "role_in_use",
+			return Action{}, refusal.New(refusal.Conflict, "role_in_use",
 				"the role %s is held by %d of the users, deactivated ones included; give them another first", role.Name, role.UserCount)
 		}
 		_, err = c.Exec(ctx, `DELETE FROM roles WHERE org = $1 AND id = $2`, c.org, role.ID)
@@ -183,7 +182,7 @@ func (c peopleChange) customRole(ctx context.Context, id string) (*Role, error) 
 		return nil, err
 	}
 	if role.System {
-		return nil, problem.New(http.StatusForbidden, "system_role", "%s is a system role, which cannot be changed; create a role of your own", role.Name)
+		return nil, refusal.New(refusal.Forbidden, "system_role", "%s is a system role, which cannot be changed; create a role of your own", role.Name)
 	}
 	return role, c.coversRole(ctx, role)
 }
@@ -210,15 +209,15 @@ func (c peopleChange) checkRole(ctx context.Context, r *Role) error {
 		return err
 	}
 	if slices.Contains(r.Permissions, ManageInstallation) {
-		return api.Invalid("permissions may not hold %s, which is the SuperAdmin's alone", ManageInstallation)
+		return refusal.InvalidField("permissions may not hold %s, which is the SuperAdmin's alone", ManageInstallation)
 	}
 	if isUUID(r.Name) {
-		return api.Invalid("name %q could be taken for a role's id", r.Name)
+		return refusal.InvalidField("name %q could be taken for a role's id", r.Name)
 	}
 	var taken bool
 	err := c.QueryRow(ctx, `SELECT EXISTS (`+rolesSQL+` AND lower(r.name) = lower($2) AND r.id::text <> $3)`, c.org, r.Name, r.ID).Scan(&taken)
 	if err == nil && taken {
-		return problem.New(http.StatusConflict, "name_taken", "there already is a role named %q", r.Name)
+		return refusal.New(refusal.Conflict, "name_taken", "there already is a role named %q", r.Name)
 	}
 	return err
 }

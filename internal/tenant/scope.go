@@ -3,12 +3,11 @@ package tenant
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 // Kind is the sort of credential behind a Scope.
@@ -49,9 +48,9 @@ type Scope struct {
 }
 
 var (
-	errSuspended   = problem.New(http.StatusForbidden, "organization_suspended", "this organization is suspended; ask the server's operator")
-	errDeactivated = problem.New(http.StatusUnauthorized, "member_deactivated", "this user is deactivated; ask an admin of the organization")
-	errCannotRead  = problem.New(http.StatusForbidden, "forbidden", "this key only sends events; to read, use a token or a key with the scope read")
+	errSuspended   = refusal.New(refusal.Forbidden, "organization_suspended", "this organization is suspended; ask the server's operator")
+	errDeactivated = refusal.New(refusal.Unauthenticated, "member_deactivated", "this user is deactivated; ask an admin of the organization")
+	errCannotRead  = refusal.New(refusal.Forbidden, "forbidden", "this key only sends events; to read, use a token or a key with the scope read")
 )
 
 // usable refuses a credential that is genuine but out of service.

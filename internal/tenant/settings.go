@@ -3,15 +3,14 @@ package tenant
 import (
 	"context"
 	"errors"
-	"net/http"
 	"net/netip"
 	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 )
 
 // Organization is an organization as its people and the operator see it.
@@ -61,8 +60,8 @@ const (
 )
 
 var (
-	errNoOrganization = problem.New(http.StatusNotFound, "not_found", "there is no organization with that id")
-	errHasOperator    = problem.New(http.StatusConflict, "has_superadmin", "this organization has a SuperAdmin, who would be locked out")
+	errNoOrganization = refusal.New(refusal.NotFound, "not_found", "there is no organization with that id")
+	errHasOperator    = refusal.New(refusal.Conflict, "has_superadmin", "this organization has a SuperAdmin, who would be locked out")
 )
 
 // Organization returns the caller's.
@@ -95,7 +94,7 @@ func (s *Store) UpdateOrganization(ctx context.Context, scope *Scope, in Organiz
 			return Action{}, nil
 		}
 		if most := o.MaxRetentionDays; e["retentionDays"] != "" && most != nil && int64(o.RetentionDays) > *most {
-			return Action{}, planLimit{"retentionDays", *most, o.EffectivePlanName}.problem()
+			return Action{}, planLimit{"retentionDays", *most, o.EffectivePlanName}.refusal()
 		}
 		if e["timezone"] != "" {
 			if err := requestRebuild(ctx, tx, o.Num, 0); err != nil {
@@ -120,7 +119,7 @@ type OrganizationFilter struct {
 }
 
 // AllOrganizations lists the installation's organizations, oldest first.
-func (s *Store) AllOrganizations(ctx context.Context, f OrganizationFilter, page api.Page) (*api.List[Organization], error) {
+func (s *Store) AllOrganizations(ctx context.Context, f OrganizationFilter, page paging.Page) (*paging.List[Organization], error) {
 	return listByAge(ctx, s, allOrgs, page, func(o Organization) (time.Time, string) { return o.CreatedAt, o.ID }, organizationSQL+`
 		WHERE (o.created_at, o.id) > ($1, $2)
 		  AND strpos(lower(o.name), lower($4)) > 0 AND $5 IN ('', o.status) AND lower($6) IN ('', o.plan_id::text)
@@ -214,7 +213,7 @@ func (s *Subscription) subscribe(ctx context.Context, tx pgx.Tx, in Standing, e 
 	}
 	newStart, newEnd := s.dates()
 	if s.PlanEndsAt != nil && !s.PlanEndsAt.After(s.PlanStartsAt) {
-		return api.Invalid("planEndsAt %s is not after planStartsAt %s", newEnd, newStart)
+		return refusal.InvalidField("planEndsAt %s is not after planStartsAt %s", newEnd, newStart)
 	}
 	edit(e, "planStartsAt", &starts, &newStart)
 	edit(e, "planEndsAt", &ends, &newEnd)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"strconv"
 	"strings"
 	"time"
@@ -12,7 +11,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgtype"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 // signInLifetime is how long a refresh token may go unused.
@@ -28,12 +27,12 @@ type Account struct {
 }
 
 // ErrSignInEnded is the answer to a token whose sign-in was cut short.
-var ErrSignInEnded = problem.New(http.StatusUnauthorized, "signed_out", "this token's sign-in has ended; log in again")
+var ErrSignInEnded = refusal.New(refusal.Unauthenticated, "signed_out", "this token's sign-in has ended; log in again")
 
 var (
-	errNotAMember   = problem.New(http.StatusUnauthorized, "not_a_member", "this account is not a member of that organization")
-	errOldPassword  = problem.New(http.StatusUnauthorized, "invalid_login", "the password has just been changed; log in with the new one")
-	errRefreshToken = problem.New(http.StatusUnauthorized, "invalid_refresh_token", "refreshToken is unknown, expired or already used; log in again")
+	errNotAMember   = refusal.New(refusal.Unauthenticated, "not_a_member", "this account is not a member of that organization")
+	errOldPassword  = refusal.New(refusal.Unauthenticated, "invalid_login", "the password has just been changed; log in with the new one")
+	errRefreshToken = refusal.New(refusal.Unauthenticated, "invalid_refresh_token", "refreshToken is unknown, expired or already used; log in again")
 )
 
 // Account finds the account with that folded address. If none has it, ID is empty.

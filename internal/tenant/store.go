@@ -4,7 +4,7 @@
 // A method that takes a Scope runs under row-level security as that organization,
 // so even a query without a WHERE clause cannot reach another's rows. The others
 // find out who is calling, or serve the installation. A call gives up after about
-// three seconds. An error meant for the caller is a *problem.Error; any other
+// three seconds. An error meant for the caller is a *refusal.Error; any other
 // means that Postgres failed, and the call is worth repeating.
 package tenant
 

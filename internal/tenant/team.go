@@ -3,15 +3,14 @@ package tenant
 import (
 	"context"
 	"errors"
-	"net/http"
 	"slices"
 	"strconv"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 )
 
 // Team is a group of members, which bounds what a role with read.teams sees.
@@ -57,7 +56,7 @@ const (
 var scanTeam = pgx.RowToAddrOfStructByPos[Team]
 
 // Teams lists by name the teams that the caller may know of.
-func (s *Store) Teams(ctx context.Context, scope *Scope, page api.Page) (*api.List[*Team], error) {
+func (s *Store) Teams(ctx context.Context, scope *Scope, page paging.Page) (*paging.List[*Team], error) {
 	if err := scope.mayListPeople(); err != nil {
 		return nil, err
 	}
@@ -78,7 +77,7 @@ func (s *Store) Teams(ctx context.Context, scope *Scope, page api.Page) (*api.Li
 	if err != nil {
 		return nil, failure("list teams", err)
 	}
-	return api.NewList(page, teams, func(t *Team) string { return namePlace{t.ID, t.Name}.cursor() }), nil
+	return paging.NewList(page, teams, func(t *Team) string { return namePlace{t.ID, t.Name}.cursor() }), nil
 }
 
 // Team finds a team that the caller may know of.
@@ -115,7 +114,7 @@ func (s *Store) openTeam(ctx context.Context, scope *Scope, id string, anyTeam b
 	if anyTeam || scope.Can(ReadTeams) && team.managedBy(scope.Member.Num) {
 		return team, nil
 	}
-	return nil, problem.New(http.StatusForbidden, "forbidden", "your role may not read team %s", team.ID)
+	return nil, refusal.New(refusal.Forbidden, "forbidden", "your role may not read team %s", team.ID)
 }
 
 func (t *TeamDetail) managedBy(member uint32) bool {
@@ -195,7 +194,7 @@ func (c peopleChange) checkTeamName(ctx context.Context, t *Team) error {
 	var taken bool
 	err := c.QueryRow(ctx, `SELECT EXISTS (SELECT FROM teams WHERE org = $1 AND lower(name) = lower($2) AND id::text <> $3)`, c.org, t.Name, t.ID).Scan(&taken)
 	if err == nil && taken {
-		return problem.New(http.StatusConflict, "name_taken", "there already is a team named %q", t.Name)
+		return refusal.New(refusal.Conflict, "name_taken", "there already is a team named %q", t.Name)
 	}
 	return err
 }

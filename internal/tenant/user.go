@@ -2,14 +2,14 @@ package tenant
 
 import (
 	"context"
-	"net/http"
 	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/event"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 )
 
 // User is a member as an administrator sees them.
@@ -83,7 +83,7 @@ func (s *Scope) mayListPeople() error {
 }
 
 // Users lists by name the members whom the caller may know of.
-func (s *Store) Users(ctx context.Context, scope *Scope, f UserFilter, page api.Page) (*api.List[*User], error) {
+func (s *Store) Users(ctx context.Context, scope *Scope, f UserFilter, page paging.Page) (*paging.List[*User], error) {
 	if err := scope.mayListPeople(); err != nil {
 		return nil, err
 	}
@@ -105,7 +105,7 @@ func (s *Store) Users(ctx context.Context, scope *Scope, f UserFilter, page api.
 			ORDER BY lower(m.name), m.id
 			LIMIT $11`,
 			scope.Org.Num, scope.Member.Num, scope.Can(ReadTeams), scope.seesAllPeople(),
-			f.Status, f.Role, f.Query, api.Fold(f.Query), after.name, after.id, page.Size()+1,
+			f.Status, f.Role, f.Query, event.FoldName(f.Query), after.name, after.id, page.Size()+1,
 			f.Only == OnlySingleSignOn, f.Only == OnlyDuplicates,
 		).Query(collect(&users, scanUser))
 	})
@@ -113,7 +113,7 @@ func (s *Store) Users(ctx context.Context, scope *Scope, f UserFilter, page api.
 		return nil, failure("list users", err)
 	}
 	hideDuplicates(scope, users)
-	return api.NewList(page, users, func(u *User) string { return namePlace{u.ID, u.Name}.cursor() }), nil
+	return paging.NewList(page, users, func(u *User) string { return namePlace{u.ID, u.Name}.cursor() }), nil
 }
 
 // User finds the caller, or a member whom they may know of.
@@ -129,7 +129,7 @@ func (s *Store) User(ctx context.Context, scope *Scope, id string) (*User, error
 		if _, visible, err := s.Visible(ctx, scope); err != nil {
 			return nil, err
 		} else if !slices.Contains(visible, member.Num) {
-			return nil, problem.New(http.StatusForbidden, "forbidden", "your role may not see user %s", member.ID)
+			return nil, refusal.New(refusal.Forbidden, "forbidden", "your role may not see user %s", member.ID)
 		}
 	}
 	var users []*User
@@ -196,7 +196,7 @@ func (s *Store) EditUser(ctx context.Context, scope *Scope, id string, e UserEdi
 
 func (c peopleChange) edited(ctx context.Context, m Member, e UserEdit) (Member, error) {
 	if e.Email != nil {
-		if m.Status == "invited" && api.Fold(*e.Email) != api.Fold(m.Email) {
+		if m.Status == "invited" && event.FoldName(*e.Email) != event.FoldName(m.Email) {
 			m.Status = "active" // the invitation is withdrawn
 		}
 		m.Email = *e.Email
@@ -244,7 +244,7 @@ func noteEdit(details map[string]string, field, old, next string) {
 }
 
 func (c peopleChange) saveUser(ctx context.Context, old *person, next Member) error {
-	leaves, readdressed := next.Status == deactivated, api.Fold(next.Email) != api.Fold(old.Email)
+	leaves, readdressed := next.Status == deactivated, event.FoldName(next.Email) != event.FoldName(old.Email)
 	role := next.Role
 	if leaves {
 		role = ""
@@ -253,7 +253,7 @@ func (c peopleChange) saveUser(ctx context.Context, old *person, next Member) er
 		return err
 	}
 	if readdressed {
-		if _, err := c.claimAlias(ctx, old, api.Fold(next.Email)); err != nil {
+		if _, err := c.claimAlias(ctx, old, event.FoldName(next.Email)); err != nil {
 			return err
 		}
 	}

@@ -20,7 +20,7 @@ func (s *Site) acceptForm(ctx context.Context, req *fasthttp.RequestCtx) error {
 
 func (s *Site) showAccept(ctx context.Context, req *fasthttp.RequestCtx, token string, sent submission) error {
 	invitation, err := s.auth.Invitation(ctx, token)
-	if e := refusal(err); e != nil {
+	if e := callersFault(err); e != nil {
 		req.SetStatusCode(e.Status)
 		return doorway{
 			Title: "This invitation does not work",

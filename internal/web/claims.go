@@ -7,7 +7,8 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/limit"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -20,8 +21,8 @@ const (
 	claimPause = 50 * time.Millisecond
 )
 
-var errStillWorking = &problem.Error{
-	Status: fasthttp.StatusServiceUnavailable, Code: "unavailable", RetryAfter: 10,
+var errStillWorking = &refusal.Error{
+	Kind: refusal.Unavailable, Code: "unavailable", RetryAfter: 10,
 	Detail: "an earlier request for this has not finished; open the page again to see whether it took effect",
 }
 
@@ -35,11 +36,11 @@ var errStillWorking = &problem.Error{
 type formClaims struct {
 	store *tenant.Store
 	// slots limits the calls to Postgres, so that a flood leaves connections for ingest.
-	slots chan struct{}
+	slots *limit.Limiter
 }
 
 func newFormClaims(store *tenant.Store, calls int) formClaims {
-	return formClaims{store, make(chan struct{}, calls)}
+	return formClaims{store, limit.New(limit.Config{Running: calls})}
 }
 
 // onlyAsked marks a request whose reply is a question, and so need not be repeated.
@@ -116,7 +117,7 @@ func (c formClaims) await(ctx context.Context, key replyKey) (*keptReply, error)
 	for {
 		var sealed []byte
 		var claimed bool
-		err := c.inSlot(ctx, func() (err error) {
+		err := c.slots.Do(ctx, func() (err error) {
 			sealed, claimed, err = c.store.FormReply(ctx, key.id)
 			return err
 		})
@@ -133,7 +134,7 @@ func (c formClaims) await(ctx context.Context, key replyKey) (*keptReply, error)
 }
 
 func (c formClaims) claim(ctx context.Context, id tenant.Hash) (held bool, err error) {
-	err = c.inSlot(ctx, func() (err error) {
+	err = c.slots.Do(ctx, func() (err error) {
 		held, err = c.store.ClaimForm(ctx, id, claimLifetime)
 		return err
 	})
@@ -144,7 +145,7 @@ func (c formClaims) claim(ctx context.Context, id tenant.Hash) (held bool, err e
 // must not cost the visitor the reply, so it is only logged.
 func (c formClaims) keep(ctx context.Context, key replyKey, reply keptReply) {
 	ctx = context.WithoutCancel(ctx)
-	err := c.inSlot(ctx, func() error { return c.store.KeepFormReply(ctx, key.id, key.seal(reply), replyLifetime) })
+	err := c.slots.Do(ctx, func() error { return c.store.KeepFormReply(ctx, key.id, key.seal(reply), replyLifetime) })
 	if err != nil {
 		slog.Warn("a form's reply cannot be repeated", "error", err)
 	}
@@ -152,18 +153,8 @@ func (c formClaims) keep(ctx context.Context, key replyKey, reply keptReply) {
 
 func (c formClaims) release(ctx context.Context, id tenant.Hash) {
 	ctx = context.WithoutCancel(ctx)
-	if err := c.inSlot(ctx, func() error { return c.store.ReleaseForm(ctx, id) }); err != nil {
+	if err := c.slots.Do(ctx, func() error { return c.store.ReleaseForm(ctx, id) }); err != nil {
 		slog.Warn("a form stays blocked until its claim expires", "error", err)
-	}
-}
-
-func (c formClaims) inSlot(ctx context.Context, call func() error) error {
-	select {
-	case c.slots <- struct{}{}:
-		defer func() { <-c.slots }()
-		return call()
-	case <-ctx.Done():
-		return ctx.Err()
 	}
 }
 

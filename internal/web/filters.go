@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 	"sluice/query"
 )
@@ -116,7 +117,7 @@ func (s *Site) addTeamMenu(ctx context.Context, r *report) error {
 	if !r.SeesOthers() {
 		return nil
 	}
-	teams, err := s.admin.Teams(ctx, asReader(r.Scope), api.Page{Limit: menuItems})
+	teams, err := s.admin.Teams(ctx, asReader(r.Scope), paging.Page{Limit: menuItems})
 	if err != nil || len(teams.Items) == 0 {
 		return err
 	}
@@ -130,7 +131,7 @@ func (s *Site) addTeamMenu(ctx context.Context, r *report) error {
 }
 
 func (s *Site) addProjectMenu(ctx context.Context, r *report) error {
-	projects, err := s.admin.Projects(ctx, r.Scope, api.Page{Limit: menuItems})
+	projects, err := s.admin.Projects(ctx, r.Scope, paging.Page{Limit: menuItems})
 	if err != nil || len(projects.Items) < 2 {
 		return err
 	}

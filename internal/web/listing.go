@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/query"
 )
 
@@ -84,10 +86,10 @@ func sortAndPage[T any](r *report, items []T, orderings []ordering[T]) (part []T
 	}
 	skip, err := strconv.Atoi(cmp.Or(page.Cursor, "0"))
 	if err != nil || skip < 0 {
-		return nil, l, api.BadParameter("cursor %.64q is not one of this list", page.Cursor)
+		return nil, l, refusal.InvalidParameter("cursor %.64q is not one of this list", page.Cursor)
 	}
 	items = slices.SortedStableFunc(slices.Values(items), orderings[slices.Index(names, orderBy)].compare)
-	list := api.NewList(page, items[min(skip, len(items)):], func(T) string { return strconv.Itoa(skip + page.Size()) })
+	list := paging.NewList(page, items[min(skip, len(items)):], func(T) string { return strconv.Itoa(skip + page.Size()) })
 	return list.Items, r.listing(orderBy, list.NextCursor), nil
 }
 
@@ -145,5 +147,5 @@ func (l *shortList) Bar(row shortRow) string {
 }
 
 func top(orderBy string) query.Ranking {
-	return query.Ranking{OrderBy: orderBy, Page: api.Page{Limit: shortRows}}
+	return query.Ranking{OrderBy: orderBy, Page: paging.Page{Limit: shortRows}}
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/httpd/api"
 	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 	"sluice/query"
 )
@@ -254,7 +254,7 @@ func personName(p query.Person) string { return cmp.Or(p.Name, p.Email, p.UserID
 func (r *report) choose(name string, values ...string) (string, error) {
 	value := cmp.Or(r.Param(name), values[0])
 	if !slices.Contains(values, value) {
-		return "", api.BadParameter("%s %.64q is not one of %s", name, value, strings.Join(values, ", "))
+		return "", refusal.InvalidParameter("%s %.64q is not one of %s", name, value, strings.Join(values, ", "))
 	}
 	return value, nil
 }

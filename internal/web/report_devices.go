@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"sluice/internal/admin"
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 )
 
@@ -64,7 +64,7 @@ func (s *Site) devicesReport(ctx context.Context, r *report) (d devicesReport, e
 	r.Range, r.Refresh, d.report = nil, 0, r
 	// The newest version is that of the whole fleet, so the filters come after.
 	var all []tenant.DeviceInfo
-	for page := (api.Page{Limit: 1000}); ; {
+	for page := (paging.Page{Limit: 1000}); ; {
 		list, err := s.admin.Devices(ctx, r.Scope, admin.DeviceFilter{ProjectID: r.filter.ProjectID}, page)
 		if err != nil {
 			return d, err

@@ -6,6 +6,7 @@ import (
 
 	"sluice/internal/catalog"
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 	"sluice/query"
 )
@@ -86,7 +87,7 @@ func (s *Site) personReport(ctx context.Context, r *report) (p personReport, err
 			p.Lists = append(p.Lists, l)
 		}
 	}
-	sessions, err := s.query.Sessions(ctx, r.Scope, r.filter, query.SessionQuery{Page: api.Page{Limit: shortRows}})
+	sessions, err := s.query.Sessions(ctx, r.Scope, r.filter, query.SessionQuery{Page: paging.Page{Limit: shortRows}})
 	if err != nil {
 		return p, err
 	}

@@ -5,7 +5,8 @@ import (
 	"slices"
 
 	"sluice/internal/catalog"
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 	"sluice/query"
 )
@@ -102,9 +103,9 @@ type toolReport struct {
 func (s *Site) toolReport(ctx context.Context, r *report) (t toolReport, err error) {
 	name := r.Param("name")
 	if name == "" {
-		return t, api.BadParameter("name is required: choose a tool on the Tools page")
+		return t, refusal.InvalidParameter("name is required: choose a tool on the Tools page")
 	}
-	if err := api.OptionalText("name", &name); err != nil {
+	if err := valid.OptionalText("name", &name); err != nil {
 		return t, err
 	}
 	all, err := s.query.ToolReport(ctx, r.Scope, r.filter)

@@ -12,6 +12,8 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -138,13 +140,13 @@ func (v *panelVisit) get() error {
 func (v *panelVisit) post() error {
 	action, known := v.panel.actions[v.text("do")]
 	if !known {
-		return api.Invalid("do %.64q is not an action of this page", v.text("do"))
+		return refusal.InvalidField("do %.64q is not an action of this page", v.text("do"))
 	}
 	err := v.act(action)
 	if err == nil {
 		return nil
 	}
-	if e := refusal(err); e != nil && e.Code == admin.ConfirmationRequired {
+	if e := callersFault(err); e != nil && e.Code == admin.ConfirmationRequired {
 		loss, _, _ := strings.Cut(e.Detail, ";") // the rest is for programs
 		return v.confirm(question{"Shorten retention?", capitalized(loss) + ".", "Shorten and delete"})
 	}
@@ -268,7 +270,7 @@ func (v *panelVisit) withParameter(name, value string) string {
 func (v *panelVisit) itemURL(id string) string { return v.panel.Path + "?id=" + url.QueryEscape(id) }
 
 // cursor is the part of a list that the URL asks for.
-func (v *panelVisit) cursor() api.Page { return api.Page{Cursor: v.parameter("cursor")} }
+func (v *panelVisit) cursor() paging.Page { return paging.Page{Cursor: v.parameter("cursor")} }
 
 // grid begins the table of a paged list.
 func (v *panelVisit) grid(next *string, empty string, columns ...string) *grid {
@@ -292,7 +294,7 @@ func (v *panelVisit) filter(fields ...entry) []entry {
 
 // showBadFilter shows a list's filter with what is wrong with it, in place of the list.
 func (v *panelVisit) showBadFilter(t tile, err error) error {
-	e := refusal(err)
+	e := callersFault(err)
 	if e == nil {
 		return err
 	}
@@ -302,8 +304,8 @@ func (v *panelVisit) showBadFilter(t tile, err error) error {
 }
 
 // everyItem reads a list to its end, or to 10,000 items.
-func everyItem[T any](v *panelVisit, list func(context.Context, *tenant.Scope, api.Page) (*api.List[T], error)) (items []T, err error) {
-	p := api.Page{Limit: 1000}
+func everyItem[T any](v *panelVisit, list func(context.Context, *tenant.Scope, paging.Page) (*paging.List[T], error)) (items []T, err error) {
+	p := paging.Page{Limit: 1000}
 	for range 10 {
 		l, err := list(v.ctx, v.scope, p)
 		if err != nil {

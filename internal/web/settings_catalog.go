@@ -8,7 +8,8 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/catalog"
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 	"sluice/query"
 )
@@ -40,7 +41,7 @@ var approvalCells = map[catalog.Approval]gridCell{
 }
 
 func (v *panelVisit) listCatalog() error {
-	c, err := v.admin.Catalog(v.ctx, v.scope, api.Page{})
+	c, err := v.admin.Catalog(v.ctx, v.scope, paging.Page{})
 	if err != nil {
 		return err
 	}
@@ -178,7 +179,7 @@ func (v *panelVisit) readToolTerms(into *admin.ToolSettings) (err error) {
 	if text := v.text("seatPriceUsd"); text != "" {
 		price, err := strconv.ParseFloat(ungrouped(strings.TrimPrefix(text, "$")), 64)
 		if err != nil {
-			return api.Invalid("seatPriceUsd %.64q is not an amount like 19.99", text)
+			return refusal.InvalidField("seatPriceUsd %.64q is not an amount like 19.99", text)
 		}
 		into.SeatPrice.Value = &price
 	}

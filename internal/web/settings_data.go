@@ -10,6 +10,8 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 	"sluice/query"
 )
@@ -56,7 +58,7 @@ func (v *panelVisit) showData() error {
 }
 
 // jobsTile refreshes by itself while a job is unfinished.
-func (v *panelVisit) jobsTile(jobs *api.List[admin.Job], empty string) tile {
+func (v *panelVisit) jobsTile(jobs *paging.List[admin.Job], empty string) tile {
 	t := tile{Title: "Jobs", Live: "jobs", Grid: v.grid(jobs.NextCursor, empty, "Job", "Asked for", "Status")}
 	for _, j := range jobs.Items {
 		t.Grid.add(textCell(jobTitle(j)), textCell(v.moment(&j.CreatedAt)), jobStatus(j))
@@ -106,7 +108,7 @@ func (v *panelVisit) exportEverything(userID, projectID string) (receipt, error)
 func (v *panelVisit) eventRange() (r admin.EventRange, whose string, err error) {
 	r = admin.EventRange{DeviceID: v.text("deviceId"), From: v.text("from"), To: v.text("to")}
 	if (r.DeviceID == "") == (v.text("member") == "") {
-		return r, "", api.Invalid("give either a member or a device")
+		return r, "", refusal.InvalidField("give either a member or a device")
 	}
 	if whose = "the device " + r.DeviceID; r.DeviceID == "" {
 		u, err := v.findMember(v.text("member"))
@@ -176,7 +178,7 @@ func deleteOrganizationTile() tile {
 // askToDelete wants the organization's name typed.
 func (v *panelVisit) askToDelete(name string) (question, error) {
 	if !strings.EqualFold(v.text("name"), name) {
-		return question{}, api.Invalid("name is “%s”", name)
+		return question{}, refusal.InvalidField("name is “%s”", name)
 	}
 	return question{"Delete " + name + "?", deletingOrganization + " This cannot be undone.", "Delete everything"}, nil
 }

@@ -9,8 +9,8 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/httpd/api"
 	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 // entryForm is a form that posts to its own page, unless it has an Action.
@@ -125,7 +125,7 @@ func (s *submission) number(name string) (*int64, error) {
 	}
 	n, err := strconv.ParseInt(ungrouped(text), 10, 64)
 	if err != nil {
-		return nil, api.Invalid("%s %.64q is not a whole number", name, text)
+		return nil, refusal.InvalidField("%s %.64q is not a whole number", name, text)
 	}
 	return &n, nil
 }
@@ -145,7 +145,7 @@ func (s *submission) requiredNumber(name string) (*int, error) {
 		return nil, err
 	}
 	if n == nil {
-		return nil, api.Missing(name)
+		return nil, refusal.MissingField(name)
 	}
 	return new(int(*n)), nil
 }
@@ -153,7 +153,7 @@ func (s *submission) requiredNumber(name string) (*int, error) {
 // newPassword reads the fields of newPasswordEntries.
 func (s *submission) newPassword(name string) (string, error) {
 	if s.raw(name) != s.raw("repeat") {
-		return "", api.Invalid("the two passwords differ")
+		return "", refusal.InvalidField("the two passwords differ")
 	}
 	return s.raw(name), nil
 }

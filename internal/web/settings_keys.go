@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"sluice/internal/admin"
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 )
 
@@ -61,7 +61,7 @@ func (v *panelVisit) createKey() (receipt, error) {
 }
 
 func (v *panelVisit) askRevokeKey() (question, error) {
-	keys, err := everyItem(v, func(ctx context.Context, scope *tenant.Scope, p api.Page) (*api.List[tenant.KeyInfo], error) {
+	keys, err := everyItem(v, func(ctx context.Context, scope *tenant.Scope, p paging.Page) (*paging.List[tenant.KeyInfo], error) {
 		return v.admin.Keys(ctx, scope, admin.KeyFilter{}, p)
 	})
 	q := question{"Revoke this key?", "Whatever uses it is refused within seconds. This cannot be undone.", "Revoke"}

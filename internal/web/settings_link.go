@@ -43,7 +43,7 @@ func (v *panelVisit) showLinkOffer() error {
 		return err
 	}
 	offer, err := v.auth.LinkOffer(v.ctx, caller)
-	if e := refusal(err); e != nil {
+	if e := callersFault(err); e != nil {
 		v.problem = cmp.Or(v.problem, e.Detail)
 		return v.showAccount()
 	} else if err != nil {

@@ -9,8 +9,11 @@ import (
 	"time"
 
 	"sluice/internal/admin"
-	"sluice/internal/httpd/api"
+	"sluice/internal/event"
 	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -180,7 +183,7 @@ func aliasesTile(u *tenant.User) tile {
 	g := &grid{Columns: []string{"Alias", ""}, Empty: "No aliases yet."}
 	for _, alias := range u.Aliases {
 		last := gridCell{Button: &rowButton{"Remove", alias, "unalias", alias}}
-		if alias == api.Fold(u.Email) {
+		if alias == event.FoldName(u.Email) {
 			last = gridCell{Badge: mark{Text: "Email"}}
 		}
 		g.add(textCell(alias), last)
@@ -206,8 +209,8 @@ func activationTile(u *tenant.User) tile {
 // suggests the first few hundred, to a role that may list them.
 func (v *panelVisit) memberEntry(label string, skip func(id string) bool) (entry, error) {
 	e := entry{Name: "member", Label: label, Hint: "Their email, an alias, or their full name.", Required: true}
-	users, err := v.admin.Users(v.ctx, v.scope, tenant.UserFilter{}, api.Page{Limit: 300})
-	if refusal(err) != nil {
+	users, err := v.admin.Users(v.ctx, v.scope, tenant.UserFilter{}, paging.Page{Limit: 300})
+	if callersFault(err) != nil {
 		return e, nil
 	} else if err != nil {
 		return e, err
@@ -231,34 +234,34 @@ func handleOf(u *tenant.User) string {
 // findMember returns the one whom an id, an alias or a whole name means. A part of
 // a name will not do, as it could pick the wrong person.
 func (v *panelVisit) findMember(text string) (*tenant.User, error) {
-	if err := api.RequiredText("member", &text); err != nil {
+	if err := valid.RequiredText("member", &text); err != nil {
 		return nil, err
 	}
-	users, err := everyItem(v, func(ctx context.Context, scope *tenant.Scope, p api.Page) (*api.List[*tenant.User], error) {
+	users, err := everyItem(v, func(ctx context.Context, scope *tenant.Scope, p paging.Page) (*paging.List[*tenant.User], error) {
 		return v.admin.Users(ctx, scope, tenant.UserFilter{Query: text}, p)
 	})
 	if err != nil {
 		return nil, err
 	}
-	if i := slices.IndexFunc(users, func(u *tenant.User) bool { return slices.Contains(u.Aliases, api.Fold(text)) }); i >= 0 {
+	if i := slices.IndexFunc(users, func(u *tenant.User) bool { return slices.Contains(u.Aliases, event.FoldName(text)) }); i >= 0 {
 		return users[i], nil
 	}
 	users = slices.DeleteFunc(users, func(u *tenant.User) bool { return !strings.EqualFold(u.Name, text) })
 	if len(users) > 1 {
-		return nil, api.Invalid("%d members are named “%s”; give an email, an alias, or the id from the address of their page", len(users), text)
+		return nil, refusal.InvalidField("%d members are named “%s”; give an email, an alias, or the id from the address of their page", len(users), text)
 	} else if len(users) == 1 {
 		return users[0], nil
 	}
 	u, err := v.admin.User(v.ctx, v.scope, text)
-	if refusal(err) != nil {
-		return nil, api.Invalid("no member has the email, alias or name “%s”", text)
+	if callersFault(err) != nil {
+		return nil, refusal.InvalidField("no member has the email, alias or name “%s”", text)
 	}
 	return u, err
 }
 
 func (v *panelVisit) invite() (receipt, error) {
 	invited, err := v.admin.Invite(v.ctx, v.scope, tenant.Invitee{Email: v.text("email"), Name: v.text("name"), Role: v.text("role")})
-	if e := refusal(err); e != nil && e.Code == "already_member" {
+	if e := callersFault(err); e != nil && e.Code == "already_member" {
 		return receipt{}, problem.New(e.Status, e.Code, "email belongs to a member who can already sign in")
 	} else if err != nil {
 		return receipt{}, err
@@ -304,7 +307,7 @@ func (v *panelVisit) askMerge() (question, error) {
 		return question{}, err
 	}
 	if former.ID == kept.ID {
-		return question{}, api.Invalid("that is this member; name the one who is to disappear")
+		return question{}, refusal.InvalidField("that is this member; name the one who is to disappear")
 	}
 	v.sent.Set("member", former.ID) // the answer is about this person, whoever has the name by then
 	return question{

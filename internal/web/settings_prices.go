@@ -7,7 +7,7 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/catalog"
-	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 	"sluice/query"
 )
@@ -39,7 +39,7 @@ func priceURL(model string) string {
 }
 
 func (v *panelVisit) listPrices() error {
-	prices, err := v.admin.Prices(v.ctx, v.scope, "", api.Page{})
+	prices, err := v.admin.Prices(v.ctx, v.scope, "", paging.Page{})
 	if err != nil {
 		return err
 	}
@@ -70,7 +70,7 @@ func rateCell(r catalog.Rate) gridCell {
 // it, so ClickHouse being down does not fail the page.
 func (v *panelVisit) unpricedTile(prices []catalog.ModelPrice) (t tile, shown bool) {
 	t = tile{Title: "Seen without a price", Text: "The models with the most unpriced tokens in the last 30 days. Choose one to give it a price."}
-	models, err := v.query.Models(v.ctx, v.scope, query.Filter{}, query.Ranking{OrderBy: "unpricedTokens", Page: api.Page{Limit: 1000}})
+	models, err := v.query.Models(v.ctx, v.scope, query.Filter{}, query.Ranking{OrderBy: "unpricedTokens", Page: paging.Page{Limit: 1000}})
 	if err != nil {
 		slog.Warn("cannot list the unpriced models", "error", err)
 		t.Text = "The models in use cannot be read just now."
@@ -119,7 +119,7 @@ func (v *panelVisit) showPrice() error {
 func (v *panelVisit) showNewPrice() error {
 	model := v.parameter("model")
 	if model != "" && v.problem == "" {
-		found, err := v.admin.Prices(v.ctx, v.scope, model, api.Page{})
+		found, err := v.admin.Prices(v.ctx, v.scope, model, paging.Page{})
 		if err != nil {
 			return err
 		}

@@ -7,9 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -34,7 +32,7 @@ const (
 	actionsValue = "pageActions"
 )
 
-var errPageChanged = problem.New(fasthttp.StatusConflict, "page_changed",
+var errPageChanged = refusal.New(refusal.Conflict, "page_changed",
 	"Nothing was done, because this changed while your page was open. The page now shows how it stands.")
 
 // refuseAsChanged has the visitor look again, so no form is filled in with what they sent.
@@ -131,7 +129,7 @@ func (v *panelVisit) mergeChanges() error {
 		}
 	}
 	if len(clashes) > 0 {
-		return problem.New(fasthttp.StatusConflict, "edit_conflict",
+		return refusal.New(refusal.Conflict, "edit_conflict",
 			"Nothing was saved, because someone made a change while your page was open: %s. To replace their change with yours, save again.",
 			strings.Join(clashes, "; "))
 	}

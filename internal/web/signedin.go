@@ -60,7 +60,7 @@ func postedField(req *fasthttp.RequestCtx, name string) string {
 func (s *Site) signedIn(h func(context.Context, *fasthttp.RequestCtx, *tenant.Scope) error) handler {
 	return func(ctx context.Context, req *fasthttp.RequestCtx) error {
 		scope, err := s.visitor(ctx, req)
-		if err != nil && refusal(err) == nil {
+		if err != nil && callersFault(err) == nil {
 			return err // an outage signs nobody out
 		}
 		signedOut := err != nil

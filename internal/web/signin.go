@@ -2,7 +2,6 @@ package web
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"net/url"
 	"strconv"
@@ -14,6 +13,7 @@ import (
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
 	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -30,7 +30,7 @@ const (
 	maxNextBytes = 1000
 )
 
-var errSignedOut = problem.New(fasthttp.StatusUnauthorized, "signed_out", "sign in first")
+var errSignedOut = refusal.New(refusal.Unauthenticated, "signed_out", "sign in first")
 
 // localPath returns next if it is a path on this server, and else "/". Browsers
 // drop tabs and newlines from a URL, and read a backslash as a slash.
@@ -56,7 +56,7 @@ func (s *Site) visitor(ctx context.Context, req *fasthttp.RequestCtx) (*tenant.S
 		if err == nil && scope.Kind != tenant.Token {
 			return nil, errSignedOut
 		}
-		if refusal(err) == nil {
+		if callersFault(err) == nil {
 			return scope, err
 		}
 	}
@@ -73,9 +73,9 @@ func (s *Site) visitor(ctx context.Context, req *fasthttp.RequestCtx) (*tenant.S
 	return s.auth.Authenticate([]byte(grant.Token))
 }
 
-// refusal returns err if it turns the visitor down, and nil if it is an outage.
-func refusal(err error) *problem.Error {
-	e, ok := errors.AsType[*problem.Error](err)
+// callersFault returns err if it turns the visitor down, and nil if it is an outage.
+func callersFault(err error) *problem.Error {
+	e, ok := problem.As(err)
 	if !ok || e.Status >= fasthttp.StatusTooManyRequests {
 		return nil
 	}

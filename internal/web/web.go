@@ -15,7 +15,7 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/auth"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 	"sluice/query"
 )
@@ -79,7 +79,7 @@ func page(h handler) fasthttp.RequestHandler {
 		req.Response.Header.Set("Referrer-Policy", "same-origin")
 		req.Response.Header.Set("Cache-Control", "no-store")
 		if crossSite(req) {
-			renderError(req, problem.New(fasthttp.StatusForbidden, "cross_site",
+			renderError(req, refusal.New(refusal.Forbidden, "cross_site",
 				"this form was sent from another site; behind a proxy, pass on the Host header"))
 			return
 		}

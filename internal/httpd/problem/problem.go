@@ -1,5 +1,6 @@
 // Package problem writes replies: JSON for a success, and an RFC 9457 problem
 // document, with a stable code and a detail that names the cause, for the rest.
+// It is the one place where an error gets its HTTP status.
 package problem
 
 import (
@@ -10,9 +11,12 @@ import (
 	"strconv"
 
 	"github.com/valyala/fasthttp"
+
+	"sluice/internal/lib/refusal"
 )
 
-// Error is a failure that the caller may be told about.
+// Error is a failed request as HTTP reports it. Only the code that reads requests makes
+// one, for faults such as a body that is too large. All other code returns a refusal.
 type Error struct {
 	Status int
 	// Code is for programs, and never changes. Detail is for people.
@@ -48,10 +52,30 @@ func (e *Error) Document() Document {
 	return Document{"about:blank", fasthttp.StatusMessage(e.Status), e.Status, e.Code, e.Detail}
 }
 
-// From returns the Error in err. Any other error comes from an engine: it is
-// logged, since its text is not for callers, and becomes Unavailable.
+var statuses = map[refusal.Kind]int{
+	refusal.Invalid:         fasthttp.StatusBadRequest,
+	refusal.Unauthenticated: fasthttp.StatusUnauthorized,
+	refusal.Forbidden:       fasthttp.StatusForbidden,
+	refusal.NotFound:        fasthttp.StatusNotFound,
+	refusal.Conflict:        fasthttp.StatusConflict,
+	refusal.TooHeavy:        fasthttp.StatusUnprocessableEntity,
+	refusal.TooMany:         fasthttp.StatusTooManyRequests,
+	refusal.Unavailable:     fasthttp.StatusServiceUnavailable,
+	refusal.Failed:          fasthttp.StatusInternalServerError,
+}
+
+// As returns the Error for err, if err is one or is a refusal.
+func As(err error) (*Error, bool) {
+	if r, ok := refusal.As(err); ok {
+		return &Error{Status: statuses[r.Kind], Code: r.Code, Detail: r.Detail, RetryAfter: r.RetryAfter}, true
+	}
+	return errors.AsType[*Error](err)
+}
+
+// From returns the Error for any err. One that As does not know comes from an engine:
+// it is logged, since its text is not for callers, and becomes Unavailable.
 func From(ctx *fasthttp.RequestCtx, err error) *Error {
-	if e, ok := errors.AsType[*Error](err); ok {
+	if e, ok := As(err); ok {
 		return e
 	}
 	slog.Error("request failed", "method", string(ctx.Method()), "path", string(ctx.Path()), "error", err)

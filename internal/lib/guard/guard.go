@@ -7,16 +7,15 @@ package guard
 import (
 	"context"
 	"log/slog"
-	"net/http"
 	"runtime/debug"
 
 	"golang.org/x/sync/errgroup"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 // ErrPanicked is a 500 to a request, and fails a job. It tells nothing of the cause.
-var ErrPanicked = problem.New(http.StatusInternalServerError, "internal", "the server failed on this request; its log says why")
+var ErrPanicked = refusal.New(refusal.Failed, "internal", "the server failed on this request; its log says why")
 
 // Run returns what work does. If work panics, Run logs the cause and the stack,
 // and returns ErrPanicked. Work must release its locks with defer.

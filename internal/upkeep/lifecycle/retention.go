@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"sluice/internal/event/wire"
-	"sluice/internal/httpd/api"
 	"sluice/internal/job"
+	"sluice/internal/lib/calendar"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -30,7 +30,7 @@ func due(r tenant.Retention) (tenant.Retention, error) {
 	year, month, day := time.Now().Add(-time.Duration(r.Days) * 24 * time.Hour).In(zone).Date()
 	date := time.Date(year, month, day, 0, 0, 0, 0, time.UTC)
 	if first := date.Unix() / daySeconds; first > int64(r.FirstOpenDay) {
-		midnight := uint32(max(0, api.FirstSecond(date, zone)))
+		midnight := uint32(max(0, calendar.FirstSecond(date, zone)))
 		r.ExpiredBefore, r.FirstOpenDay = max(r.ExpiredBefore, midnight-midnight%wire.SliceSeconds), uint32(first)
 	}
 	return r, nil

@@ -1,23 +1,26 @@
-package api
+// Package calendar reads dates, and finds where they begin in a time zone.
+package calendar
 
 import (
 	"sort"
 	"time"
+
+	"sluice/internal/lib/refusal"
 )
 
 // These years lie well inside what ClickHouse's Date can hold.
 const FirstYear, lastYear = 1971, 2100
 
-// Date reads a day on a calendar, as its midnight in UTC.
-func Date(field, text string) (time.Time, error) {
+// Parse reads a day on a calendar, as its midnight in UTC.
+func Parse(field, text string) (time.Time, error) {
 	t, err := time.Parse(time.DateOnly, text)
 	switch {
 	case text == "":
-		return t, Missing(field)
+		return t, refusal.MissingField(field)
 	case err != nil:
-		return t, Invalid("%s %.64q is not a date; write it like 2026-03-02", field, text)
+		return t, refusal.InvalidField("%s %.64q is not a date; write it like 2026-03-02", field, text)
 	case t.Year() < FirstYear || t.Year() > lastYear:
-		return t, Invalid("%s %q is outside the years %d to %d", field, text, FirstYear, lastYear)
+		return t, refusal.InvalidField("%s %q is outside the years %d to %d", field, text, FirstYear, lastYear)
 	}
 	return t, nil
 }
