@@ -18,7 +18,6 @@ import (
 	"time"
 
 	"sluice/internal/client/activitywatch"
-	"sluice/internal/client/timeline"
 )
 
 // The values of Config.Source.
@@ -45,35 +44,6 @@ type Config struct {
 	Interval time.Duration
 	// Once ends the agent after one sync, with its problems as the error.
 	Once bool
-}
-
-// state is what the agent keeps between runs, and what status shows.
-type state struct {
-	// Account is the login that the rest belongs to.
-	Account account                    `json:"account"`
-	Cursors map[string]timeline.Cursor `json:"cursors"`
-	Tracker timeline.Cursor            `json:"tracker"`
-	// Buffer is what the buffer held. It is nil only in an older agent's state.
-	Buffer []segment `json:"buffer"`
-	// RetryAt is the end of the server's last Retry-After.
-	RetryAt time.Time `json:"retryAt,omitzero"`
-
-	Source        string           `json:"source"`
-	ReadTo        time.Time        `json:"readTo,omitzero"`
-	Titles        bool             `json:"titles"`
-	LastSync      time.Time        `json:"lastSync,omitzero"`
-	Recent        []timeline.Event `json:"recent"`
-	Rejected      int              `json:"rejected"`
-	LastRejection string           `json:"lastRejection,omitempty"`
-	ReadProblem   string           `json:"readProblem,omitempty"`
-	SendProblem   string           `json:"sendProblem,omitempty"`
-
-	// Dropped counts the events that the buffer lost, and ReadAgain those of them
-	// for which the agent moved its cursors in ActivityWatch back.
-	Dropped   int `json:"dropped"`
-	ReadAgain int `json:"readAgain,omitempty"`
-	// StartedOver is when the agent last found its state damaged.
-	StartedOver time.Time `json:"startedOver,omitzero"`
 }
 
 type agent struct {
@@ -139,12 +109,6 @@ func newAgent(f Folder, c Config) (a *agent, err error) {
 	}
 	a.buffer.expect(a.state)
 	return a, nil
-}
-
-// save stores the state, with the segments that the buffer is to hold.
-func (a *agent) save(segments []segment) error {
-	a.state.Buffer = append([]segment{}, segments...) // never nil
-	return store(a.folder, stateFile, a.state)
 }
 
 func (a *agent) loop(ctx context.Context) error {

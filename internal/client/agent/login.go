@@ -1,19 +1,13 @@
 package agent
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
-	"fmt"
-	"io"
-	"net/http"
+	"io/fs"
 	"os"
-	"runtime"
-	"strings"
 	"time"
 
 	"github.com/zalando/go-keyring"
@@ -92,78 +86,29 @@ func (f Folder) Login(ctx context.Context, l Login, to Terminal) error {
 	return nil
 }
 
-func (f Folder) keyPlace(a account) string {
-	if a.InKeyring {
-		return "the system keyring"
+// Logout stops the agent, and removes its key and all that it has recorded.
+func (f Folder) Logout(ctx context.Context, to Terminal) error {
+	a, err := load[account](f, accountFile)
+	if errors.Is(err, fs.ErrNotExist) {
+		to.say("Not logged in.")
+		return nil
 	}
-	return f.path(keyFile)
-}
-
-// grant is the reply to signing in, or to registering a device.
-type grant struct {
-	Token        string `json:"token"`
-	RefreshToken string `json:"refreshToken"`
-	DeviceID     string `json:"deviceId"`
-	APIKey       string `json:"apiKey"`
-}
-
-func (l Login) register(ctx context.Context, name, fingerprint string) (grant, error) {
-	device := map[string]string{"name": name, "type": runtime.GOOS, "agentVersion": l.Version, "fingerprint": fingerprint}
-	bearer := strings.TrimSpace(l.Key)
-	if bearer != "" {
-		device["userId"] = l.User
-	} else {
-		signIn, err := l.post(ctx, "/api/auth/login", "", map[string]string{"email": l.User, "password": l.Password, "organizationId": l.OrganizationID})
-		if err != nil {
-			return grant{}, fmt.Errorf("sign in to %s: %w", l.URL, err)
-		}
-		bearer = signIn.Token
-		defer func() {
-			// Nobody else has the tokens, so a failure leaves only a row that expires.
-			_, _ = l.post(ctx, "/api/auth/logout", "", map[string]string{"refreshToken": signIn.RefreshToken})
-		}()
+	if _, err := f.Stop(ctx); err != nil {
+		return err
 	}
-	g, err := l.post(ctx, "/api/devices/register", bearer, device)
-	if err != nil {
-		return grant{}, fmt.Errorf("register the device at %s: %w", l.URL, err)
+	waiting := f.waiting()
+	if err := f.forgetKey(ctx, a); err != nil {
+		to.warn("%v", err)
 	}
-	return g, nil
-}
-
-// A redirect could carry the password to another host.
-var loginClient = &http.Client{
-	Timeout:       30 * time.Second,
-	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-}
-
-func (l Login) post(ctx context.Context, path, bearer string, fields map[string]string) (g grant, err error) {
-	body, _ := json.Marshal(fields) // strings
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, l.URL+path, bytes.NewReader(body))
-	if err != nil {
-		return g, err
+	if err := errors.Join(os.RemoveAll(f.path(bufferDir)), remove(f.path(stateFile)), remove(f.path(accountFile))); err != nil {
+		return err
 	}
-	request.Header.Set("Content-Type", "application/json")
-	if bearer != "" {
-		request.Header.Set("Authorization", "Bearer "+bearer)
+	to.say("Logged out. The server keeps what it has received, and lists the device until you revoke it there.")
+	if waiting > 0 {
+		to.say("Discarded %s that had not been sent.", events(waiting))
 	}
-	reply, err := loginClient.Do(request)
-	if err != nil {
-		return g, errors.Unwrap(err)
+	if _, installed := autostart(); installed {
+		to.say("To keep it from starting with your desktop, run: sluice-agent uninstall")
 	}
-	defer reply.Body.Close()
-	decoder, refusal := json.NewDecoder(io.LimitReader(reply.Body, 1<<20)), &sender.Refusal{Status: reply.StatusCode}
-	switch place, _ := reply.Location(); {
-	case reply.StatusCode < http.StatusMultipleChoices:
-		if decoder.Decode(&g) == nil && cmp.Or(g.Token, g.APIKey) != "" {
-			return g, nil
-		}
-	case place != nil:
-		refusal.Detail = fmt.Sprintf("it redirects to %s://%s; check --url", place.Scheme, place.Host)
-	default:
-		_ = decoder.Decode(refusal) // a page leaves it empty
-	}
-	if refusal.Detail == "" || reply.StatusCode == http.StatusNotFound {
-		refusal.Detail = "Sluice is not at that address; check --url"
-	}
-	return g, refusal
+	return nil
 }

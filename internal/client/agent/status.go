@@ -3,42 +3,10 @@ package agent
 import (
 	"cmp"
 	"errors"
-	"fmt"
-	"io"
 	"io/fs"
-	"time"
 
 	"github.com/dustin/go-humanize"
 )
-
-// Terminal is where a command talks to its user.
-type Terminal struct{ Out, Err io.Writer }
-
-func (t Terminal) say(format string, args ...any) { fmt.Fprintf(t.Out, format+"\n", args...) }
-
-func (t Terminal) warn(format string, args ...any) {
-	fmt.Fprintf(t.Err, "Warning: "+format+".\n", args...)
-}
-
-func (t Terminal) row(name, format string, args ...any) {
-	t.say("%-12s%s", name, fmt.Sprintf(format, args...))
-}
-
-func clock(at time.Time) string { return at.Local().Format(time.DateTime) }
-
-func when(at time.Time) string {
-	if at.IsZero() {
-		return "never"
-	}
-	return fmt.Sprintf("%s (%s)", clock(at), humanize.Time(at))
-}
-
-func events(count int) string {
-	if count == 1 {
-		return "1 event"
-	}
-	return humanize.Comma(int64(count)) + " events"
-}
 
 // current returns the login, and the state unless that is another device's.
 func (f Folder) current() (account, state, error) {

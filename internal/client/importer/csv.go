@@ -1,107 +1,131 @@
 package importer
 
 import (
-	"bufio"
+	"bytes"
+	"cmp"
 	"errors"
+	"fmt"
 	"io"
+	"regexp"
+	"slices"
 	"strings"
+
+	"sluice/internal/event"
 )
 
-// maxCellLines is how far a quoted cell may run.
-const maxCellLines = 100
+// maxTitleLines may stand above a header.
+const maxTitleLines = 50
 
-// lineReader splits text at LF, CRLF or CR, and can look ahead.
-type lineReader struct {
-	in *bufio.Reader
-	// ahead holds the lines from number on, with their ends.
-	ahead  []string
-	number int
-	err    error
-}
+var separatorNames = map[byte]string{',': "commas", ';': "semicolons", '\t': "tabs", '|': "bars"}
 
-func newLineReader(r io.Reader) *lineReader {
-	return &lineReader{in: bufio.NewReaderSize(r, headBytes), number: 1}
-}
-
-// peek returns the line n after the current one, or "" past the last. A line of
-// maxRowBytes or more has lost its rest.
-func (l *lineReader) peek(n int) string {
-	for len(l.ahead) <= n && l.err == nil {
-		var line []byte
-		for ended := false; !ended; {
-			var b byte
-			if b, l.err = l.in.ReadByte(); l.err != nil {
-				break
+// findHeader skips to the first line that names a time and one more field, and
+// returns the separator with which it names the most, or 0.
+func findHeader(lines *lineReader) (best byte) {
+	for ; lines.number <= maxTitleLines && lines.peek(0) != ""; lines.skip(1) {
+		most := 1
+		for _, separator := range []byte(",;\t|") {
+			names, _ := lines.split(separator, nil)
+			var named fieldSet
+			known := 0
+			for _, name := range names[:min(len(names), 1000)] {
+				if len(name) > event.MaxNameBytes {
+					continue
+				}
+				if c := headerColumn(name); c.field != fieldUnknown {
+					named.add(c.field)
+					known++
+				}
 			}
-			if ended = b == '\n'; b == '\r' {
-				next, _ := l.in.Peek(1)
-				ended = string(next) != "\n"
-			}
-			if len(line) < maxRowBytes {
-				line = append(line, b)
+			if known > most && named.has(fieldTimestamp, fieldStart, fieldEnd, fieldSummary) {
+				best, most = separator, known
 			}
 		}
-		l.ahead = append(l.ahead, string(line))
+		if best != 0 {
+			break
+		}
 	}
-	if n >= len(l.ahead) {
+	return best
+}
+
+func hasHeader(text []byte) bool { return findHeader(newLineReader(bytes.NewReader(text))) != 0 }
+
+// decoration is what database clients and people put between and after rows.
+var decoration = regexp.MustCompile(`^(?:[-=+|,;\t ]*|\x1a|#[^,;\t|]*[,;\t|]*|\(\d+ rows?(?: affected)?\)|Completion time: .*)$`)
+
+// sheetRows reads CSV.
+func (f *file) sheetRows(text io.Reader, visit func(*row) error) error {
+	lines := newLineReader(text)
+	first := strings.TrimSpace(lines.peek(0))
+	if f.separator = findHeader(lines); f.separator == 0 {
+		return cmp.Or(lines.failure(), fmt.Errorf("it is not JSON, and none of its first %d lines is a header with a column timestamp or "+
+			"startTime and one like userId; line 1 is %s", maxTitleLines, event.Quote([]byte(first))))
+	}
+	header, taken := lines.split(f.separator, nil)
+	for len(header) > 0 && strings.TrimSpace(header[len(header)-1]) == "" {
+		header = header[:len(header)-1]
+	}
+	var columns []column
+	columns, f.ignored = headerColumns(header)
+	guarded := slices.ContainsFunc(columns, func(c column) bool { return c.field == fieldLocalTwin })
+	var (
+		r     row
+		cells []string
+	)
+	for lines.skip(taken); lines.peek(0) != ""; lines.skip(taken) {
+		cells, taken = lines.split(f.separator, cells[:0])
+		given, last := len(cells), lines.peek(taken-1)
+		for i := range cells {
+			cells[i] = strings.TrimSpace(cells[i])
+		}
+		for len(cells) > 0 && cells[len(cells)-1] == "" {
+			cells = cells[:len(cells)-1]
+		}
+		repeatsHeader := slices.EqualFunc(cells, header, func(a, b string) bool { return a == strings.TrimSpace(b) })
+		if len(cells) == 0 || repeatsHeader || decoration.MatchString(strings.TrimSpace(lines.peek(0))) {
+			continue
+		}
+		r.reset(lines.number)
+		switch r.short = given < len(header); {
+		case len(last) >= maxRowBytes:
+			r.fault = errLongRow.Error()
+		case len(cells) > len(header):
+			r.fault = fmt.Sprintf("the row has %d cells and the header %d; put quotes around text and numbers that hold %s",
+				len(cells), len(header), separatorNames[f.separator])
+		case r.short && !strings.ContainsAny(last, "\r\n"):
+			r.fault = fmt.Sprintf("the file ends after %d of this row's %d cells", given, len(header))
+		}
+		for i, c := range columns {
+			var text string
+			if i < len(cells) {
+				text = cellText(cells[i], c.field, guarded)
+			}
+			r.add(cell{column: c, text: text, exact: guarded && !c.field.isNumber()})
+		}
+		if err := visit(&r); err != nil {
+			return err
+		}
+	}
+	return lines.failure()
+}
+
+var errLongRow = errors.New("the row is longer than the limit of 4 MiB")
+
+// cellText undoes the ways in which tables spell an absent value, and keep text
+// from becoming a formula or a number. Sluice's own export only does the second.
+func cellText(text string, f field, guarded bool) string {
+	if guarded {
+		return strings.TrimPrefix(text, "'")
+	}
+	switch text {
+	case "NULL", "null", `\N`, "(null)":
 		return ""
-	}
-	return l.ahead[n]
-}
-
-func (l *lineReader) skip(lines int) {
-	l.ahead, l.number = l.ahead[lines:], l.number+lines
-}
-
-func (l *lineReader) failure() error {
-	if errors.Is(l.err, io.EOF) {
-		return nil
-	}
-	return l.err
-}
-
-// split returns the cells that begin on the current line, and how many lines they
-// take. A quote that does not enclose a whole cell is text, so that it costs no
-// other row: encoding/csv would read on to the next quote, however far away.
-func (l *lineReader) split(separator byte, cells []string) (_ []string, lines int) {
-	rest, last := strings.TrimPrefix(l.peek(0), byteOrderMark), 0
-	for {
-		text, after, end, ok := l.quoted(rest, last, separator)
-		if !ok {
-			text, after, end = rest, "", last
-			if i := strings.IndexByte(rest, separator); i >= 0 {
-				text, after = rest[:i], rest[i:]
-			}
-		}
-		if cells, last = append(cells, text), end; after == "" || after[0] != separator {
-			return cells, last + 1
-		}
-		rest = after[1:]
-	}
-}
-
-// quoted reads a quoted cell at the start of rest, which is part of a line. It
-// returns what follows the cell, and on which line.
-func (l *lineReader) quoted(rest string, line int, separator byte) (text, after string, end int, ok bool) {
-	if rest, ok = strings.CutPrefix(strings.TrimLeft(rest, " "), `"`); !ok {
-		return "", "", 0, false
-	}
-	var cell strings.Builder
-	for end = line; rest != "" && end < line+maxCellLines && cell.Len() < maxRowBytes; {
-		before, tail, found := strings.Cut(rest, `"`)
-		switch cell.WriteString(before); {
-		case !found:
-			end++
-			rest = l.peek(end)
-		case strings.HasPrefix(tail, `"`):
-			cell.WriteByte('"')
-			if rest = tail[1:]; rest == "" {
-				return "", "", 0, false
-			}
-		default:
-			after = strings.TrimLeft(tail, " ")
-			return cell.String(), after, end, after == "" || after[0] == separator || after[0] == '\r' || after[0] == '\n'
+	case "NaN", "nan", "NaT", "NA", "N/A", "n/a", "#N/A", "None", "-", "–", "—":
+		if f.isTime() || f.isNumber() {
+			return ""
 		}
 	}
-	return "", "", 0, false
+	if len(text) > 2 && strings.HasPrefix(text, `="`) && strings.HasSuffix(text, `"`) {
+		return text[2 : len(text)-1]
+	}
+	return text
 }

@@ -8,14 +8,6 @@
 // Every instant and length here is in milliseconds, and instants are Unix time.
 package timeline
 
-import (
-	"encoding/hex"
-	"encoding/json"
-	"fmt"
-	"hash/fnv"
-	"time"
-)
-
 // Changing any of these moves cut points, so that history read again counts twice.
 const (
 	second = int64(1000)
@@ -64,45 +56,3 @@ func Latest(spans []Span) (end int64) {
 
 // CellStart is the start of the cell that holds an instant.
 func CellStart(at int64) int64 { return at - at%cellLength }
-
-// Event is all that ever leaves the machine.
-type Event struct {
-	ID          string  `json:"id,omitempty"`
-	Type        string  `json:"type"`
-	DeviceID    string  `json:"deviceId"`
-	SessionID   string  `json:"sessionId,omitempty"`
-	Timestamp   string  `json:"timestamp"`
-	Duration    float64 `json:"duration,omitempty"`
-	Application string  `json:"application,omitempty"`
-	Domain      string  `json:"domain,omitempty"`
-	WindowTitle string  `json:"windowTitle,omitempty"`
-}
-
-// Line is the event as JSON, without a newline.
-func (e Event) Line() []byte {
-	line, _ := json.Marshal(e) // strings and a finite number
-	return line
-}
-
-// Timestamp spells an instant as events do.
-func Timestamp(at int64) string {
-	return time.UnixMilli(at).UTC().Format("2006-01-02T15:04:05.000Z")
-}
-
-// newEvent leaves the title out of the id, which must neither depend on whether
-// titles are sent nor betray one.
-func newEvent(host, kind, application string, at, length int64) Event {
-	return Event{
-		ID: digest(at, host, kind, application), Type: kind, DeviceID: host,
-		Timestamp: Timestamp(at), Duration: float64(length) / float64(second), Application: application,
-	}
-}
-
-func digest(at int64, texts ...string) string {
-	h := fnv.New64a()
-	fmt.Fprint(h, at)
-	for _, text := range texts {
-		fmt.Fprint(h, "\x00", text)
-	}
-	return hex.EncodeToString(h.Sum(nil))
-}

@@ -2,7 +2,6 @@ package demo
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"slices"
@@ -112,18 +111,4 @@ func fullName(person int) string {
 		names[i] = strings.ToUpper(name[:1]) + name[1:]
 	}
 	return strings.Join(names, " ")
-}
-
-// call makes a request that must succeed, and decodes its reply into answer unless that is nil.
-func (s *sender) call(ctx context.Context, method, path, body string, answer any) error {
-	status, reply, err := s.request(ctx, method, path, []byte(body))
-	switch {
-	case err != nil:
-		return err
-	case status >= http.StatusMultipleChoices:
-		return refused(method, path, status, reply)
-	case answer == nil:
-		return nil
-	}
-	return json.Unmarshal(reply, answer)
 }

@@ -123,3 +123,17 @@ func (s *sender) warnOnce(message, cause string) {
 		slog.Warn(message, "cause", cause)
 	}
 }
+
+// call makes a request that must succeed, and decodes its reply into answer unless that is nil.
+func (s *sender) call(ctx context.Context, method, path, body string, answer any) error {
+	status, reply, err := s.request(ctx, method, path, []byte(body))
+	switch {
+	case err != nil:
+		return err
+	case status >= http.StatusMultipleChoices:
+		return refused(method, path, status, reply)
+	case answer == nil:
+		return nil
+	}
+	return json.Unmarshal(reply, answer)
+}
