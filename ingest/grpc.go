@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"sluice/internal/event"
-	"sluice/internal/httpd/problem"
 	"sluice/internal/httpd/server"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/otlp"
 )
 
@@ -47,7 +47,7 @@ func (c *Collector) GRPC() http.Handler {
 func (c *Collector) serveGRPC(req *http.Request) (reply []byte, err error) {
 	export := otlp.Export{Signal: otlp.SignalOf(req.URL.Path)}
 	if export.Signal == nil {
-		return nil, problem.New(http.StatusNotFound, "not_found", "this server has no method %.200q; it takes OTLP's logs, traces and metrics", req.URL.Path)
+		return nil, refusal.New(refusal.NotFound, "not_found", "this server has no method %.200q; it takes OTLP's logs, traces and metrics", req.URL.Path)
 	}
 	credential := export.SetCaller(req.Header.Get("Authorization"), req.Header.Get(otlp.UserHeader))
 	scope, err := c.auth.Authenticate(credential)
@@ -69,7 +69,7 @@ func readMessage(req *http.Request, b *server.Body) ([]byte, error) {
 	}
 	packed, size := prefix[0] != 0, binary.BigEndian.Uint32(prefix[1:])
 	if size > event.MaxWireBytes {
-		return nil, problem.New(http.StatusRequestEntityTooLarge, "body_too_large",
+		return nil, refusal.New(refusal.TooLarge, "body_too_large",
 			"the message has %d bytes, over the limit of %d MiB on the wire; split it", size, event.MaxWireBytes>>20)
 	}
 	message, err := b.ReadFull(req.Body, int(size))

@@ -22,6 +22,7 @@ import (
 	"sluice/internal/event"
 	"sluice/internal/event/wire"
 	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/store/stream"
 	"sluice/internal/tenant"
 )
@@ -39,16 +40,16 @@ var (
 )
 
 var (
-	errStreamFull = &problem.Error{
-		Status: fasthttp.StatusServiceUnavailable, Code: "stream_full", RetryAfter: 5,
+	errStreamFull = &refusal.Error{
+		Kind: refusal.Unavailable, Code: "stream_full", RetryAfter: 5,
 		Detail: "the stream is full of events that wait to be processed; send the same batch again",
 	}
-	errStreamShare = &problem.Error{
-		Status: fasthttp.StatusServiceUnavailable, Code: "stream_full", RetryAfter: 5,
+	errStreamShare = &refusal.Error{
+		Kind: refusal.Unavailable, Code: "stream_full", RetryAfter: 5,
 		Detail: "the stream is nearly full, and this organization's events take more than a fair share of it; send the same batch again",
 	}
-	errStreamDown = &problem.Error{
-		Status: fasthttp.StatusServiceUnavailable, Code: "stream_unavailable", RetryAfter: 2,
+	errStreamDown = &refusal.Error{
+		Kind: refusal.Unavailable, Code: "stream_unavailable", RetryAfter: 2,
 		Detail: "the stream cannot store events at present; send the same batch again",
 	}
 )
@@ -122,7 +123,7 @@ func (c *Collector) handle(ctx *fasthttp.RequestCtx, only event.Type) error {
 // open begins a request, if its sender may send now. The caller must close it.
 func (c *Collector) open(scope *tenant.Scope, hasEvents bool, now time.Time) (*request, *tenant.Meter, error) {
 	if scope.Kind == tenant.ReadKey {
-		return nil, nil, problem.New(fasthttp.StatusForbidden, "forbidden", "this key's scope is read; send events with an ingest key or a device key")
+		return nil, nil, refusal.New(refusal.Forbidden, "forbidden", "this key's scope is read; send events with an ingest key or a device key")
 	}
 	meter, err := c.directory.Admit(scope.Org, hasEvents)
 	if err != nil {
@@ -161,14 +162,12 @@ func (c *Collector) commit(b *wire.Batch) error {
 }
 
 // refuse counts a failed request, and returns what its sender may be told.
-func refuse(path string, err error) *problem.Error {
-	e, told := problem.As(err)
-	if b, ok := errors.AsType[*event.BodyError](err); ok {
-		e = &problem.Error{Status: b.Status, Code: b.Code, Detail: b.Detail}
-	} else if !told {
+func refuse(path string, err error) *refusal.Error {
+	e, ok := refusal.As(err)
+	if !ok {
 		slog.Error("request failed", "path", path, "error", err)
 		e = problem.Unavailable
 	}
-	refusedRequests.WithLabelValues(strconv.Itoa(e.Status), e.Code).Inc()
+	refusedRequests.WithLabelValues(strconv.Itoa(problem.Of(e).Status), e.Code).Inc()
 	return e
 }

@@ -2,7 +2,6 @@ package ingest
 
 import (
 	"bytes"
-	"strconv"
 	"time"
 
 	"github.com/fasthttp/router"
@@ -11,7 +10,9 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/event"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/httpd/server"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/otlp"
 	"sluice/internal/tenant"
 )
@@ -56,18 +57,13 @@ func (c *Collector) serveOTLP(ctx *fasthttp.RequestCtx, signal *otlp.Signal) {
 		return
 	}
 	e := refuse(string(ctx.Path()), err)
-	ctx.SetStatusCode(e.Status)
 	ctx.SetBody(export.Refusal(e))
-	switch e.Status {
-	case fasthttp.StatusRequestTimeout: // which exporters would not retry
+	failure := problem.Of(e)
+	if e.Kind == refusal.TooSlow { // exporters do not retry a 408
 		ctx.SetConnectionClose()
-		ctx.SetStatusCode(fasthttp.StatusServiceUnavailable)
-		fallthrough
-	case fasthttp.StatusTooManyRequests, fasthttp.StatusServiceUnavailable:
-		ctx.Response.Header.Set("Retry-After", strconv.Itoa(max(e.RetryAfter, 1)))
-	case fasthttp.StatusUnauthorized:
-		ctx.Response.Header.Set("WWW-Authenticate", "Bearer")
+		failure.Status = fasthttp.StatusServiceUnavailable
 	}
+	problem.SetStatus(ctx, failure)
 }
 
 // export is handle for OpenTelemetry, by either transport. read gives e its body.

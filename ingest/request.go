@@ -10,8 +10,8 @@ import (
 
 	"sluice/internal/event"
 	"sluice/internal/event/wire"
-	"sluice/internal/httpd/problem"
 	"sluice/internal/httpd/server"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -125,7 +125,7 @@ func (r *request) options() event.Options {
 func (r *request) checkOrganization() error {
 	for _, id := range r.decoder.OrganizationIDs() {
 		if !bytes.EqualFold(id, []byte(r.scope.Org.ID)) {
-			return problem.New(fasthttp.StatusForbidden, "wrong_organization",
+			return refusal.New(refusal.Forbidden, "wrong_organization",
 				"organizationId %s is not the organization of this credential", event.Quote(id))
 		}
 	}

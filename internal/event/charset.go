@@ -9,6 +9,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"sluice/internal/lib/refusal"
 )
 
 const byteOrderMark = "\xef\xbb\xbf"
@@ -20,7 +22,7 @@ func hasPrefix(b []byte, prefix string) bool {
 // toUTF8 converts a body to UTF-8. What the bytes show outranks what the header
 // declares, because HTTP libraries add a charset without looking at the body.
 // A byte-order mark is left in place.
-func toUTF8(body []byte, contentType string) ([]byte, *BodyError) {
+func toUTF8(body []byte, contentType string) ([]byte, error) {
 	switch {
 	case hasPrefix(body, byteOrderMark):
 		return body, nil
@@ -44,12 +46,12 @@ func toUTF8(body []byte, contentType string) ([]byte, *BodyError) {
 	}
 	charset, err := htmlindex.Get(name)
 	if err != nil || charset == encoding.Replacement {
-		return nil, &BodyError{415, "unsupported_charset", "charset " + Quote([]byte(name)) + " is not supported; use UTF-8"}
+		return nil, refusal.New(refusal.Unsupported, "unsupported_charset", "charset %s is not supported; use UTF-8", Quote([]byte(name)))
 	}
 	return convert(body, charset)
 }
 
-func convert(body []byte, charset encoding.Encoding) ([]byte, *BodyError) {
+func convert(body []byte, charset encoding.Encoding) ([]byte, error) {
 	out, err := charset.NewDecoder().Bytes(body)
 	if err != nil {
 		return nil, unreadable("the body cannot be converted to UTF-8: %v", err)

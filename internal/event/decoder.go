@@ -27,7 +27,7 @@ type Decoder struct {
 	options Options
 	body    []byte
 	frame
-	err *BodyError
+	err error
 
 	record  record
 	event   Event
@@ -46,20 +46,14 @@ type Decoder struct {
 const maxKeptScratch = 64 << 10
 
 // Reset starts on a body, which must stay unchanged until Next returns nil.
-// An error is a *BodyError.
+// An error is a *refusal.Error.
 func (d *Decoder) Reset(body []byte, o Options) error {
 	d.finish(nil)
 	*d = Decoder{options: o, scratch: d.scratch, index: -1}
-	var err *BodyError
-	if len(body) > MaxUnpackedBytes {
-		err = unpacksTooLarge()
-	} else if d.body, err = toUTF8(body, o.ContentType); err == nil {
-		err = d.open()
-	}
-	if err != nil {
+	if err := d.open(body); err != nil {
 		d.finish(err)
 	}
-	return d.Err()
+	return d.err
 }
 
 // Next returns the next valid event, or nil at the end; then check Err. Invalid
@@ -75,7 +69,7 @@ func (d *Decoder) Next() *Event {
 }
 
 // finish ends the body and lets go of it, as the Decoder may now rest in a pool.
-func (d *Decoder) finish(err *BodyError) {
+func (d *Decoder) finish(err error) {
 	d.err, d.shape = err, shapeDone
 	d.body, d.event, d.defaults = nil, Event{}, [fieldCount][]byte{}
 	if cap(d.scratch) > maxKeptScratch {
@@ -99,14 +93,9 @@ func (d *Decoder) Reject(field, code, message string) {
 	}
 }
 
-// Err returns the *BodyError that voids the whole request, including the events
+// Err returns the *refusal.Error that voids the whole request, including the events
 // already returned, or nil.
-func (d *Decoder) Err() error {
-	if d.err == nil {
-		return nil
-	}
-	return d.err
-}
+func (d *Decoder) Err() error { return d.err }
 
 // Rejected returns one Problem for each rejected event, in index order.
 func (d *Decoder) Rejected() []Problem { return d.rejected }

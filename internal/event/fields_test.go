@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
 )
 
 func wantEvent(t *testing.T, body string, o event.Options, want string, warned ...string) {
@@ -203,7 +204,7 @@ func TestOneEventRouteForcesTheTypeAndEndsNow(t *testing.T) {
 		t.Errorf("an end without a session: got %+v", got)
 	}
 	for _, body := range []string{"[" + good + "]", good + "\n" + good, `{"events":[` + good + `]}`, good[:9]} {
-		if got := decode(body, route(event.Activity)); got.err == nil || got.err.Status != 400 {
+		if got := decode(body, route(event.Activity)); got.err == nil || got.err.Kind != refusal.Invalid {
 			t.Errorf("%s: got %+v, want 400", body, got)
 		}
 	}

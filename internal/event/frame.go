@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"fmt"
 	"regexp"
+
+	"sluice/internal/lib/refusal"
 )
 
 // A shape is how the records of a body are laid out.
@@ -33,13 +35,20 @@ type frame struct {
 // envelopeStart recognizes an envelope that is too broken to scan.
 var envelopeStart = regexp.MustCompile(`(?i)"events"\s*:\s*\[`)
 
-// open finds the body's shape.
-func (d *Decoder) open() *BodyError {
-	b := d.body
+// open converts the body to UTF-8 and finds its shape.
+func (d *Decoder) open(body []byte) error {
+	if len(body) > MaxUnpackedBytes {
+		return unpacksTooLarge()
+	}
+	b, err := toUTF8(body, d.options.ContentType)
+	if err != nil {
+		return err
+	}
+	d.body = b
 	start := skipFiller(b, 0)
 	switch {
 	case start == len(b):
-		return &BodyError{400, "empty_body", "the body is empty; send events as JSON"}
+		return refusal.New(refusal.Invalid, "empty_body", "the body is empty; send events as JSON")
 	case d.options.Type != 0:
 		return d.openOne(start)
 	case b[start] == '[' && !isStrayLine(b, start):
@@ -50,12 +59,12 @@ func (d *Decoder) open() *BodyError {
 	if b[start] != '{' {
 		return nil
 	}
-	end, err := d.scanObject(b, start)
-	if err != "" {
+	end, broken := d.scanObject(b, start)
+	if broken != "" {
 		// Reading on line by line would take the events without their defaults.
 		const window = 4096
 		if next, _ := resume(b, start); envelopeStart.Match(b[start:min(next, start+window)]) {
-			return d.syntaxError(end, err)
+			return d.syntaxError(end, broken)
 		}
 		return nil
 	}
@@ -76,7 +85,7 @@ func isStrayLine(b []byte, start int) bool {
 		!bytes.HasSuffix(bytes.TrimSpace(b), []byte("]"))
 }
 
-func (d *Decoder) openOne(start int) *BodyError {
+func (d *Decoder) openOne(start int) error {
 	const useBatch = "this route takes one JSON object; send several events to /api/agent/batch"
 	if d.body[start] != '{' {
 		return unreadable(useBatch)
@@ -93,7 +102,7 @@ func (d *Decoder) openOne(start int) *BodyError {
 }
 
 // openEnvelope takes the defaults from the object in d.record.
-func (d *Decoder) openEnvelope() *BodyError {
+func (d *Decoder) openEnvelope() error {
 	r := &d.record
 	for _, f := range [...]field{fieldEvents, fieldUser, fieldDevice, fieldSession, fieldOrganization} {
 		if r.ambiguous.has(f) {
@@ -152,7 +161,7 @@ func (d *Decoder) count() bool {
 	d.index++
 	d.failed = false
 	if d.index == MaxEvents {
-		d.finish(&BodyError{413, "too_many_events", "the body has more than the limit of 10,000 events; split the batch"})
+		d.finish(refusal.New(refusal.TooLarge, "too_many_events", "the body has more than the limit of 10,000 events; split the batch"))
 	}
 	return d.index < MaxEvents
 }
@@ -311,7 +320,7 @@ func (d *Decoder) describe(offset int, err syntaxError) string {
 	return fmt.Sprintf("invalid JSON at line %d, column %d: %s", d.lines+1, column(d.body, offset), err)
 }
 
-func (d *Decoder) syntaxError(offset int, err syntaxError) *BodyError {
+func (d *Decoder) syntaxError(offset int, err syntaxError) error {
 	if offset == len(d.body) {
 		err = "the body is cut short"
 	}

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
 )
 
 func TestLineTornAnywhereCostsOnlyItself(t *testing.T) {
@@ -59,27 +60,27 @@ func TestBrokenRecordsKeepTheirIndexes(t *testing.T) {
 
 func TestUnreadableBodySaysWhereOrWhy(t *testing.T) {
 	for _, c := range []struct {
-		body   string
-		status int
-		says   string
+		body string
+		kind refusal.Kind
+		says string
 	}{
-		{"\ufeff \r\n", 400, "empty"},
-		{"a=1&b=2", 400, "line 1, column 1: expected a JSON object"},
-		{strings.Repeat("a,b\n", 20000), 400, "line 1"},
-		{"{\n  \"a\": 1\n  \"b\": 2\n}", 400, "line 3, column 3"},
-		{"[" + good + ",\n" + good, 400, "cut short"},
-		{"[" + good + ",]", 400, "expected a value"},
-		{"[" + good + "]\n" + good, 400, "line 2"},
-		{`{"userId":"a","events":[` + "\n" + good + ",\n" + good + "\n", 400, "cut short"},
-		{`{"events":[` + good + `],"Events":[]}`, 400, "events is given more than once"},
-		{`{"events":[],"userId":"a","user_id":"b"}`, 400, "userId"},
-		{`{"events":[],"deviceId":"` + strings.Repeat("x", 257) + `"}`, 400, "256"},
-		{"\x1f\x8b\x08", 400, "Content-Encoding: gzip"},
-		{strings.Repeat(good+"\n", event.MaxEvents+1), 413, "10,000"},
-		{"[" + strings.Repeat("1,", event.MaxEvents) + "1]", 413, "10,000"},
+		{"\ufeff \r\n", refusal.Invalid, "empty"},
+		{"a=1&b=2", refusal.Invalid, "line 1, column 1: expected a JSON object"},
+		{strings.Repeat("a,b\n", 20000), refusal.Invalid, "line 1"},
+		{"{\n  \"a\": 1\n  \"b\": 2\n}", refusal.Invalid, "line 3, column 3"},
+		{"[" + good + ",\n" + good, refusal.Invalid, "cut short"},
+		{"[" + good + ",]", refusal.Invalid, "expected a value"},
+		{"[" + good + "]\n" + good, refusal.Invalid, "line 2"},
+		{`{"userId":"a","events":[` + "\n" + good + ",\n" + good + "\n", refusal.Invalid, "cut short"},
+		{`{"events":[` + good + `],"Events":[]}`, refusal.Invalid, "events is given more than once"},
+		{`{"events":[],"userId":"a","user_id":"b"}`, refusal.Invalid, "userId"},
+		{`{"events":[],"deviceId":"` + strings.Repeat("x", 257) + `"}`, refusal.Invalid, "256"},
+		{"\x1f\x8b\x08", refusal.Invalid, "Content-Encoding: gzip"},
+		{strings.Repeat(good+"\n", event.MaxEvents+1), refusal.TooLarge, "10,000"},
+		{"[" + strings.Repeat("1,", event.MaxEvents) + "1]", refusal.TooLarge, "10,000"},
 	} {
-		if got := decode(c.body, batch).err; got == nil || got.Status != c.status || !strings.Contains(got.Detail, c.says) {
-			t.Errorf("%.60q: got %v, want %d saying %q", c.body, got, c.status, c.says)
+		if got := decode(c.body, batch).err; got == nil || got.Kind != c.kind || !strings.Contains(got.Detail, c.says) {
+			t.Errorf("%.60q: got %v, want kind %d saying %q", c.body, got, c.kind, c.says)
 		}
 	}
 }
@@ -110,8 +111,8 @@ func TestCharsetsAreConverted(t *testing.T) {
 	} {
 		wantEvent(t, c.body, event.Options{Now: nine, ContentType: c.contentType}, "activity@0 app=é€")
 	}
-	if got := decode(body, event.Options{ContentType: "text/plain; charset=klingon"}).err; got == nil || got.Status != 415 {
-		t.Errorf("unknown charset: got %v, want 415", got)
+	if got := decode(body, event.Options{ContentType: "text/plain; charset=klingon"}).err; got == nil || got.Kind != refusal.Unsupported {
+		t.Errorf("unknown charset: got %v, want it refused as unsupported", got)
 	}
 }
 

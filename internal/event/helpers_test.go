@@ -7,6 +7,7 @@ import (
 	"unicode/utf16"
 
 	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
 )
 
 const (
@@ -25,7 +26,7 @@ type result struct {
 	indexes            []int
 	rejected, warnings []event.Problem
 	organizations      [][]byte
-	err                *event.BodyError
+	err                *refusal.Error
 }
 
 func decode(body string, o event.Options) (r result) {

@@ -1,9 +1,10 @@
 package event
 
 import (
-	"fmt"
 	"strconv"
 	"unicode/utf8"
+
+	"sluice/internal/lib/refusal"
 )
 
 // The limits on one request.
@@ -44,16 +45,9 @@ const (
 	codeIgnored   = "ignored"
 )
 
-// BodyError voids a whole request. Status is 400, 413 or 415.
-type BodyError struct {
-	Status       int
-	Code, Detail string
-}
-
-func (e *BodyError) Error() string { return e.Detail }
-
-func unreadable(format string, args ...any) *BodyError {
-	return &BodyError{400, "unreadable_body", fmt.Sprintf(format, args...)}
+// unreadable refuses a whole body, of which no event is then taken.
+func unreadable(format string, args ...any) error {
+	return refusal.New(refusal.Invalid, "unreadable_body", format, args...)
 }
 
 // Problem says why one event was rejected, or what was changed in it. Index

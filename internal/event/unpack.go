@@ -11,6 +11,8 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
+
+	"sluice/internal/lib/refusal"
 )
 
 var gzipReaders = sync.Pool{New: func() any { return new(gzip.Reader) }}
@@ -23,8 +25,8 @@ var zstdDecoder = sync.OnceValues(func() (*zstd.Decoder, error) {
 
 // Unpack undoes a body's Content-Encoding: identity, gzip or zstd. An identity
 // body is returned as it is. Otherwise reserve, unless nil, is called before
-// the output grows by n bytes, and its error is returned unchanged. Faults of
-// the body are a *BodyError.
+// the output grows by n bytes, and its error is returned unchanged. A fault of
+// the body is a *refusal.Error.
 func Unpack(body []byte, contentEncoding string, reserve func(n int) error) ([]byte, error) {
 	if len(body) > MaxWireBytes {
 		return nil, tooLarge(fmt.Sprintf("the body has %d bytes, over the limit of 4 MiB on the wire", len(body)))
@@ -37,8 +39,8 @@ func Unpack(body []byte, contentEncoding string, reserve func(n int) error) ([]b
 	case "zstd":
 		return unzstd(body, reserve)
 	}
-	return nil, &BodyError{415, "unsupported_encoding",
-		"Content-Encoding " + Quote([]byte(contentEncoding)) + " is not supported; use gzip, zstd or none"}
+	return nil, refusal.New(refusal.Unsupported, "unsupported_encoding",
+		"Content-Encoding %s is not supported; use gzip, zstd or none", Quote([]byte(contentEncoding)))
 }
 
 func gunzip(body []byte, reserve func(int) error) ([]byte, error) {
@@ -125,10 +127,10 @@ func grow(out []byte, hint uint64, reserve func(int) error) ([]byte, error) {
 	return append(make([]byte, 0, size), out...), nil
 }
 
-func unpacksTooLarge() *BodyError {
+func unpacksTooLarge() error {
 	return tooLarge("the body unpacks to more than the limit of 16 MiB")
 }
 
-func tooLarge(detail string) *BodyError {
-	return &BodyError{413, "body_too_large", detail + "; split the batch"}
+func tooLarge(detail string) error {
+	return refusal.New(refusal.TooLarge, "body_too_large", "%s; split the batch", detail)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
 )
 
 // pack compresses each part as a stream of its own, and joins them.
@@ -37,9 +38,10 @@ func pack(t *testing.T, encoding string, parts ...[]byte) []byte {
 	return out.Bytes()
 }
 
-func status(err error) int {
-	if bad, ok := errors.AsType[*event.BodyError](err); ok {
-		return bad.Status
+// kindOf returns 0 for an error that is no refusal.
+func kindOf(err error) refusal.Kind {
+	if r, ok := refusal.As(err); ok {
+		return r.Kind
 	}
 	return 0
 }
@@ -58,8 +60,8 @@ func TestUnpackReservesWhatItHoldsUpToTheLimit(t *testing.T) {
 			}
 		}
 		for _, extra := range []int{1, 2, 1 << 20} {
-			if _, err := event.Unpack(pack(t, encoding, full, full[:extra]), encoding, nil); status(err) != 413 {
-				t.Errorf("%s, %d bytes over the limit: got %v, want 413", encoding, extra, err)
+			if _, err := event.Unpack(pack(t, encoding, full, full[:extra]), encoding, nil); kindOf(err) != refusal.TooLarge {
+				t.Errorf("%s, %d bytes over the limit: got %v, want it refused as too large", encoding, extra, err)
 			}
 		}
 	}
@@ -70,19 +72,19 @@ func TestUnpackReportsDamageAndRefusals(t *testing.T) {
 	for _, encoding := range []string{"gzip", "zstd"} {
 		packed := pack(t, encoding, []byte(good))
 		for n := range packed {
-			if _, err := event.Unpack(packed[:n], encoding, nil); status(err) != 400 {
-				t.Errorf("%s cut to %d bytes: got %v, want 400", encoding, n, err)
+			if _, err := event.Unpack(packed[:n], encoding, nil); kindOf(err) != refusal.Invalid {
+				t.Errorf("%s cut to %d bytes: got %v, want it refused as invalid", encoding, n, err)
 			}
 		}
 		if _, err := event.Unpack(packed, encoding, func(int) error { return errFull }); !errors.Is(err, errFull) {
 			t.Errorf("%s: got %v, want reserve's error", encoding, err)
 		}
 	}
-	if _, err := event.Unpack([]byte(good), "br", nil); status(err) != 415 {
-		t.Errorf("br: got %v, want 415", err)
+	if _, err := event.Unpack([]byte(good), "br", nil); kindOf(err) != refusal.Unsupported {
+		t.Errorf("br: got %v, want it refused as unsupported", err)
 	}
-	if _, err := event.Unpack(make([]byte, event.MaxWireBytes+1), "", nil); status(err) != 413 {
-		t.Errorf("over the wire limit: got %v, want 413", err)
+	if _, err := event.Unpack(make([]byte, event.MaxWireBytes+1), "", nil); kindOf(err) != refusal.TooLarge {
+		t.Errorf("over the wire limit: got %v, want it refused as too large", err)
 	}
 }
 

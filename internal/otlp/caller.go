@@ -2,12 +2,11 @@ package otlp
 
 import (
 	"encoding/base64"
-	"fmt"
-	"net/http"
 	"strings"
 	"unicode/utf8"
 
 	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
 )
 
 // UserHeader names the user of a whole export. Tools have a setting for headers,
@@ -45,7 +44,6 @@ func (e *Export) checkUser() error {
 	if len(e.user) <= event.MaxNameBytes && utf8.ValidString(e.user) && !strings.ContainsRune(e.user, 0) {
 		return nil
 	}
-	return &event.BodyError{Status: http.StatusBadRequest, Code: "invalid_user",
-		Detail: fmt.Sprintf("the user %s, from %s or the endpoint, must be UTF-8 text of at most %d bytes",
-			event.Quote([]byte(e.user)), UserHeader, event.MaxNameBytes)}
+	return refusal.New(refusal.Invalid, "invalid_user", "the user %s, from %s or the endpoint, must be UTF-8 text of at most %d bytes",
+		event.Quote([]byte(e.user)), UserHeader, event.MaxNameBytes)
 }

@@ -10,7 +10,6 @@ package otlp
 import (
 	"bytes"
 	"fmt"
-	"net/http"
 	"strings"
 
 	logspb "go.opentelemetry.io/proto/otlp/logs/v1"
@@ -19,6 +18,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
 )
 
 // Signal is one of the three kinds of export.
@@ -76,8 +76,8 @@ func (e *Export) SetBody(body []byte, contentType string) error {
 	case e.JSON || bytes.HasPrefix(text, []byte("{")) && bytes.HasSuffix(text, []byte("}")):
 		e.JSON, e.Body = true, text
 	case declared != "" && declared != "application/octet-stream":
-		return &event.BodyError{Status: http.StatusUnsupportedMediaType, Code: "unsupported_type",
-			Detail: fmt.Sprintf("Content-Type %s is not supported; use application/x-protobuf or application/json", event.Quote([]byte(contentType)))}
+		return refusal.New(refusal.Unsupported, "unsupported_type",
+			"Content-Type %s is not supported; use application/x-protobuf or application/json", event.Quote([]byte(contentType)))
 	}
 	return nil
 }
@@ -85,7 +85,7 @@ func (e *Export) SetBody(body []byte, contentType string) error {
 // Read hands each valid report to take, and returns why the others were rejected.
 // With emails, take also gets the user whom the headers name, or else the record's
 // user.email. reserve is called with the memory that decoding needs, and its error
-// is returned unchanged. Faults of the export are a *event.BodyError, and void the
+// is returned unchanged. A fault of the export is a *refusal.Error, and voids the
 // reports already taken.
 func (e *Export) Read(o event.Options, emails bool, reserve func(n int) error, take func(email string, r *event.Report)) ([]event.Problem, error) {
 	if err := e.checkUser(); err != nil {
@@ -115,11 +115,10 @@ func (e *Export) Read(o event.Options, emails bool, reserve func(n int) error, t
 }
 
 func tooLarge(format string, args ...any) error {
-	return &event.BodyError{Status: http.StatusRequestEntityTooLarge, Code: "body_too_large",
-		Detail: "the export is too large: " + fmt.Sprintf(format, args...) + "; send smaller batches"}
+	return refusal.New(refusal.TooLarge, "body_too_large", "the export is too large: %s; send smaller batches", fmt.Sprintf(format, args...))
 }
 
 func (e *Export) unreadable(err error) error {
-	return &event.BodyError{Status: http.StatusBadRequest, Code: "unreadable_body",
-		Detail: fmt.Sprintf("the body is not OTLP %s as %s: %.300s", e.Signal.Name, e.ContentType(), strings.ToValidUTF8(err.Error(), "\uFFFD"))}
+	return refusal.New(refusal.Invalid, "unreadable_body", "the body is not OTLP %s as %s: %.300s",
+		e.Signal.Name, e.ContentType(), strings.ToValidUTF8(err.Error(), "\uFFFD"))
 }

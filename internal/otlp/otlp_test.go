@@ -2,7 +2,6 @@ package otlp
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"runtime"
 	"strings"
@@ -11,6 +10,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"sluice/internal/event"
+	"sluice/internal/lib/refusal"
 )
 
 const nine = 1772442000_000
@@ -148,7 +148,7 @@ func TestBodyThatWouldTakeTooMuchIsRefusedBeforeItIsDecoded(t *testing.T) {
 		{Export{Signal: Logs, Body: []byte("\x0a\x05")}, "not OTLP logs"},
 	} {
 		o := read(c.export)
-		if _, ok := errors.AsType[*event.BodyError](o.err); !ok || !strings.Contains(o.err.Error(), c.want) || o.reserved > 0 {
+		if !refusal.Is(o.err) || !strings.Contains(o.err.Error(), c.want) || o.reserved > 0 {
 			t.Errorf("%.60q: got %v, want %q", c.export.Body, o.err, c.want)
 		}
 	}

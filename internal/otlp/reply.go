@@ -3,7 +3,6 @@ package otlp
 import (
 	"encoding/json"
 	"fmt"
-	"net/http"
 	"strconv"
 	"strings"
 	"time"
@@ -18,7 +17,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"sluice/internal/event"
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 // ContentType is that of the request, and so of the reply.
@@ -50,43 +49,45 @@ func (e *Export) Reply(rejected []event.Problem) []byte {
 }
 
 // Refusal returns the body of a failure over HTTP.
-func (e *Export) Refusal(p *problem.Error) []byte {
+func (e *Export) Refusal(r *refusal.Error) []byte {
 	if e.JSON {
-		return must(protojson.Marshal(statusOf(p)))
+		return must(protojson.Marshal(statusOf(r)))
 	}
-	return must(proto.Marshal(statusOf(p)))
+	return must(proto.Marshal(statusOf(r)))
 }
 
 // Status returns a failure's gRPC code, and its encoded google.rpc.Status.
-func Status(p *problem.Error) (int32, []byte) {
-	s := statusOf(p)
+func Status(r *refusal.Error) (int32, []byte) {
+	s := statusOf(r)
 	return s.Code, must(proto.Marshal(s))
 }
 
-// statusOf adds RetryInfo to just the failures that are worth a retry. That is
-// how an exporter tells a quota from a message that is too large.
-func statusOf(p *problem.Error) *status.Status {
-	c, retry := code.Code_INVALID_ARGUMENT, false
-	switch p.Status {
-	case http.StatusUnauthorized:
-		c = code.Code_UNAUTHENTICATED
-	case http.StatusForbidden:
-		c = code.Code_PERMISSION_DENIED
-	case http.StatusNotFound, http.StatusUnsupportedMediaType:
-		c = code.Code_UNIMPLEMENTED
-	case http.StatusRequestEntityTooLarge:
-		c = code.Code_RESOURCE_EXHAUSTED
-	case http.StatusTooManyRequests:
-		c, retry = code.Code_RESOURCE_EXHAUSTED, true
-	case http.StatusRequestTimeout, http.StatusServiceUnavailable:
-		c, retry = code.Code_UNAVAILABLE, true
-	}
-	s := &status.Status{Code: int32(c), Message: strings.ToValidUTF8(p.Detail, "\uFFFD")}
-	if retry {
-		delay := durationpb.New(time.Duration(max(p.RetryAfter, 1)) * time.Second)
+// statusOf returns the google.rpc.Status in which OTLP reports a failure over either
+// transport. Only the failures that are worth a retry get a RetryInfo. That is how an
+// exporter tells a quota from a message that is too large, since both have one code.
+func statusOf(r *refusal.Error) *status.Status {
+	s := &status.Status{Code: int32(codeOf(r.Kind)), Message: strings.ToValidUTF8(r.Detail, "\uFFFD")}
+	if r.Kind == refusal.TooMany || r.Kind == refusal.TooSlow || r.Kind == refusal.Unavailable {
+		delay := durationpb.New(time.Duration(max(r.RetryAfter, 1)) * time.Second)
 		s.Details = append(s.Details, must(anypb.New(&errdetails.RetryInfo{RetryDelay: delay})))
 	}
 	return s
+}
+
+func codeOf(kind refusal.Kind) code.Code {
+	switch kind {
+	case refusal.Unauthenticated:
+		return code.Code_UNAUTHENTICATED
+	case refusal.Forbidden:
+		return code.Code_PERMISSION_DENIED
+	case refusal.NotFound, refusal.Unsupported:
+		return code.Code_UNIMPLEMENTED
+	case refusal.TooLarge, refusal.TooMany:
+		return code.Code_RESOURCE_EXHAUSTED
+	case refusal.TooSlow, refusal.Unavailable:
+		return code.Code_UNAVAILABLE
+	}
+	return code.Code_INVALID_ARGUMENT
 }
 
 func must[T any](v T, err error) T {

@@ -15,8 +15,8 @@ import (
 	"sluice/internal/lib/refusal"
 )
 
-// Error is a failed request as HTTP reports it. Only the code that reads requests makes
-// one, for faults such as a body that is too large. All other code returns a refusal.
+// Error is a failed request as HTTP reports it. Only the HTTP layer makes one, for faults
+// of HTTP itself, such as a method that a route does not take. All other code returns a refusal.
 type Error struct {
 	Status int
 	// Code is for programs, and never changes. Detail is for people.
@@ -33,8 +33,8 @@ func New(status int, code, format string, args ...any) *Error {
 func (e *Error) Error() string { return e.Detail }
 
 // Unavailable is the reply to a failure that is ours, and worth a retry.
-var Unavailable = &Error{
-	Status: fasthttp.StatusServiceUnavailable, Code: "unavailable", RetryAfter: 2,
+var Unavailable = &refusal.Error{
+	Kind: refusal.Unavailable, Code: "unavailable", RetryAfter: 2,
 	Detail: "a database is not answering; send the same request again",
 }
 
@@ -49,7 +49,7 @@ type Document struct {
 
 // Document returns the body that tells of e.
 func (e *Error) Document() Document {
-	return Document{"about:blank", fasthttp.StatusMessage(e.Status), e.Status, e.Code, e.Detail}
+	return Document{Type: "about:blank", Title: fasthttp.StatusMessage(e.Status), Status: e.Status, Code: e.Code, Detail: e.Detail}
 }
 
 var statuses = map[refusal.Kind]int{
@@ -62,12 +62,20 @@ var statuses = map[refusal.Kind]int{
 	refusal.TooMany:         fasthttp.StatusTooManyRequests,
 	refusal.Unavailable:     fasthttp.StatusServiceUnavailable,
 	refusal.Failed:          fasthttp.StatusInternalServerError,
+	refusal.TooLarge:        fasthttp.StatusRequestEntityTooLarge,
+	refusal.TooSlow:         fasthttp.StatusRequestTimeout,
+	refusal.Unsupported:     fasthttp.StatusUnsupportedMediaType,
+}
+
+// Of returns the Error for a refusal.
+func Of(r *refusal.Error) *Error {
+	return &Error{Status: statuses[r.Kind], Code: r.Code, Detail: r.Detail, RetryAfter: r.RetryAfter}
 }
 
 // As returns the Error for err, if err is one or is a refusal.
 func As(err error) (*Error, bool) {
 	if r, ok := refusal.As(err); ok {
-		return &Error{Status: statuses[r.Kind], Code: r.Code, Detail: r.Detail, RetryAfter: r.RetryAfter}, true
+		return Of(r), true
 	}
 	return errors.AsType[*Error](err)
 }
@@ -79,19 +87,25 @@ func From(ctx *fasthttp.RequestCtx, err error) *Error {
 		return e
 	}
 	slog.Error("request failed", "method", string(ctx.Method()), "path", string(ctx.Path()), "error", err)
-	return Unavailable
+	return Of(Unavailable)
 }
 
 // Write replies with the problem document for err.
 func Write(ctx *fasthttp.RequestCtx, err error) {
 	e := From(ctx, err)
+	SetStatus(ctx, e)
+	WriteJSON(ctx, e.Status, e.Document())
+}
+
+// SetStatus sets e's status and the headers that go with it, and leaves the body to its caller.
+func SetStatus(ctx *fasthttp.RequestCtx, e *Error) {
+	ctx.SetStatusCode(e.Status)
 	switch e.Status {
 	case fasthttp.StatusTooManyRequests, fasthttp.StatusServiceUnavailable:
 		ctx.Response.Header.Set("Retry-After", strconv.Itoa(max(e.RetryAfter, 1)))
 	case fasthttp.StatusUnauthorized:
 		ctx.Response.Header.Set("WWW-Authenticate", "Bearer")
 	}
-	WriteJSON(ctx, e.Status, e.Document())
 }
 
 // WriteJSON replies with body. From status 400 up, body is or embeds a Document.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/refusal"
 )
 
 const (
@@ -34,11 +34,11 @@ var (
 	// share a counter only in an installation that has had more than this many.
 	owned [1 << 16]atomic.Int64
 
-	errBusy = &problem.Error{
-		Status: fasthttp.StatusServiceUnavailable, Code: "server_busy", RetryAfter: 2,
+	errBusy = &refusal.Error{
+		Kind: refusal.Unavailable, Code: "server_busy", RetryAfter: 2,
 		Detail: "the requests in flight have used up this organization's share of the server's 128 MiB for them; send the same request again",
 	}
-	errTooSlow = problem.New(fasthttp.StatusRequestTimeout, "too_slow",
+	errTooSlow = refusal.New(refusal.TooSlow, "too_slow",
 		"the request came too slowly; the limit is %s, and a second more for every %d KiB", readTimeout, minRate>>10)
 )
 
@@ -85,7 +85,7 @@ func (b *Body) Release() {
 func (b *Body) Read(ctx *fasthttp.RequestCtx, limit int) ([]byte, error) {
 	stream, announced := ctx.RequestBodyStream(), ctx.Request.Header.ContentLength()
 	if announced > limit {
-		return nil, problem.New(fasthttp.StatusRequestEntityTooLarge, "body_too_large",
+		return nil, refusal.New(refusal.TooLarge, "body_too_large",
 			"the body has %d bytes, over the limit of %d MiB on the wire; split it", announced, limit>>20)
 	}
 	if stream == nil || announced == 0 {
@@ -109,14 +109,14 @@ func (b *Body) Read(ctx *fasthttp.RequestCtx, limit int) ([]byte, error) {
 		n, err := stream.Read(b.buf[size:room])
 		switch size += n; {
 		case size > limit:
-			return nil, problem.New(fasthttp.StatusRequestEntityTooLarge, "body_too_large",
+			return nil, refusal.New(refusal.TooLarge, "body_too_large",
 				"the body is over the limit of %d MiB on the wire; split it", limit>>20)
 		case size == announced, announced < 0 && errors.Is(err, io.EOF):
 			return b.buf[:size], nil
 		case err != nil && isTimeout(err):
 			return nil, errTooSlow
 		case err != nil:
-			return nil, problem.New(fasthttp.StatusBadRequest, "body_cut_short", "the body broke off after %d bytes", size)
+			return nil, refusal.New(refusal.Invalid, "body_cut_short", "the body broke off after %d bytes", size)
 		}
 	}
 }
@@ -131,7 +131,7 @@ func (b *Body) ReadFull(r io.Reader, size int) ([]byte, error) {
 		if n, err := io.ReadFull(r, b.buf[have:room]); isTimeout(err) {
 			return nil, errTooSlow
 		} else if err != nil {
-			return nil, problem.New(fasthttp.StatusBadRequest, "body_cut_short", "the message broke off after %d of %d bytes", have+n, size)
+			return nil, refusal.New(refusal.Invalid, "body_cut_short", "the message broke off after %d of %d bytes", have+n, size)
 		}
 		have = room
 	}

@@ -154,14 +154,16 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 
 // unreadable answers a request that never reached a handler.
 func unreadable(ctx *fasthttp.RequestCtx, err error) {
-	reply := problem.New(fasthttp.StatusBadRequest, "bad_request", "the request is not valid HTTP/1.1")
-	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
-		reply = problem.New(fasthttp.StatusRequestHeaderFieldsTooLarge, "headers_too_large",
-			"the request's headers are over the limit of %d bytes", headerBytes)
-	} else if isTimeout(err) {
-		reply = errTooSlow
+	_, headersTooLarge := errors.AsType[*fasthttp.ErrSmallBuffer](err)
+	switch {
+	case headersTooLarge:
+		problem.Write(ctx, problem.New(fasthttp.StatusRequestHeaderFieldsTooLarge, "headers_too_large",
+			"the request's headers are over the limit of %d bytes", headerBytes))
+	case isTimeout(err):
+		problem.Write(ctx, errTooSlow)
+	default:
+		problem.Write(ctx, problem.New(fasthttp.StatusBadRequest, "bad_request", "the request is not valid HTTP/1.1"))
 	}
-	problem.Write(ctx, reply)
 }
 
 func isTimeout(err error) bool {

@@ -25,6 +25,9 @@ const (
 	TooMany                         // the caller has reached a limit, and should wait
 	Unavailable                     // we cannot do it now, and the caller should wait
 	Failed                          // we could not do it, and repeating it will not help
+	TooLarge                        // what was sent is over a limit, and should be split
+	TooSlow                         // what was sent took too long to arrive
+	Unsupported                     // what was sent has a format or an encoding that we do not read
 )
 
 // Error is a refusal.
