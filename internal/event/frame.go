@@ -2,7 +2,6 @@ package event
 
 import (
 	"bytes"
-	"fmt"
 	"regexp"
 
 	"sluice/internal/lib/refusal"
@@ -256,35 +255,6 @@ func skipSeparator(b []byte, i int) (int, syntaxError) {
 	return i, ""
 }
 
-// skipBroken rejects the record at start, whose scan failed at offset.
-func (d *Decoder) skipBroken(start, offset int, err syntaxError) {
-	d.wasted += offset - start
-	next, last := resume(d.body, start)
-	if offset >= last && err != errObject {
-		offset, err = last, "the object is cut short"
-	}
-	d.pos = next
-	d.Reject("", codeMalformed, d.describe(offset, err))
-}
-
-// resume returns where the next record begins after a broken one at start, and
-// where the broken one's last line ends. That is its first line, unless the
-// next begins with a key: then it is an indented object, and runs up to a line
-// that opens an object no further to the right.
-func resume(b []byte, start int) (next, last int) {
-	last = lineEnd(b, start)
-	next = skipFiller(b, last)
-	if b[start] != '{' || at(b, next) != '"' {
-		return next, last
-	}
-	indent := column(b, start)
-	for next < len(b) && (b[next] != '{' || column(b, next) > indent) {
-		last = lineEnd(b, next)
-		next = skipFiller(b, last)
-	}
-	return next, last
-}
-
 // skipFiller passes what may stand between records: space, the byte-order marks
 // of joined files, and the NULs that a power cut leaves in a file.
 func skipFiller(b []byte, i int) int {
@@ -298,31 +268,4 @@ func skipFiller(b []byte, i int) int {
 			return i
 		}
 	}
-}
-
-func lineEnd(b []byte, i int) int {
-	if n := bytes.IndexByte(b[i:], '\n'); n >= 0 {
-		return i + n
-	}
-	return len(b)
-}
-
-// column counts the bytes of a line up to and including b[i].
-func column(b []byte, i int) int {
-	line := b[bytes.LastIndexByte(b[:i], '\n')+1 : i]
-	return len(bytes.TrimPrefix(line, []byte(byteOrderMark))) + 1
-}
-
-// describe says where an error is. Offsets must not fall from call to call.
-func (d *Decoder) describe(offset int, err syntaxError) string {
-	d.lines += bytes.Count(d.body[d.linesUntil:offset], []byte("\n"))
-	d.linesUntil = offset
-	return fmt.Sprintf("invalid JSON at line %d, column %d: %s", d.lines+1, column(d.body, offset), err)
-}
-
-func (d *Decoder) syntaxError(offset int, err syntaxError) error {
-	if offset == len(d.body) {
-		err = "the body is cut short"
-	}
-	return unreadable("%s", d.describe(offset, err))
 }

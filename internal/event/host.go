@@ -83,3 +83,7 @@ func within(host, domain []byte) bool {
 	rest, ok := bytes.CutSuffix(host, domain)
 	return ok && (len(rest) == 0 || rest[len(rest)-1] == '.')
 }
+
+// Host spells a domain, or the host of a URL, as an event's domain is stored. It
+// is empty for text that names none.
+func Host(text string) string { return string(new(Decoder).host([]byte(text))) }

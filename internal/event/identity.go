@@ -1,8 +1,11 @@
 package event
 
 import (
+	"bytes"
 	"encoding/binary"
 	"encoding/hex"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/zeebo/xxh3"
 )
@@ -39,3 +42,29 @@ func (e *Event) AppendDerivedID(dst []byte) []byte {
 	}
 	return dst
 }
+
+// FoldUser appends the form of a user name under which all its letter cases
+// are equal: lower case, without surrounding space. Outside ASCII the result
+// may have more bytes than the name.
+func FoldUser(dst, user []byte) []byte {
+	user = bytes.TrimSpace(user)
+	for i := 0; i < len(user); {
+		if c := user[i]; c < utf8.RuneSelf {
+			dst = append(dst, lower(c))
+			i++
+			continue
+		}
+		r, size := utf8.DecodeRune(user[i:])
+		// Upper case first joins letters with two lower cases, such as σ and ς.
+		// But ı and İ are letters of their own, which would become an ASCII i.
+		if r != 'ı' && r != 'İ' {
+			r = unicode.ToLower(unicode.ToUpper(r))
+		}
+		dst = utf8.AppendRune(dst, r)
+		i += size
+	}
+	return dst
+}
+
+// FoldName is FoldUser for a string: it spells an address or a login name as events do.
+func FoldName(name string) string { return string(FoldUser(nil, []byte(name))) }

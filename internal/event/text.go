@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"slices"
 	"strings"
-	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
 )
@@ -107,29 +106,3 @@ func hexEscape(s []byte) (r rune) {
 	}
 	return r
 }
-
-// FoldUser appends the form of a user name under which all its letter cases
-// are equal: lower case, without surrounding space. Outside ASCII the result
-// may have more bytes than the name.
-func FoldUser(dst, user []byte) []byte {
-	user = bytes.TrimSpace(user)
-	for i := 0; i < len(user); {
-		if c := user[i]; c < utf8.RuneSelf {
-			dst = append(dst, lower(c))
-			i++
-			continue
-		}
-		r, size := utf8.DecodeRune(user[i:])
-		// Upper case first joins letters with two lower cases, such as σ and ς.
-		// But ı and İ are letters of their own, which would become an ASCII i.
-		if r != 'ı' && r != 'İ' {
-			r = unicode.ToLower(unicode.ToUpper(r))
-		}
-		dst = utf8.AppendRune(dst, r)
-		i += size
-	}
-	return dst
-}
-
-// FoldName is FoldUser for a string: it spells an address or a login name as events do.
-func FoldName(name string) string { return string(FoldUser(nil, []byte(name))) }

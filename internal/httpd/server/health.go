@@ -2,19 +2,13 @@ package server
 
 import (
 	"context"
-	"log/slog"
-	"net"
-	"net/http"
-	"net/http/pprof"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/valyala/fasthttp"
-	"github.com/valyala/fasthttp/fasthttpadaptor"
 
 	"sluice/internal/httpd/problem"
 	"sluice/internal/lib/guard"
@@ -29,46 +23,9 @@ const (
 var engineUp = promauto.NewGaugeVec(prometheus.GaugeOpts{
 	Name: "sluice_engine_up", Help: "Whether an engine that this process uses answers."}, []string{"engine"})
 
-var routeSeconds = promauto.NewHistogramVec(prometheus.HistogramOpts{
-	Name: "sluice_query_request_seconds", Help: "Time to answer a request that takes no events, by the class of its status.",
-	Buckets: prometheus.ExponentialBuckets(0.001, 2.5, 11)}, []string{"status"})
-
 func isProbe(ctx *fasthttp.RequestCtx) bool {
 	path := string(ctx.Path())
 	return path == "/healthz" || path == "/readyz" || path == "/metrics"
-}
-
-// Await names what the start is waiting for.
-func (s *Server) Await(what string) { s.awaited.Store(&what) }
-
-// Open ends the start. Until then, Serve answers only probes.
-func (s *Server) Open() {
-	s.logRoutes()
-	close(s.opened)
-}
-
-// awaitOpen holds a request through an ordinary start, and answers it if this one is longer.
-func (s *Server) awaitOpen(ctx *fasthttp.RequestCtx) bool {
-	select {
-	case <-s.opened:
-		return true
-	default:
-	}
-	patience := readTimeout
-	if isProbe(ctx) {
-		patience = time.Second / 2
-	}
-	select {
-	case <-s.opened:
-		return true
-	case <-time.After(patience):
-	}
-	if string(ctx.Path()) == "/healthz" {
-		problem.WriteJSON(ctx, fasthttp.StatusOK, status{"alive"})
-	} else {
-		problem.Write(ctx, notReady(*s.awaited.Load()))
-	}
-	return false
 }
 
 func notReady(waitingFor ...string) error {
@@ -107,32 +64,6 @@ func (s *Server) mountHealth() {
 		problem.WriteJSON(ctx, fasthttp.StatusOK, status{"ready"})
 		return nil
 	}))
-}
-
-// Metrics mounts /metrics on the server, or if private is not nil, moves it
-// there and adds pprof. Call it before Open, and run the result.
-func (s *Server) Metrics(private net.Listener) (run func(context.Context)) {
-	scrape := promhttp.Handler()
-	metrics := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		s.health.waitingFor() // refreshes the engines' gauges
-		scrape.ServeHTTP(w, r)
-	})
-	if private == nil {
-		s.Routes.GET("/metrics", fasthttpadaptor.NewFastHTTPHandler(metrics))
-		return func(context.Context) {}
-	}
-	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", metrics)
-	mux.HandleFunc("GET /debug/pprof/", pprof.Index)
-	mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
-	mux.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
-	return func(ctx context.Context) {
-		srv := &http.Server{Handler: guarded(mux), ReadHeaderTimeout: readTimeout}
-		defer context.AfterFunc(ctx, func() { srv.Close() })()
-		if err := srv.Serve(private); ctx.Err() == nil {
-			slog.Error("the metrics address stopped serving", "error", err)
-		}
-	}
 }
 
 // waitingFor runs the checks, and names the needed engines that are down.
