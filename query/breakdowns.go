@@ -12,14 +12,6 @@ import (
 
 const maxTools = 1000
 
-// NamedFigures are the figures of one tool, application, domain or model.
-type NamedFigures struct {
-	Name string `json:"name"`
-	Figures
-	// Previous is for the period before, if the filter compares.
-	Previous *Figures `json:"previous,omitempty"`
-}
-
 // TopTools ranks the AI tools in use, by default by AI time.
 func (s *Service) TopTools(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking) (*paging.List[NamedFigures], error) {
 	return s.rankBy(ctx, scope, f, r, rollup.Tool, anonymous, "totalAIUsage")

@@ -78,3 +78,5 @@ func parseDate(name, text string, fallback Date) (Date, error) {
 	}
 	return Date{t}, nil
 }
+
+func firstSecond(d Date, zone *time.Location) int64 { return calendar.FirstSecond(d.midnight, zone) }

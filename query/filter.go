@@ -1,15 +1,11 @@
 package query
 
 import (
-	"context"
-	"slices"
 	"strings"
 	"time"
 
 	"sluice/internal/lib/calendar"
 	"sluice/internal/lib/refusal"
-	"sluice/internal/store/warehouse"
-	"sluice/internal/tenant"
 )
 
 // Filter narrows a read. Its fields are as a caller wrote them, and optional.
@@ -26,15 +22,6 @@ type Filter struct {
 	Fresh bool
 }
 
-// view is a Filter that has been checked against its caller's rights.
-type view struct {
-	Period
-	rows warehouse.Scope
-	// user is whom the filter names, if anyone.
-	user    tenant.Member
-	compare bool
-}
-
 func (v *view) setPeriod(f Filter, now time.Time) (err error) {
 	if v.Period, err = parsePeriod(f.From, f.To, now); err != nil || f.Compare == "" {
 		return err
@@ -48,64 +35,12 @@ func (v *view) setPeriod(f Filter, now time.Time) (err error) {
 	return nil
 }
 
-// detail is how much an answer tells of single people.
-type detail int
+const maxNameBytes = 256
 
-const (
-	// personal answers cover only the people whom the caller may see.
-	personal detail = iota
-	// anonymous answers cover everyone for a role that may read totals.
-	anonymous
-)
-
-// view is the one place that decides what a caller may read.
-func (s *Service) view(ctx context.Context, scope *tenant.Scope, f Filter, d detail) (v view, err error) {
-	v.rows.Org = scope.Org.Num
-	// This refuses a key that only sends.
-	if v.rows.Everyone, v.rows.Users, err = s.store.Visible(ctx, scope); err != nil {
-		return v, err
+// checkLength gives a 400 for a parameter that is longer than limit.
+func checkLength(name, value string, limit int) error {
+	if len(value) > limit {
+		return refusal.InvalidParameter("%s is %d bytes long; the limit is %d", name, len(value), limit)
 	}
-	if err = v.setPeriod(f, time.Now().In(scope.Org.Location)); err != nil {
-		return v, err
-	}
-	if v.rows.Project, err = s.project(ctx, scope, f.ProjectID); err != nil {
-		return v, err
-	}
-	switch {
-	case f.UserID != "":
-		if v.user, err = s.store.MemberByID(ctx, scope, f.UserID); err != nil {
-			return v, err
-		}
-		if !v.rows.Everyone && !slices.Contains(v.rows.Users, v.user.Num) {
-			return v, forbidden("your role may not read the data of user %s", v.user.ID)
-		}
-		v.rows.Everyone, v.rows.Users = false, []uint32{v.user.Num}
-	case d == anonymous && scope.Kind == tenant.Token && scope.Member.Can(tenant.ReadTotals):
-		v.rows.Everyone = true
-	}
-	if f.TeamID != "" {
-		if v.rows.Users, err = s.store.VisibleTeam(ctx, scope, f.TeamID); err != nil {
-			return v, err
-		}
-		// Both filters apply, so a user outside the team has no figures.
-		v.rows.Everyone = false
-		v.rows.Users = slices.DeleteFunc(v.rows.Users, func(num uint32) bool { return f.UserID != "" && num != v.user.Num })
-	}
-	return v, nil
-}
-
-// project is the one project to read, or 0 for all. A key reads only its own.
-func (s *Service) project(ctx context.Context, scope *tenant.Scope, id string) (uint32, error) {
-	var only uint32
-	if scope.Kind != tenant.Token {
-		only = scope.Project
-	}
-	if id == "" {
-		return only, nil
-	}
-	named, err := s.store.ProjectNum(ctx, scope, id)
-	if err == nil && only != 0 && named != only {
-		err = forbidden("this key reads only its own project, not projectId %s", id)
-	}
-	return named, err
+	return nil
 }

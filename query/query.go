@@ -7,10 +7,12 @@ package query
 
 import (
 	"context"
+	"encoding/hex"
 	"errors"
 	"maps"
 
 	"sluice/internal/auth"
+	"sluice/internal/lib/guard"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
@@ -72,3 +74,27 @@ func tooHeavy(err error) error {
 func forbidden(format string, args ...any) error {
 	return refusal.New(refusal.Forbidden, "forbidden", format, args...)
 }
+
+// compared answers for the view, and at the same time for the period before it
+// if the caller asked for that. Otherwise previous is nil.
+func compared[T any](ctx context.Context, v view, answer func(context.Context, view) (*T, error)) (current, previous *T, err error) {
+	both, ctx := guard.WithContext(ctx)
+	if v.compare {
+		before := v
+		before.Period = v.previous()
+		both.Go(func() (err error) {
+			previous, err = answer(ctx, before)
+			return err
+		})
+	}
+	both.Go(func() (err error) {
+		current, err = answer(ctx, v)
+		return err
+	})
+	err = both.Wait()
+	return current, previous, err
+}
+
+// hexText carries a caller's text in a parameter, for unhex to read. ClickHouse
+// would take a backslash or a tab in a plain one for syntax.
+func hexText(text string) string { return hex.EncodeToString([]byte(text)) }

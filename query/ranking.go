@@ -141,3 +141,11 @@ func (s *Service) rank(ctx context.Context, q sum, r Ranking, fallback string) (
 	}
 	return o.page(entries, find)
 }
+
+// NamedFigures are the figures of one tool, application, domain or model.
+type NamedFigures struct {
+	Name string `json:"name"`
+	Figures
+	// Previous is for the period before, if the filter compares.
+	Previous *Figures `json:"previous,omitempty"`
+}

@@ -9,6 +9,7 @@ import (
 
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
+	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 )
 
@@ -56,4 +57,34 @@ func filterOf(req *fasthttp.RequestCtx) Filter {
 		Compare: api.Parameter(req, "compare"), Tool: api.Parameter(req, "tool"),
 		Fresh: bytes.Contains(bytes.ToLower(req.Request.Header.Peek(fasthttp.HeaderCacheControl)), []byte("no-cache")),
 	}
+}
+
+func (s *Service) mountRecords(r *router.Router) {
+	r.GET("/api/sessions", auth.Route(s.auth, fasthttp.StatusOK, s.getSessions))
+	r.GET("/api/events", auth.Route(s.auth, fasthttp.StatusOK, s.getEvents))
+	r.GET("/api/analytics/seats", auth.Route(s.auth, fasthttp.StatusOK, s.getToolReport))
+}
+
+func (s *Service) getSessions(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*SessionList, error) {
+	page, err := api.PageOf(req)
+	if err != nil {
+		return nil, err
+	}
+	return s.Sessions(ctx, scope, filterOf(req), SessionQuery{api.Parameter(req, "status"), api.Parameter(req, "deviceId"), page})
+}
+
+func (s *Service) getEvents(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*paging.List[FoundEvent], error) {
+	page, err := api.PageOf(req)
+	if err != nil {
+		return nil, err
+	}
+	return s.Events(ctx, scope, filterOf(req), Search{
+		Q: api.Parameter(req, "q"), Type: api.Parameter(req, "type"),
+		DeviceID: api.Parameter(req, "deviceId"), SessionID: api.Parameter(req, "sessionId"),
+		Application: api.Parameter(req, "application"), Domain: api.Parameter(req, "domain"), Page: page,
+	})
+}
+
+func (s *Service) getToolReport(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*ToolReport, error) {
+	return s.ToolReport(ctx, scope, filterOf(req))
 }

@@ -9,7 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/lib/guard"
 	"sluice/internal/rollup"
 	"sluice/internal/store/warehouse"
 )
@@ -19,19 +18,6 @@ const (
 	maxSumBytes   = 256 << 20
 	bytesPerEntry = 320
 )
-
-// sum is a question for the summaries. Settled days are answered from rollups,
-// or for some users from user_days, and the rest from daily.
-type sum struct {
-	view
-	by rollup.Dimension
-	// perDay keeps the days apart.
-	perDay bool
-	// tool narrows a sum by UserTool.
-	tool string
-	// acrossOrgs sums every organization, each apart. It is for Total alone.
-	acrossOrgs bool
-}
 
 // tables holds the answer to a sum. A key's Day is 0 unless the sum is perDay.
 type tables map[warehouse.OrgDay]*rollup.Table
@@ -74,28 +60,6 @@ FROM rollups FINAL
 PREWHERE dimension = {dimension:UInt8} AND %s
   AND (span, day) IN arrayZip({spans:Array(UInt8)}, CAST({firsts:Array(UInt16)} AS Array(Date)))`
 )
-
-func (s *Service) sum(ctx context.Context, q sum) (tables, error) {
-	w := &summing{sum: q, service: s, unsettled: map[uint32][]uint16{}, tables: tables{}}
-	// This comes first: a day that was settled then has a rollup at least that new.
-	if err := w.findUnsettled(ctx); err != nil {
-		return nil, fmt.Errorf("list unsettled days: %w", err)
-	}
-	reads, ctx := guard.WithContext(ctx)
-	if len(w.unsettled) > 0 {
-		reads.Go(func() error { return w.addRows(ctx, "daily", isUnsettled) })
-	}
-	reads.Go(func() error {
-		if q.rows.Everyone {
-			return w.addRollups(ctx)
-		}
-		return w.addRows(ctx, "user_days", "NOT "+isUnsettled)
-	})
-	if err := reads.Wait(); err != nil {
-		return nil, fmt.Errorf("sum figures: %w", err)
-	}
-	return w.tables, nil
-}
 
 // table answers a sum that keeps neither days nor organizations apart.
 func (s *Service) table(ctx context.Context, q sum) (*rollup.Table, error) {
@@ -241,24 +205,4 @@ func (w *summing) addRollups(ctx context.Context) error {
 		}
 		return w.add(org, span.First, len(stored), func(t *rollup.Table) error { return t.AddStored([]byte(stored), keep) })
 	})
-}
-
-// compared answers for the view, and at the same time for the period before it
-// if the caller asked for that. Otherwise previous is nil.
-func compared[T any](ctx context.Context, v view, answer func(context.Context, view) (*T, error)) (current, previous *T, err error) {
-	both, ctx := guard.WithContext(ctx)
-	if v.compare {
-		before := v
-		before.Period = v.previous()
-		both.Go(func() (err error) {
-			previous, err = answer(ctx, before)
-			return err
-		})
-	}
-	both.Go(func() (err error) {
-		current, err = answer(ctx, v)
-		return err
-	})
-	err = both.Wait()
-	return current, previous, err
 }
