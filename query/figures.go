@@ -2,10 +2,12 @@ package query
 
 import (
 	"fmt"
+	"reflect"
+	"slices"
 	"strings"
 
-	"sluice/internal/lib/capped"
 	"sluice/internal/rollup"
+	"sluice/internal/summary"
 )
 
 // Millis is a duration in milliseconds. In JSON it is seconds.
@@ -44,48 +46,45 @@ type Figures struct {
 	AIUsers        uint64 `json:"aiUsers"`
 }
 
-// figure ties a name in the API to its column of daily and its field of Figures.
+// figure is one of summary's figures, as the API shows it.
 type figure struct {
+	summary.Figure
 	name, column string
-	field        func(*Figures) *uint64
+	// index is that of the field of Figures which has this name in JSON.
+	index int
 }
 
-// figures is in the order of rollup.Columns, and then has the two counts of users.
-var figures = []figure{
-	{"totalSessions", "sessions", func(f *Figures) *uint64 { return &f.TotalSessions }},
-	{"totalDuration", "session_ms", func(f *Figures) *uint64 { return (*uint64)(&f.TotalDuration) }},
-	{"activeSeconds", "active_ms", func(f *Figures) *uint64 { return (*uint64)(&f.Active) }},
-	{"idleSeconds", "idle_ms", func(f *Figures) *uint64 { return (*uint64)(&f.Idle) }},
-	{"totalAIUsage", "ai_ms", func(f *Figures) *uint64 { return (*uint64)(&f.TotalAIUsage) }},
-	{"aiRequests", "requests", func(f *Figures) *uint64 { return &f.AIRequests }},
-	{"inputTokens", "input_tokens", func(f *Figures) *uint64 { return &f.InputTokens }},
-	{"cachedInputTokens", "cached_tokens", func(f *Figures) *uint64 { return &f.CachedInputTokens }},
-	{"outputTokens", "output_tokens", func(f *Figures) *uint64 { return &f.OutputTokens }},
-	{"costUsd", "cost_nanos", func(f *Figures) *uint64 { return (*uint64)(&f.Cost) }},
-	{"unpricedTokens", "unpriced_tokens", func(f *Figures) *uint64 { return &f.UnpricedTokens }},
-	{"events", "events", func(f *Figures) *uint64 { return &f.Events }},
-	{"activeUsers", "is_active", func(f *Figures) *uint64 { return &f.ActiveUsers }},
-	{"aiUsers", "is_ai", func(f *Figures) *uint64 { return &f.AIUsers }},
+// figures is indexed by summary.Figure.
+var figures = listFigures()
+
+func listFigures() []figure {
+	fields := reflect.VisibleFields(reflect.TypeFor[Figures]())
+	var list []figure
+	for f := range summary.DailyCount {
+		index := slices.IndexFunc(fields, func(field reflect.StructField) bool { return field.Tag.Get("json") == f.Name() })
+		list = append(list, figure{Figure: f, name: f.Name(), column: f.Column(), index: index})
+	}
+	return list
+}
+
+// field returns where all keeps the figure. Each of its fields is a kind of uint64.
+func (f figure) field(all *Figures) *uint64 {
+	return (*uint64)(reflect.ValueOf(all).Elem().Field(f.index).Addr().UnsafePointer())
 }
 
 // valueOf returns the figure with that index.
-func valueOf(e *rollup.Entry, figure int) (uint64, error) {
-	switch figure {
-	case len(e.Sums):
-		return e.Active.Count()
-	case len(e.Sums) + 1:
-		return e.AI.Count()
-	}
-	return e.Sums[figure], nil
-}
+func valueOf(e *rollup.Entry, figure int) (uint64, error) { return e.Value(summary.Figure(figure)) }
 
-func figuresOf(e *rollup.Entry) (all Figures, err error) {
-	for i, f := range figures {
-		if *f.field(&all), err = valueOf(e, i); err != nil {
-			break
+func figuresOf(e *rollup.Entry) (Figures, error) {
+	var all Figures
+	for _, f := range figures {
+		value, err := e.Value(f.Figure)
+		if err != nil {
+			return Figures{}, err
 		}
+		*f.field(&all) = value
 	}
-	return all, err
+	return all, nil
 }
 
 // The prefixes of daily's columns: a whole row's, and those of its breakdown.
@@ -95,9 +94,4 @@ const (
 )
 
 // sql aggregates the figure over a group. A flag counts distinct users.
-func (f figure) sql(of string) string {
-	if strings.HasPrefix(f.column, "is_") {
-		return "uniqExactIf(user, " + of + f.column + ")"
-	}
-	return capped.SumSQL(of + f.column)
-}
+func (f figure) sql(of string) string { return f.SQL(of) }

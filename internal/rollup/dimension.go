@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/lib/capped"
+	"sluice/internal/summary"
 )
 
 // Dimension is what figures are broken down by. The numbers are stored.
@@ -52,8 +52,8 @@ type breakdown struct {
 	// parts picks the parts to sum. Without it, whole rows are summed.
 	parts string
 	// A part that lacks the name may hold other kinds of event too, such as idle
-	// time, so only these of its columns count.
-	ofUnnamed []string
+	// time, so only these of its figures count.
+	ofUnnamed []summary.Figure
 }
 
 func orUnknown(column string) string {
@@ -68,12 +68,14 @@ var breakdowns = [Dimensions]breakdown{
 	Application: {
 		keys: "parts.application", name: orUnknown("parts.application"),
 		parts:     NotOfDevice + " AND (parts.application != '' OR parts.active_ms > 0)",
-		ofUnnamed: []string{"active_ms", "ai_ms"},
+		ofUnnamed: []summary.Figure{summary.ActiveTime, summary.AITime},
 	},
 	Model: {
 		keys: "parts.model", name: orUnknown("parts.model"),
-		parts:     NotOfDevice + " AND (parts.model != '' OR greatest(parts.requests, parts.input_tokens, parts.output_tokens, parts.cost_nanos) > 0)",
-		ofUnnamed: []string{"requests", "input_tokens", "cached_tokens", "output_tokens", "cost_nanos", "unpriced_tokens"},
+		parts: NotOfDevice + " AND (parts.model != '' OR greatest(parts.requests, parts.input_tokens, parts.output_tokens, parts.cost_nanos) > 0)",
+		ofUnnamed: []summary.Figure{
+			summary.Requests, summary.InputTokens, summary.CachedTokens, summary.OutputTokens, summary.Cost, summary.UnpricedTokens,
+		},
 	},
 	User:     {keys: "user", name: userName},
 	UserTool: {keys: "user, parts.tool", name: "concat(" + userName + ", parts.tool)", parts: "parts.tool != ''"},
@@ -104,15 +106,15 @@ func (d Dimension) SQL(s Select) string {
 		keys += ", " + b.keys
 	}
 	var figures []string
-	for _, column := range Columns {
-		sum := capped.SumSQL(of + column)
-		if b.ofUnnamed != nil && !slices.Contains(b.ofUnnamed, column) {
+	for f := range summary.SumCount {
+		sum := f.SQL(of)
+		if b.ofUnnamed != nil && !slices.Contains(b.ofUnnamed, f) {
 			sum = fmt.Sprintf("if(%s = '', 0, %s)", b.keys, sum)
 		}
 		figures = append(figures, sum)
 	}
-	for _, flag := range []string{"is_active", "is_ai"} {
-		figures = append(figures, d.usersSQL(of+flag))
+	for _, flag := range []summary.Figure{summary.IsActive, summary.IsAI} {
+		figures = append(figures, d.usersSQL(of+flag.Column()))
 	}
 	return fmt.Sprintf(`
 SELECT %s, CAST(%s AS String), %s

@@ -10,16 +10,19 @@ import (
 	"math/bits"
 
 	"sluice/internal/lib/capped"
+	"sluice/internal/summary"
 )
 
-// Columns are the figures of daily that add up. Their order is stored.
-var Columns = [...]string{
-	"sessions", "session_ms", "active_ms", "idle_ms", "ai_ms", "requests",
-	"input_tokens", "cached_tokens", "output_tokens", "cost_nanos", "unpriced_tokens", "events",
-}
+// Columns are the columns of daily that add up, in the order of Sums.
+var Columns = func() (columns [summary.SumCount]string) {
+	for f := range summary.SumCount {
+		columns[f] = f.Column()
+	}
+	return columns
+}()
 
-// Sums has a value for each of Columns.
-type Sums [len(Columns)]uint64
+// Sums has a value for each summary.Figure that adds up.
+type Sums [summary.SumCount]uint64
 
 func (s *Sums) add(other *Sums) {
 	for i, n := range other {
@@ -32,6 +35,17 @@ type Entry struct {
 	Name       string
 	Sums       Sums
 	Active, AI Users
+}
+
+// Value returns one of e's sums or, for a flag, the number of users who have it.
+func (e *Entry) Value(f summary.Figure) (uint64, error) {
+	switch f {
+	case summary.IsActive:
+		return e.Active.Count()
+	case summary.IsAI:
+		return e.AI.Count()
+	}
+	return e.Sums[f], nil
 }
 
 // Add folds other into e.
@@ -126,7 +140,7 @@ func (t *Table) AddStored(value []byte, keep func(name []byte) bool) error {
 	var unwanted Entry
 	for r := (reader{rest: value[1:]}); len(r.rest) > 0; {
 		name, mask := r.bytes(r.number()), r.number()
-		if mask>>len(Columns) != 0 {
+		if mask>>summary.SumCount != 0 {
 			return errDamaged
 		}
 		e := &unwanted
