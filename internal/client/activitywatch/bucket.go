@@ -1,5 +1,9 @@
 // Package activitywatch reads ActivityWatch, from its server or from an export.
 // Both give the same events for the same data, so neither counts on top of the other.
+//
+// ActivityWatch has watchers, small programs that each record one thing: the window with
+// the focus, absence ("afk"), or a browser's tab. Each writes to a bucket of its own. This
+// package groups the buckets by machine, and package timeline makes the events.
 package activitywatch
 
 import (
@@ -67,17 +71,23 @@ func machines(buckets []*bucket) map[string]*machine {
 	all := map[string]*machine{}
 	for _, b := range buckets {
 		if b.Type == windowType {
-			m := cmp.Or(all[b.host()], &machine{host: b.host()})
-			m.windows, m.local = append(m.windows, b), m.local || b.origin() == ""
-			all[m.host] = m
+			m := all[b.host()]
+			if m == nil {
+				m = &machine{host: b.host()}
+				all[m.host] = m
+			}
+			m.windows = append(m.windows, b)
+			m.local = m.local || b.origin() == ""
 		}
 	}
 	for _, b := range buckets {
+		hostless := all[b.host()] == nil && b.origin() == ""
 		for _, m := range all {
-			switch own := m.host == b.host(); {
+			own := m.host == b.host()
+			switch {
 			case b.Type == presenceType && own:
 				m.presence = append(m.presence, b)
-			case b.Type == tabType && (own || all[b.host()] == nil && b.origin() == "" && m.local):
+			case b.Type == tabType && (own || (hostless && m.local)):
 				m.tabs = append(m.tabs, b)
 			}
 		}

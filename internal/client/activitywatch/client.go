@@ -23,8 +23,9 @@ var ErrAbsent = errors.New("found no ActivityWatch")
 
 // Server is a running aw-server or aw-server-rust.
 type Server struct {
+	URL string
 	// Key is for a server that has an api_key.
-	URL, Key string
+	Key string
 }
 
 var client = &http.Client{Timeout: time.Minute}
@@ -83,7 +84,7 @@ type query struct {
 	limit    int
 }
 
-// spans leaves out the events that it cannot read, as an export's conversion does.
+// spans reads a bucket. It leaves out the events that it cannot read, as ConvertExport does.
 func (s Server) spans(ctx context.Context, b *bucket, q query) (spans []timeline.Span, err error) {
 	values := url.Values{"end": {timeline.Timestamp(q.to)}}
 	if q.from > 0 {
@@ -92,7 +93,8 @@ func (s Server) spans(ctx context.Context, b *bucket, q query) (spans []timeline
 	if q.limit > 0 {
 		values.Set("limit", strconv.Itoa(q.limit))
 	}
-	err = s.get(ctx, "buckets/"+url.PathEscape(b.ID)+"/events?"+values.Encode(), func(d *decoder) error {
+	path := "buckets/" + url.PathEscape(b.ID) + "/events?" + values.Encode()
+	err = s.get(ctx, path, func(d *decoder) error {
 		spans, err = d.events(func(int, error) {})
 		return err
 	})

@@ -12,6 +12,7 @@ import (
 	"sluice/internal/client/timeline"
 )
 
+// maxEventSeconds is a year. A longer event is taken to be damaged.
 const maxEventSeconds = 366 * 24 * 60 * 60
 
 // record is an event of any watcher's. Its id is not read: exports have none.
@@ -19,18 +20,18 @@ type record struct {
 	Timestamp string      `json:"timestamp"`
 	Duration  json.Number `json:"duration"`
 	Data      struct {
-		App       string `json:"app"`
-		Title     string `json:"title"`
-		URL       string `json:"url"`
-		Status    string `json:"status"`
-		Incognito truth  `json:"incognito"`
+		App       string    `json:"app"`
+		Title     string    `json:"title"`
+		URL       string    `json:"url"`
+		Status    string    `json:"status"`
+		Incognito looseBool `json:"incognito"`
 	} `json:"data"`
 }
 
-// truth is a boolean that some watchers put in quotes.
-type truth bool
+// looseBool is a boolean that some watchers put in quotes.
+type looseBool bool
 
-func (t *truth) UnmarshalJSON(text []byte) error {
+func (t *looseBool) UnmarshalJSON(text []byte) error {
 	word := strings.ToLower(strings.Trim(string(text), `"`))
 	*t = word != "false" && word != "null" && word != "0" && word != ""
 	return nil
@@ -44,15 +45,17 @@ type decoder struct {
 }
 
 func newDecoder(r io.Reader) *decoder {
-	return &decoder{json.NewDecoder(r), map[timeline.Label]*timeline.Label{}}
+	return &decoder{Decoder: json.NewDecoder(r), labels: map[timeline.Label]*timeline.Label{}}
 }
 
 // events reads a list of events. It leaves out those that it cannot read, and
 // tells skip their places, from 1.
 func (d *decoder) events(skip func(place int, cause error)) (spans []timeline.Span, err error) {
-	if token, err := d.Token(); err != nil || token == nil {
+	token, err := d.Token()
+	if err != nil || token == nil {
 		return nil, err
-	} else if token != json.Delim('[') {
+	}
+	if token != json.Delim('[') {
 		return nil, errors.New("events is not a list")
 	}
 	var text json.RawMessage
@@ -60,11 +63,12 @@ func (d *decoder) events(skip func(place int, cause error)) (spans []timeline.Sp
 		if err := d.Decode(&text); err != nil {
 			return nil, err
 		}
-		if span, err := d.span(text); err != nil {
+		span, err := d.span(text)
+		if err != nil {
 			skip(place, err)
-		} else {
-			spans = append(spans, span)
+			continue
 		}
+		spans = append(spans, span)
 	}
 	_, err = d.Token()
 	return spans, err

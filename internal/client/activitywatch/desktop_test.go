@@ -34,7 +34,8 @@ func newDesktop(seed uint64, server *standin.Server) *desktop {
 
 // live passes some time, a poll of the window watcher at a time.
 func (d *desktop) live(length time.Duration) {
-	for end := d.now.Add(length); d.now.Before(end); {
+	end := d.now.Add(length)
+	for d.now.Before(end) {
 		d.now = d.now.Add(time.Second + d.upTo(50*time.Millisecond))
 		if d.now.After(d.backAt) {
 			d.work()
@@ -99,7 +100,8 @@ func (d *desktop) watchPresence() {
 	if away != d.reportedAway {
 		ping(d.reportedAway, input, input)
 	}
-	if d.reportedAway = away; away {
+	d.reportedAway = away
+	if away {
 		ping(true, after, d.now)
 	} else {
 		ping(false, after, after)

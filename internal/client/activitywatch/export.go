@@ -56,9 +56,11 @@ func ConvertExport(export io.Reader, o ExportOptions, emit func(event []byte) er
 	return nil
 }
 
+// convert emits one machine's events, as far as its watchers had reported.
 func convert(t *timeline.Timeline, out timeline.Output) error {
 	t.Unwatched = len(t.Presence) == 0
-	t.WindowsKnown, t.TabsKnown = timeline.Latest(t.Windows), math.MaxInt64
+	t.WindowsKnown = timeline.Latest(t.Windows)
+	t.TabsKnown = math.MaxInt64
 	until := cmp.Or(timeline.Latest(t.Presence), t.WindowsKnown)
 	// A browser's last tab may still have been growing when the export was made.
 	for _, tabs := range t.Tabs {
@@ -97,16 +99,19 @@ func (r *exportReader) read() error {
 
 // bucket reads one object, whose type may come after its events.
 func (r *exportReader) bucket(id string) error {
-	if token, err := r.Token(); err != nil {
+	token, err := r.Token()
+	if err != nil {
 		return err
-	} else if token != json.Delim('{') {
+	}
+	if token != json.Delim('{') {
 		return errors.New("a JSON object should begin here")
 	}
 	b := &bucket{ID: id}
 	var bad int
 	var first error
 	skip := func(place int, cause error) {
-		if bad++; bad == 1 {
+		bad++
+		if bad == 1 {
 			first = fmt.Errorf("event %d: %w", place, cause)
 		}
 	}
@@ -139,10 +144,11 @@ func (r *exportReader) bucket(id string) error {
 			r.skipped = append(r.skipped, fmt.Errorf("bucket %.100q: skipped %d of %d events, first %w", b.ID, bad, bad+len(b.spans), first))
 		}
 	}
-	_, err := r.Token()
+	_, err = r.Token()
 	return err
 }
 
+// list reads the value of "buckets".
 func (r *exportReader) list() error {
 	open, err := r.Token()
 	if err != nil {

@@ -13,14 +13,16 @@ import (
 // Lengths are in milliseconds, as in package timeline.
 const (
 	minute = int64(60_000)
-	// lag outlasts what is learned late: an absence after three minutes and a
-	// commit, and the end of a tab after timeline.TabGap.
+	// lag is how far behind the clock reading stays, since some things are learned late.
+	// The afk watcher reports an absence after three minutes, and holds its reports for
+	// a few seconds more. A tab's end is known only after timeline.TabGap.
 	lag = 3*minute + minute/2
-	// step bounds the memory that one Read takes.
+	// step is the most time that one Read covers, which bounds its memory.
 	step = 180 * minute
 	// sessionSearch is how far back a first Read looks for the start of a session.
 	sessionSearch = 24 * 60 * minute
-	// repeats is how often one long event may be in a bucket, and still be found.
+	// repeats allows for a watcher that has stored one long event many times. When load
+	// looks back for the event that spans the start of a step, it asks for this many more.
 	repeats = 50
 )
 
@@ -54,19 +56,23 @@ func (s Server) Read(ctx context.Context, cursors map[string]timeline.Cursor, no
 		return Reading{}, err
 	}
 	r := Reading{Cursors: map[string]timeline.Cursor{local.host: FirstCursor(out.Since)}}
-	// The others are names that this machine had before.
+	// Cursors for other hosts are from names that this machine had before.
 	maps.Copy(r.Cursors, cursors)
 	for _, host := range slices.Sorted(maps.Keys(r.Cursors)) {
-		if m := all[host]; m != nil {
-			cursor := r.Cursors[host]
-			t, more, err := s.advance(ctx, m, &cursor, now, out)
-			if err != nil {
-				return Reading{}, err
-			}
-			r.Cursors[host], r.More = cursor, r.More || more
-			if m == local {
-				r.Browsers, r.Unwatched = slices.Sorted(maps.Keys(t.Tabs)), t.Unwatched
-			}
+		m := all[host]
+		if m == nil {
+			continue
+		}
+		cursor := r.Cursors[host]
+		t, more, err := s.advance(ctx, m, &cursor, now, out)
+		if err != nil {
+			return Reading{}, err
+		}
+		r.Cursors[host] = cursor
+		r.More = r.More || more
+		if m == local {
+			r.Browsers = slices.Sorted(maps.Keys(t.Tabs))
+			r.Unwatched = t.Unwatched
 		}
 	}
 	return r, nil
@@ -98,13 +104,17 @@ func (s Server) local(ctx context.Context, all map[string]*machine, now int64) (
 	return found, nil
 }
 
-// advance goes no further than the watchers have reported, however long they are
-// silent: they queue what they cannot deliver, and learn of a sleep only after it.
-func (s Server) advance(ctx context.Context, m *machine, cursor *timeline.Cursor, now int64, out timeline.Output) (t *timeline.Timeline, more bool, err error) {
+// advance moves one machine's cursor by at most a step, and reports whether more is ready.
+// It goes no further than the watchers have reported, however long they are silent: they
+// queue what they cannot deliver, and learn of a sleep only after it.
+func (s Server) advance(
+	ctx context.Context, m *machine, cursor *timeline.Cursor, now int64, out timeline.Output,
+) (t *timeline.Timeline, more bool, err error) {
 	if err := cursor.FollowClock(m.host, now, out); err != nil {
 		return nil, false, err
 	}
-	// Ask before loading, or these could vouch for events that came in between.
+	// Ask how far the watchers have reported before loading their events. In the other
+	// order, an event that came in between would be missing from time that counts as known.
 	windowsKnown, err := s.latest(ctx, m.windows, now)
 	if err != nil {
 		return nil, false, err
@@ -121,9 +131,11 @@ func (s Server) advance(ctx context.Context, m *machine, cursor *timeline.Cursor
 	}
 
 	t = m.timeline()
-	t.WindowsKnown, t.TabsKnown = max(windowsKnown, timeline.Latest(t.Windows)), math.MaxInt64
+	t.WindowsKnown = max(windowsKnown, timeline.Latest(t.Windows))
+	t.TabsKnown = math.MaxInt64 // lag waits for them
 	known := max(presenceKnown, timeline.Latest(t.Presence))
-	if t.Unwatched = known == 0; t.Unwatched {
+	t.Unwatched = known == 0
+	if t.Unwatched {
 		known = t.WindowsKnown
 	}
 	if err := cursor.Advance(t, min(known, now-lag, stepEnd), out); err != nil {
@@ -135,17 +147,22 @@ func (s Server) advance(ctx context.Context, m *machine, cursor *timeline.Cursor
 	return t, false, cursor.EndSession(m.host, now-lag, out)
 }
 
-func (s Server) load(ctx context.Context, m *machine, from, to int64) (err error) {
+// load fills a machine's buckets with their spans between two instants.
+func (s Server) load(ctx context.Context, m *machine, from, to int64) error {
 	for _, b := range slices.Concat(m.windows, m.presence, m.tabs) {
-		if b.spans, err = s.spans(ctx, b, query{from: from, to: to}); err != nil {
+		spans, err := s.spans(ctx, b, query{from: from, to: to})
+		if err != nil {
 			return err
 		}
-		// Given a start, aw-server overlooks what began over a day before it, such as a weekend.
-		if !slices.ContainsFunc(b.spans, func(s timeline.Span) bool { return s.Start <= from }) {
-			if b.spans, err = s.spans(ctx, b, query{to: to, limit: len(b.spans) + repeats}); err != nil {
+		// Given a start, aw-server overlooks an event that began over a day before it, such as
+		// a weekend's absence. So if no span covers the start, ask again by count instead.
+		if !slices.ContainsFunc(spans, func(s timeline.Span) bool { return s.Start <= from }) {
+			spans, err = s.spans(ctx, b, query{to: to, limit: len(spans) + repeats})
+			if err != nil {
 				return err
 			}
 		}
+		b.spans = spans
 	}
 	return nil
 }

@@ -28,7 +28,8 @@ func (s stored) add(events ...timeline.Event) {
 		if e.Type == "session_end" {
 			key = e.SessionID
 		}
-		if e.WindowTitle = ""; e.Duration >= s[key].Duration {
+		e.WindowTitle = ""
+		if e.Duration >= s[key].Duration {
 			s[key] = e
 		}
 	}
@@ -86,14 +87,16 @@ func (f *follower) read(t *testing.T, now time.Time) *follower {
 		f.add(e)
 		return nil
 	}}
-	for more := true; more; {
+	for {
 		r, err := Server{URL: f.url}.Read(t.Context(), f.cursors, now.UnixMilli(), out)
 		if err != nil {
 			t.Fatal(err)
 		}
-		f.cursors, more = r.Cursors, r.More
+		f.cursors = r.Cursors
+		if !r.More {
+			return f
+		}
 	}
-	return f
 }
 
 func TestReadingInAnyStepsOrAgainGivesTheSameEvents(t *testing.T) {
@@ -111,7 +114,8 @@ func TestReadingInAnyStepsOrAgainGivesTheSameEvents(t *testing.T) {
 		}
 		for d.now.Before(nine.Add(4 * time.Hour)) {
 			d.live([]time.Duration{30 * time.Second, d.upTo(15 * time.Minute)}[d.IntN(2)])
-			if inSteps.read(t, d.now); d.IntN(6) == 0 {
+			inSteps.read(t, d.now)
+			if d.IntN(6) == 0 {
 				importNow()
 			}
 		}

@@ -1,5 +1,9 @@
 // Package sender posts batches of events to a Sluice server, for the desktop
 // agent and the importer. It links none of the server.
+//
+// An event is settled once the server has either stored it or rejected it for good.
+// Send returns a Receipt only when every event is settled. It never waits to try
+// again: the agent and the importer each decide when to do that.
 package sender
 
 import (
@@ -18,6 +22,7 @@ import (
 )
 
 const (
+	// requestTimeout ends a request that hangs. Sending its events again is safe.
 	requestTimeout = time.Minute
 	// maxReplyBytes has room for a rejection of each of 10,000 events.
 	maxReplyBytes = 16 << 20
@@ -85,7 +90,8 @@ func (c Client) Send(ctx context.Context, events [][]byte) (Receipt, error) {
 		return Receipt{Rejected: []Problem{{Code: refusal.Code, Message: refusal.Error()}}}, nil
 	}
 	half := len(events) / 2
-	if receipt, err = c.Send(ctx, events[:half]); err != nil {
+	first, err := c.Send(ctx, events[:half])
+	if err != nil {
 		return Receipt{}, err
 	}
 	rest, err := c.Send(ctx, events[half:])
@@ -93,17 +99,19 @@ func (c Client) Send(ctx context.Context, events [][]byte) (Receipt, error) {
 		return Receipt{}, err
 	}
 	return Receipt{
-		Accepted: receipt.Accepted + rest.Accepted,
-		Rejected: appendShifted(receipt.Rejected, rest.Rejected, half),
-		Warnings: appendShifted(receipt.Warnings, rest.Warnings, half),
+		Accepted: first.Accepted + rest.Accepted,
+		Rejected: appendShifted(first.Rejected, rest.Rejected, half),
+		Warnings: appendShifted(first.Warnings, rest.Warnings, half),
 	}, nil
 }
 
-// blamesEvents leaves out a 400 without a code, which is some proxy's.
+// blamesEvents reports whether the fault lies in the batch, so that a part of it may
+// succeed. A 400 without a code comes from a proxy, and says nothing of the events.
 func blamesEvents(r *Refusal) bool {
-	return r.Status == http.StatusRequestEntityTooLarge || r.Status == http.StatusBadRequest && r.Code != ""
+	return r.Status == http.StatusRequestEntityTooLarge || (r.Status == http.StatusBadRequest && r.Code != "")
 }
 
+// appendShifted appends problems whose indexes count from a later place in the batch.
 func appendShifted(to, problems []Problem, by int) []Problem {
 	for _, p := range problems {
 		p.Index += by
@@ -113,14 +121,8 @@ func appendShifted(to, problems []Problem, by int) []Problem {
 }
 
 func (c Client) post(ctx context.Context, events [][]byte) (Receipt, error) {
-	var body bytes.Buffer
-	packer, _ := gzip.NewWriterLevel(&body, gzip.BestSpeed) // the level is valid, and a buffer never fails
-	for _, e := range events {
-		_, _ = packer.Write(e)
-		_, _ = packer.Write([]byte{'\n'})
-	}
-	_ = packer.Close()
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, strings.TrimRight(c.URL, "/")+"/api/agent/batch", &body)
+	url := strings.TrimRight(c.URL, "/") + "/api/agent/batch"
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, url, gzipLines(events))
 	if err != nil {
 		return Receipt{}, err
 	}
@@ -149,6 +151,18 @@ func (c Client) post(ctx context.Context, events [][]byte) (Receipt, error) {
 	return Receipt{}, refusal
 }
 
+func gzipLines(lines [][]byte) *bytes.Buffer {
+	var body bytes.Buffer
+	w, _ := gzip.NewWriterLevel(&body, gzip.BestSpeed) // the level is valid, and a buffer never fails
+	for _, line := range lines {
+		_, _ = w.Write(line)
+		_, _ = w.Write([]byte{'\n'})
+	}
+	_ = w.Close()
+	return &body
+}
+
+// retryAfter reads the header in either of its forms: seconds, or a date.
 func retryAfter(header string) time.Duration {
 	if seconds, err := strconv.ParseUint(header, 10, 31); err == nil {
 		return time.Duration(seconds) * time.Second

@@ -51,11 +51,17 @@ func TestHalvingSettlesEveryEventUnderItsOwnIndex(t *testing.T) {
 				r.Rejected = append(r.Rejected, Problem{Index: i})
 				continue
 			}
-			if r.Accepted, taken = r.Accepted+1, append(taken, e); e == "odd" {
+			r.Accepted++
+			taken = append(taken, e)
+			if e == "odd" {
 				r.Warnings = append(r.Warnings, Problem{Index: i})
 			}
 		}
-		w.WriteHeader(map[bool]int{true: http.StatusAccepted, false: http.StatusUnprocessableEntity}[r.Accepted > 0])
+		status := http.StatusAccepted
+		if r.Accepted == 0 {
+			status = http.StatusUnprocessableEntity
+		}
+		w.WriteHeader(status)
 		_ = json.NewEncoder(w).Encode(r)
 	})
 	r, err := c.Send(t.Context(), batch("a bad huge b bad bad broken c d odd"))

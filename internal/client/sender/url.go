@@ -7,15 +7,17 @@ import (
 	"strings"
 )
 
-// ServerURL checks an address as a user gave it, and completes it.
+// ServerURL checks an address as a user gave it, and completes it. Without a scheme
+// it gets https, or http if it names this machine.
 func ServerURL(text string) (string, error) {
 	text = strings.TrimSpace(text)
-	address, bare := text, !strings.Contains(text, "://")
+	address := text
+	bare := !strings.Contains(text, "://")
 	if bare {
 		address = "https://" + text
 	}
 	u, err := url.Parse(address)
-	if err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" {
+	if err != nil || u.Hostname() == "" || (u.Scheme != "http" && u.Scheme != "https") {
 		return "", fmt.Errorf("%q is not an address like https://HOST or http://HOST:PORT", text)
 	}
 	if bare && isLoopback(u) {

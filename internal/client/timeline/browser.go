@@ -34,7 +34,7 @@ func browserOf(app string) string {
 	return ""
 }
 
-// A tab's report may come this long before its window's, and outlast it this long.
+// A tab's report may come up to tabLead before its window's, and outlast it by tabTrail.
 const tabLead, tabTrail = 5 * second, 90 * second
 
 // page returns the domain and title that may leave from a browser's window.
@@ -46,7 +46,7 @@ func (c *cell) page(window *Label, browser string, at int64) (domain, title stri
 	if window.domain != "" && (browser == chrome || browser == brave) {
 		return window.domain, window.title
 	}
-	var own *Label
+	var own *Label // a tab of this browser's that is open now, but has another title
 	for _, tabs := range c.tabs {
 		tab, open := find(tabs.spans, at)
 		switch {
@@ -67,7 +67,8 @@ func (c *cell) page(window *Label, browser string, at int64) (domain, title stri
 	return domain, title
 }
 
-// mayBePrivate reports whether a tab may have spilled over from a private window.
+// mayBePrivate reports whether a tab overlaps a private window near this instant, and so
+// may belong to it.
 func (c *cell) mayBePrivate(tab Span, at int64) bool {
 	for _, w := range c.private {
 		if tab.Start < w.End && w.Start < tab.End && w.Start-tabLead <= at && at < w.End+tabTrail {

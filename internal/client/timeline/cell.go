@@ -26,25 +26,30 @@ type piece struct {
 // cutter makes a Timeline's cells, in order.
 type cutter struct {
 	*Timeline
-	windowLane, presenceLane *lane
-	browsers                 []string
-	tabLanes                 []*lane
+	windowQueue, presenceQueue *spanQueue
+	browsers                   []string
+	tabQueues                  []*spanQueue
 }
 
 func newCutter(t *Timeline) *cutter {
-	c := &cutter{Timeline: t, windowLane: newLane(t.Windows), presenceLane: newLane(t.Presence), browsers: slices.Sorted(maps.Keys(t.Tabs))}
+	c := &cutter{
+		Timeline:      t,
+		windowQueue:   newSpanQueue(t.Windows),
+		presenceQueue: newSpanQueue(t.Presence),
+		browsers:      slices.Sorted(maps.Keys(t.Tabs)),
+	}
 	for _, name := range c.browsers {
-		c.tabLanes = append(c.tabLanes, newLane(t.Tabs[name]))
+		c.tabQueues = append(c.tabQueues, newSpanQueue(t.Tabs[name]))
 	}
 	return c
 }
 
-// after skips the cells that can have no piece.
+// after returns the start of the next cell that can have a piece.
 func (c *cutter) after(start int64) int64 {
 	if c.Unwatched {
-		return c.windowLane.after(start)
+		return c.windowQueue.after(start)
 	}
-	return c.presenceLane.after(start)
+	return c.presenceQueue.after(start)
 }
 
 // cell holds flat lists of the spans around one cell.
@@ -59,21 +64,29 @@ type browserTabs struct {
 	spans   []Span
 }
 
-func (c *cutter) pieces(start int64) []piece {
+// cellAt gathers the spans of the cell that begins at start.
+func (c *cutter) cellAt(start int64) cell {
 	one := cell{
 		Timeline: c.Timeline,
-		windows:  flatten(c.windowLane.near(start), PollGap),
-		presence: flatten(alignAbsences(c.presenceLane.near(start)), PollGap),
+		windows:  flatten(c.windowQueue.near(start), PollGap),
+		presence: flatten(alignAbsences(c.presenceQueue.near(start)), PollGap),
 	}
 	for _, w := range one.windows {
 		if w.private {
 			one.private = append(one.private, w)
 		}
 	}
-	for i, l := range c.tabLanes {
-		one.tabs = append(one.tabs, browserTabs{browserOf(c.browsers[i]), flatten(l.near(start), TabGap)})
+	for i, queue := range c.tabQueues {
+		tabs := browserTabs{browser: browserOf(c.browsers[i]), spans: flatten(queue.near(start), TabGap)}
+		one.tabs = append(one.tabs, tabs)
 	}
+	return one
+}
 
+// pieces cuts the cell that begins at start. The verdict can change only at an edge of a
+// span, so it judges the time from each edge to the next, and joins neighbours that agree.
+func (c *cutter) pieces(start int64) []piece {
+	one := c.cellAt(start)
 	var pieces []piece
 	edges := one.edges(start, start+cellLength)
 	for i, end := range edges[1:] {
@@ -81,7 +94,7 @@ func (c *cutter) pieces(start int64) []piece {
 		if n := len(pieces) - 1; n >= 0 && pieces[n].end == edges[i] && pieces[n].verdict == v {
 			pieces[n].end = end
 		} else if v.kind != "" {
-			pieces = append(pieces, piece{edges[i], end, v})
+			pieces = append(pieces, piece{start: edges[i], end: end, verdict: v})
 		}
 	}
 	return pieces
@@ -106,8 +119,9 @@ func (c *cell) edges(start, end int64) []int64 {
 	return slices.Compact(edges)
 }
 
-// verdict needs both a window and somebody present for activity. Sleep, or a jump
-// of the clock, leaves a gap in one or the other.
+// verdict judges one instant. Activity needs both a window with the focus and somebody
+// present. Sleep, or a jump of the clock, leaves a gap in one or the other, and so
+// counts as nothing.
 func (c *cell) verdict(at int64) verdict {
 	if !c.Unwatched {
 		presence, known := find(c.presence, at)
@@ -127,7 +141,7 @@ func (c *cell) verdict(at int64) verdict {
 	}
 	v := verdict{kind: activity, app: window.app}
 	switch browser := browserOf(window.app); {
-	case window.private:
+	case window.private: // only the application leaves
 	case browser == "":
 		v.title = window.title
 	case at >= c.TabsKnown:

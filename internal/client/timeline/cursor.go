@@ -1,13 +1,16 @@
 package timeline
 
-// MaxSetback is how far a clock may be set back and be waited for.
+// MaxSetback decides what happens when a clock is set back. Up to this far, reading waits
+// for the clock to catch up. Beyond it, reading starts afresh.
 const MaxSetback = 60 * minute
 
 // Cursor is how far a machine's timeline has been turned into events. It is all
 // that one reading hands to the next, and may be stored as JSON.
 type Cursor struct {
+	// At is the instant up to which events have been emitted.
 	At int64 `json:"at"`
-	// Open is the start of the last event, which may grow while its piece has OpenKey.
+	// Open is the start of the last event, and OpenKey a digest of its piece. If the next
+	// reading finds that piece longer, it emits the same event again with the new length.
 	Open    int64  `json:"open,omitempty"`
 	OpenKey string `json:"openKey,omitempty"`
 	// Session is the start of the latest session, and LastActive its end so far.
@@ -37,7 +40,8 @@ func (c *Cursor) Advance(t *Timeline, until int64, out Output) error {
 	cells := newCutter(t)
 	for start := CellStart(c.At); start < until; start = cells.after(start) {
 		for _, p := range cells.pieces(start) {
-			if p.end = min(p.end, until); p.end <= max(c.At, p.start) {
+			p.end = min(p.end, until)
+			if p.end <= max(c.At, p.start) {
 				continue
 			}
 			if p.kind == pending {
@@ -53,9 +57,12 @@ func (c *Cursor) Advance(t *Timeline, until int64, out Output) error {
 	return nil
 }
 
+// take moves the cursor past a piece, and emits its event. Before that it emits the end of
+// a session that is over, and the start of one that begins here.
 func (c *Cursor) take(host string, p piece, out Output) error {
 	if key := digest(p.start, p.kind, p.app, p.domain, p.title); key != c.OpenKey {
-		c.Open, c.OpenKey = max(p.start, c.At), key
+		c.Open = max(p.start, c.At)
+		c.OpenKey = key
 	}
 	c.At = p.end
 	if err := c.EndSession(host, c.Open, out); err != nil {
@@ -64,10 +71,13 @@ func (c *Cursor) take(host string, p piece, out Output) error {
 	e := newEvent(host, p.kind, p.app, c.Open, p.end-c.Open)
 	if p.kind == activity {
 		if c.Session == 0 || c.Open-c.LastActive >= sessionGap {
-			c.Session, c.Started = c.Open, false
+			c.Session = c.Open
+			c.Started = false
 		}
-		c.LastActive, c.Ended = p.end, false
-		e.SessionID, e.Domain = c.sessionID(host), p.domain
+		c.LastActive = p.end
+		c.Ended = false
+		e.SessionID = c.sessionID(host)
+		e.Domain = p.domain
 	}
 	if c.Open < out.Since {
 		return nil

@@ -32,8 +32,8 @@ func Timestamp(at int64) string {
 	return time.UnixMilli(at).UTC().Format("2006-01-02T15:04:05.000Z")
 }
 
-// newEvent leaves the title out of the id, which must neither depend on whether
-// titles are sent nor betray one.
+// newEvent derives the id from the event's content. It leaves out the title, because the id
+// must neither depend on whether titles are sent nor reveal one.
 func newEvent(host, kind, application string, at, length int64) Event {
 	return Event{
 		ID: digest(at, host, kind, application), Type: kind, DeviceID: host,

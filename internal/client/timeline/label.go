@@ -8,7 +8,7 @@ import (
 	"unicode/utf8"
 )
 
-// The server's limits.
+// These are the server's limits. The agent repeats them, since it links none of the server.
 const maxNameBytes, maxTitleBytes = 256, 2048
 
 // Label is what a Span saw: a window, a tab, or whether somebody was there.
@@ -31,13 +31,15 @@ func NewLabel(app, title, address string, private bool) Label {
 		l.private = true
 		return l
 	}
-	l.title, l.domain = clip(title, maxTitleBytes), domainOf(address)
+	l.title = clip(title, maxTitleBytes)
+	l.domain = domainOf(address)
 	return l
 }
 
 // Name makes text fit where the server expects a name.
 func Name(text string) string { return clip(text, maxNameBytes) }
 
+// clip makes text valid UTF-8 of at most limit bytes, without NULs or outer space.
 func clip(text string, limit int) string {
 	text = strings.TrimSpace(strings.ToValidUTF8(strings.ReplaceAll(text, "\x00", ""), "\uFFFD"))
 	if len(text) <= limit {
@@ -49,7 +51,7 @@ func clip(text string, limit int) string {
 	return strings.Clone(text[:limit])
 }
 
-// domainOf is empty for a file, and for a browser's own pages.
+// domainOf returns a web address's host. It is empty for a file, and for a browser's own pages.
 func domainOf(address string) string {
 	scheme, rest, _ := strings.Cut(strings.TrimSpace(address), "://")
 	if !strings.EqualFold(scheme, "https") && !strings.EqualFold(scheme, "http") {
@@ -72,8 +74,8 @@ var privateMarks = []string{
 	"incognito", "inprivate", "private browsing", "private window", "(private)", "[private]",
 	"inkognito", "incógnito", "инкогнито", "privater modus", "navigation privée", "navegación privada",
 	"navegação privativa", "navegação privada", "navigazione anonima", "privénavigatie", "privat surfning", //nolint:misspell // Dutch
-	"tryb prywatny", "приватный просмотр", "プライベートブラウジング", "シークレット", "隐私浏览", "无痕", "隱私瀏覽", "無痕",
-	"사생활 보호", "시크릿",
+	"tryb prywatny", "приватный просмотр",
+	"プライベートブラウジング", "シークレット", "隐私浏览", "无痕", "隱私瀏覽", "無痕", "사생활 보호", "시크릿",
 }
 
 const firefoxBrand = "Mozilla Firefox"
@@ -87,6 +89,7 @@ func saysPrivate(title string) bool {
 	return slices.ContainsFunc(privateMarks, func(mark string) bool { return strings.Contains(lower, mark) })
 }
 
+// lastPart returns what follows a title's last dash, which is where a browser puts its name.
 func lastPart(title string) string {
 	for _, dash := range []string{" — ", " – ", " - "} {
 		if i := strings.LastIndex(title, dash); i >= 0 {
@@ -96,7 +99,8 @@ func lastPart(title string) string {
 	return strings.TrimSpace(title)
 }
 
-// compare settles ties between spans. The greater label wins.
+// compare orders spans that begin together, so that the same one always wins: the greater.
+// A private window and an absence outrank the rest.
 func (l *Label) compare(other *Label) int {
 	return cmp.Or(cmp.Compare(l.rank(), other.rank()),
 		cmp.Compare(l.app, other.app), cmp.Compare(l.title, other.title), cmp.Compare(l.domain, other.domain))

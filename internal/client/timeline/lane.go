@@ -7,42 +7,52 @@ import (
 	"sort"
 )
 
-// lane hands out one watcher's spans, cell by cell.
-type lane struct{ ahead, open []Span }
-
-func newLane(spans []Span) *lane {
-	slices.SortFunc(spans, func(a, b Span) int { return cmp.Compare(a.Start, b.Start) })
-	return &lane{ahead: spans}
+// spanQueue hands out one watcher's spans, cell by cell.
+type spanQueue struct {
+	// ahead are the spans that no cell has reached yet, in order of their starts.
+	ahead []Span
+	// open are those that the last cell reached, and that may last into the next.
+	open []Span
 }
 
-// near returns copies of the spans around a cell, cut to its margins. That hides
-// whether their source had cut them already. Cells must come in order.
-func (l *lane) near(start int64) []Span {
+func newSpanQueue(spans []Span) *spanQueue {
+	slices.SortFunc(spans, func(a, b Span) int { return cmp.Compare(a.Start, b.Start) })
+	return &spanQueue{ahead: spans}
+}
+
+// near returns copies of the spans around a cell, cut to its margins. The result is
+// then the same whether or not their source had cut them already. Cells must come in order.
+func (q *spanQueue) near(start int64) []Span {
 	from, to := start-Margin, start+cellLength+Margin
-	for ; len(l.ahead) > 0 && l.ahead[0].Start <= to; l.ahead = l.ahead[1:] {
-		l.open = append(l.open, l.ahead[0])
+	for len(q.ahead) > 0 && q.ahead[0].Start <= to {
+		q.open = append(q.open, q.ahead[0])
+		q.ahead = q.ahead[1:]
 	}
-	l.open = slices.DeleteFunc(l.open, func(s Span) bool { return s.End < from })
-	spans := make([]Span, len(l.open))
-	for i, s := range l.open {
-		spans[i] = Span{max(s.Start, from), min(s.End, to), s.Label}
+	q.open = slices.DeleteFunc(q.open, func(s Span) bool { return s.End < from })
+	spans := make([]Span, len(q.open))
+	for i, s := range q.open {
+		spans[i] = Span{Start: max(s.Start, from), End: min(s.End, to), Label: s.Label}
 	}
 	return spans
 }
 
-// after returns the next cell in which the lane may have anything.
-func (l *lane) after(start int64) int64 {
+// after returns the next cell in which the queue may have anything.
+func (q *spanQueue) after(start int64) int64 {
 	switch {
-	case len(l.open) > 0:
+	case len(q.open) > 0:
 		return start + cellLength
-	case len(l.ahead) > 0:
-		return CellStart(l.ahead[0].Start)
+	case len(q.ahead) > 0:
+		return CellStart(q.ahead[0].Start)
 	}
 	return math.MaxInt64
 }
 
-// flatten returns spans in order and apart. A gap of up to fill goes to the span
+// flatten returns spans in order and without overlaps. A gap of up to fill goes to the span
 // before it, and an overlap to the span that began last. It changes its argument.
+//
+// It walks the spans in order of their starts, and pushes each on a stack. The time until
+// the next start goes to the top of the stack. When that span ends it is popped, which
+// uncovers the one that it had interrupted.
 func flatten(spans []Span, fill int64) (flat []Span) {
 	slices.SortFunc(spans, func(a, b Span) int {
 		if a.Start != b.Start {
@@ -50,18 +60,12 @@ func flatten(spans []Span, fill int64) (flat []Span) {
 		}
 		return a.compare(b.Label)
 	})
-	for i, furthest := 1, 0; i < len(spans); i++ {
-		if gap := spans[i].Start - spans[furthest].End; gap > 0 && gap <= fill {
-			spans[furthest].End += gap
-		}
-		if spans[i].End >= spans[furthest].End {
-			furthest = i
-		}
-	}
+	fillGaps(spans, fill)
 	var stack []Span
 	for i, s := range spans {
 		stack = append(stack, s)
-		at, next := s.Start, int64(math.MaxInt64)
+		at := s.Start
+		next := int64(math.MaxInt64)
 		if i+1 < len(spans) {
 			next = spans[i+1].Start
 		}
@@ -75,12 +79,26 @@ func flatten(spans []Span, fill int64) (flat []Span) {
 			if n := len(flat) - 1; n >= 0 && flat[n].End == at && *flat[n].Label == *top.Label {
 				flat[n].End = end
 			} else {
-				flat = append(flat, Span{at, end, top.Label})
+				flat = append(flat, Span{Start: at, End: end, Label: top.Label})
 			}
 			at = end
 		}
 	}
 	return flat
+}
+
+// fillGaps closes each gap of up to fill, by prolonging the span that reaches furthest
+// before it. The spans must be in order of their starts.
+func fillGaps(spans []Span, fill int64) {
+	furthest := 0
+	for i := 1; i < len(spans); i++ {
+		if gap := spans[i].Start - spans[furthest].End; gap > 0 && gap <= fill {
+			spans[furthest].End += gap
+		}
+		if spans[i].End >= spans[furthest].End {
+			furthest = i
+		}
+	}
 }
 
 // alignAbsences begins each absence where the presence before it ends. A watcher

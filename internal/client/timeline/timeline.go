@@ -1,9 +1,20 @@
 // Package timeline turns what was seen on one machine (windows, browser tabs and
 // absence) into sessions, and events that do not overlap.
 //
-// Time is cut into cells of five minutes, and a cell's events depend only on what
-// was seen in it and two minutes to either side. So the same data gives the same
-// ids and cut points, wherever a reading begins and however often it stops.
+// The input is spans, each a stretch of time in which a watcher saw one thing. A watcher
+// is ActivityWatch's name for a program that records windows, tabs or absence. Spans
+// overlap and leave gaps, and they become events in three steps:
+//
+//  1. Time is cut into cells of five minutes. For each cell, every watcher's spans are
+//     flattened into a list without overlaps (spans.go).
+//  2. Each instant of the cell gets a verdict: activity in some application, idle, not yet
+//     known, or nothing. A run of one verdict is a piece (cell.go).
+//  3. A Cursor turns the pieces into events, and marks where sessions begin and end
+//     (cursor.go).
+//
+// A cell's events depend only on what was seen in it and two minutes to either side. So
+// the same data gives the same ids and cut points, wherever a reading begins and however
+// often it stops.
 //
 // Every instant and length here is in milliseconds, and instants are Unix time.
 package timeline
@@ -23,7 +34,7 @@ const (
 	TabGap = 80 * second
 	// inputJitter is how far two readings of the last input may differ.
 	inputJitter = 2 * second
-	// sessionGap without activity ends a session.
+	// sessionGap is how long without activity ends a session.
 	sessionGap = 30 * minute
 )
 
@@ -42,11 +53,12 @@ type Timeline struct {
 	Tabs map[string][]Span
 	// Unwatched says that nothing watches for absence, so all windows count.
 	Unwatched bool
-	// WindowsKnown and TabsKnown are where reports that are still to come begin.
+	// WindowsKnown and TabsKnown say up to when the windows and the tabs are complete.
+	// Reports of later time may still come.
 	WindowsKnown, TabsKnown int64
 }
 
-// Latest returns the last end among spans, or 0.
+// Latest returns the latest end among spans, or 0.
 func Latest(spans []Span) (end int64) {
 	for _, s := range spans {
 		end = max(end, s.End)

@@ -98,14 +98,18 @@ func (s *Server) Create(id, kind, host string) {
 func (s *Server) Heartbeat(id string, beat Event, pulse time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if b := s.buckets[id]; len(b.Events) == 0 || !b.Events[len(b.Events)-1].Absorb(beat, pulse) {
-		b.Events = append(b.Events, beat)
+	b := s.buckets[id]
+	if len(b.Events) > 0 && b.Events[len(b.Events)-1].Absorb(beat, pulse) {
+		return
 	}
+	b.Events = append(b.Events, beat)
 }
 
 // Add records something that lasted from one number of minutes after base to another.
 func (s *Server) Add(id string, base time.Time, from, to int, data Data) {
-	s.Heartbeat(id, Event{base.Add(time.Duration(from) * time.Minute), base.Add(time.Duration(to) * time.Minute), data}, 0)
+	start := base.Add(time.Duration(from) * time.Minute)
+	end := base.Add(time.Duration(to) * time.Minute)
+	s.Heartbeat(id, Event{Start: start, End: end, Data: data}, 0)
 }
 
 // Export is an export of all buckets.
@@ -130,11 +134,12 @@ func (s *Server) events(w http.ResponseWriter, r *http.Request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	from, _ := time.Parse(time.RFC3339, r.FormValue("start"))
-	to, endless := time.Parse(time.RFC3339, r.FormValue("end"))
+	to, err := time.Parse(time.RFC3339, r.FormValue("end"))
+	hasEnd := err == nil
 	events := []Event{}
 	for _, e := range s.buckets[r.PathValue("id")].Events {
 		// The Python server assumes that no event is longer than a day.
-		if !e.End.Before(from) && from.Sub(e.Start) <= 24*time.Hour && (endless != nil || !e.Start.After(to)) {
+		if !e.End.Before(from) && from.Sub(e.Start) <= 24*time.Hour && (!hasEnd || !e.Start.After(to)) {
 			events = append(events, e)
 		}
 	}
@@ -146,7 +151,7 @@ func (s *Server) events(w http.ResponseWriter, r *http.Request) {
 		if e.Start.Before(from) {
 			events[i].Start = from
 		}
-		if endless == nil && e.End.After(to) {
+		if hasEnd && e.End.After(to) {
 			events[i].End = to
 		}
 	}
