@@ -36,15 +36,18 @@ func (c *loginCommand) Run(ctx context.Context, folder agent.Folder) error {
 		return fmt.Errorf("--history %s is not between 0 and ten years", c.History)
 	}
 	if c.User == "" && term.IsTerminal(int(os.Stdin.Fd())) {
-		if c.User, err = ask(ctx, "Email: ", false); err != nil {
+		c.User, err = ask(ctx, "Email: ", false)
+		if err != nil {
 			return err
 		}
 	}
-	if c.User = strings.TrimSpace(c.User); c.User == "" {
+	c.User = strings.TrimSpace(c.User)
+	if c.User == "" {
 		return errors.New("give --user, the email address of whom this device reports for")
 	}
 	if c.Key == "" && c.Password == "" {
-		if c.Password, err = ask(ctx, "Password: ", true); err != nil {
+		c.Password, err = ask(ctx, "Password: ", true)
+		if err != nil {
 			return err
 		}
 		if c.Password == "" {

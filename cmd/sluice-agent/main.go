@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -57,21 +58,22 @@ func main() {
 	err = k.Run()
 	interrupted := ctx.Err() != nil && errors.Is(err, context.Canceled)
 	stop()
-	if err != nil && !interrupted {
-		fmt.Fprintln(os.Stderr, "sluice-agent:", strings.Join(strings.Fields(err.Error()), " "))
+	if err == nil {
+		return
 	}
-	if err != nil {
-		os.Exit(1)
+	if !interrupted {
+		oneLine := strings.Join(strings.Fields(err.Error()), " ")
+		fmt.Fprintln(os.Stderr, "sluice-agent:", oneLine)
 	}
+	os.Exit(1)
 }
 
 func (c *cli) folder() (agent.Folder, error) {
-	for _, path := range []string{c.Data, agent.DefaultFolder()} {
-		if path != "" {
-			return agent.Folder(path), nil
-		}
+	path := cmp.Or(c.Data, agent.DefaultFolder())
+	if path == "" {
+		return "", errors.New("you have no home folder; give --data")
 	}
-	return "", errors.New("you have no home folder; give --data")
+	return agent.Folder(path), nil
 }
 
 type statusCommand struct {

@@ -9,8 +9,9 @@ import (
 
 func TestTheAgentLinksNoneOfTheServer(t *testing.T) {
 	allowed := []string{
-		"sluice/cmd/sluice-agent", "sluice/internal/client/agent", "sluice/internal/client/activitywatch", "sluice/internal/client/timeline", "sluice/internal/client/sender",
-		"sluice/internal/lib/completion",
+		"sluice/cmd/sluice-agent", "sluice/internal/client/agent", "sluice/internal/client/activitywatch",
+		"sluice/internal/client/timeline", "sluice/internal/client/sender",
+		"sluice/internal/lib/completion", "sluice/internal/lib/pace",
 		"github.com/alecthomas/kong", "github.com/dustin/go-humanize", "github.com/gofrs/flock", "github.com/jezek/xgb",
 		"github.com/zalando/go-keyring", "github.com/godbus/dbus/v5", "github.com/danieljoos/wincred",
 		"golang.org/x/sys", "golang.org/x/term", "golang.org/x/text",

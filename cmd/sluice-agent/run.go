@@ -15,6 +15,7 @@ import (
 	"sluice/internal/client/sender"
 )
 
+// These repeat the defaults in the tags of settings.
 const (
 	defaultInterval  = 30 * time.Second
 	defaultIdleAfter = 3 * time.Minute
@@ -53,7 +54,8 @@ func (s *settings) config() (agent.Config, error) {
 	return c, nil
 }
 
-// flags leaves out the defaults, since Windows takes only a short command.
+// flags spells the settings as arguments of run. It leaves out the defaults, since Windows
+// starts only a short command with the desktop.
 func (s *settings) flags(folder agent.Folder) (flags []string) {
 	if s.Titles {
 		flags = append(flags, "--titles")
@@ -85,8 +87,9 @@ func (c *runCommand) Run(ctx context.Context, folder agent.Folder) error {
 		slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, nil)))
 		return c.run(ctx, folder)
 	}
-	slog.SetDefault(slog.New(slog.NewTextHandler(folder, nil)))
-	// One from an earlier desktop session cannot reach this one's display or keyring.
+	slog.SetDefault(slog.New(slog.NewTextHandler(folder.Log(), nil)))
+	// Take over, since an agent from an earlier desktop session cannot reach this session's
+	// display or keyring.
 	_, err := folder.Stop(ctx)
 	if err == nil {
 		err = c.run(ctx, folder)
@@ -108,7 +111,7 @@ func (c *runCommand) run(ctx context.Context, folder agent.Folder) error {
 	if c.Detach {
 		return folder.Detach(ctx, c.Settings.flags(folder), terminal)
 	}
-	// This returns to the system what catching up took.
+	// A low limit makes the runtime give back the memory that reading a long history took.
 	debug.SetMemoryLimit(16 << 20)
 	config.Once = c.Once
 	return folder.Run(ctx, config)

@@ -9,7 +9,7 @@ import (
 
 var errNotLoggedIn = errors.New("not logged in; run sluice-agent login --url URL")
 
-// account is what a login leaves.
+// account is what a login saves. The device's key is kept apart from it; see key.go.
 type account struct {
 	URL        string `json:"url"`
 	User       string `json:"user"`

@@ -1,9 +1,13 @@
 // Package agent is the desktop agent. It reads ActivityWatch or an X11 display,
 // keeps the events in a buffer on disk, and sends them. It links none of the server.
 //
+// The agent's work is a sync, which it repeats at an interval: collect new events
+// into the buffer (collect.go), save how far it has read (state.go), and send what
+// the buffer holds (deliver.go). How far it has read is a cursor.
+//
 // Events are on disk before a cursor moves past them, and leave the buffer only
-// once the server has settled them. So a crash at any point repeats events, which
-// the server counts once.
+// once the server has stored or rejected them. So a crash at any point repeats
+// events, which the server counts once.
 package agent
 
 import (
@@ -18,6 +22,7 @@ import (
 	"time"
 
 	"sluice/internal/client/activitywatch"
+	"sluice/internal/lib/pace"
 )
 
 // The values of Config.Source.
@@ -28,8 +33,14 @@ const (
 	SourceX11           = "x11"
 )
 
-// farewell is how long a stopping agent tries to send what it has.
-const farewell = 5 * time.Second
+const (
+	// lastSyncTimeout is how long a stopping agent tries to send what it has. It is well
+	// within the stopTimeout of the process that waits for it.
+	lastSyncTimeout = 5 * time.Second
+	// startTimeout is how long a starting agent waits for the folder's lock, which the
+	// status command takes for a moment.
+	startTimeout = time.Second
+)
 
 // Config says what an agent reads and sends.
 type Config struct {
@@ -37,7 +48,8 @@ type Config struct {
 	ActivityWatch activitywatch.Server
 	// Display is the X11 display, or "" if there is none to track.
 	Display string
-	// IdleAfter without input, the X11 tracker counts the time since as idle.
+	// IdleAfter is how long the X11 tracker must see no input before it counts that
+	// whole time as idle.
 	IdleAfter time.Duration
 	Titles    bool
 	// Interval is the mean time between syncs.
@@ -46,16 +58,20 @@ type Config struct {
 	Once bool
 }
 
+// agent is one run. Only one goroutine uses it.
 type agent struct {
 	Config
 	folder Folder
 	now    func() time.Time
 	state  state
 	buffer *buffer
-	// tracker is nil until it is needed.
-	tracker *tracker
-	key     string
-	// failures in a row to send make the agent sit out skips syncs.
+	// tracker is nil until it is needed. It polls the display every pollInterval.
+	tracker      *tracker
+	pollInterval time.Duration
+	// key is the device's. It is empty until the first send has fetched it.
+	key string
+	// failures counts the sends that have failed in a row, and skips is how many of
+	// the coming syncs send nothing because of them.
 	failures, skips int
 	// sent and lost count the events of this run.
 	sent, lost int
@@ -66,12 +82,12 @@ func (f Folder) Run(ctx context.Context, c Config) error {
 	if _, err := f.account(); err != nil {
 		return err
 	}
-	lock, err := f.lock(ctx, time.Second)
+	lock, err := f.lock(ctx, startTimeout)
+	if errors.Is(err, errLocked) {
+		return errors.New("the agent is already running; see sluice-agent status, or end it with sluice-agent stop")
+	}
 	if err != nil {
 		return err
-	}
-	if lock == nil {
-		return errors.New("the agent is already running; see sluice-agent status, or end it with sluice-agent stop")
 	}
 	defer lock.Close()
 	if err := remove(f.path(stopFile)); err != nil {
@@ -83,34 +99,41 @@ func (f Folder) Run(ctx context.Context, c Config) error {
 	}
 	defer a.stopTracker()
 	if c.Once {
-		if err := a.sync(ctx); err != nil {
-			return err
-		}
-		slog.Info("synced", "sent", a.sent, "waiting", f.waiting(), "lost", a.lost)
-		if problem := cmp.Or(a.state.SendProblem, a.state.ReadProblem); problem != "" {
-			return errors.New(problem)
-		}
-		return nil
+		return a.once(ctx)
 	}
 	return a.loop(ctx)
 }
 
-func newAgent(f Folder, c Config) (a *agent, err error) {
-	a = &agent{Config: c, folder: f, now: time.Now}
-	if a.state, err = load[state](f, stateFile); errors.Is(err, errDamaged) {
+func newAgent(f Folder, c Config) (*agent, error) {
+	saved, err := load[state](f, stateFile)
+	if errors.Is(err, errDamaged) {
 		slog.Warn("starting over: ActivityWatch is read again, which counts nothing twice, and earlier losses are forgotten", "cause", err)
-		a.state.StartedOver = a.now()
+		saved.StartedOver = time.Now()
 	} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	a.state.Source, a.state.ReadProblem = "", "" // so that this run logs them
-	if a.buffer, err = openBuffer(f); err != nil {
+	saved.Source, saved.ReadProblem = "", "" // so that this run logs them
+	b, err := openBuffer(f)
+	if err != nil {
 		return nil, err
 	}
-	a.buffer.expect(a.state)
-	return a, nil
+	b.expect(saved)
+	return &agent{Config: c, folder: f, now: time.Now, state: saved, buffer: b, pollInterval: defaultPollInterval}, nil
 }
 
+// once syncs one time, and returns a problem with reading or sending as its error.
+func (a *agent) once(ctx context.Context) error {
+	if err := a.sync(ctx); err != nil {
+		return err
+	}
+	slog.Info("synced", "sent", a.sent, "waiting", a.folder.waiting(), "lost", a.lost)
+	if problem := cmp.Or(a.state.SendProblem, a.state.ReadProblem); problem != "" {
+		return errors.New(problem)
+	}
+	return nil
+}
+
+// loop syncs at the interval until it is stopped, and then one last time.
 func (a *agent) loop(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -119,14 +142,19 @@ func (a *agent) loop(ctx context.Context) error {
 		stop()
 	}()
 	slog.Info("started", "titles", a.Titles, "every", a.Interval)
-	for running := true; running; running = pause(ctx, jitter(a.Interval)) {
-		if err := a.sync(ctx); errors.Is(err, errNotLoggedIn) {
+	for {
+		err := a.sync(ctx)
+		if errors.Is(err, errNotLoggedIn) {
 			return err
-		} else if err != nil {
+		}
+		if err != nil {
 			slog.Error("cannot sync", "error", err)
 		}
+		if err := pace.Sleep(ctx, jitter(a.Interval)); err != nil {
+			break
+		}
 	}
-	last, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewell)
+	last, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastSyncTimeout)
 	defer cancel()
 	a.skips = 0
 	err := a.sync(last)
@@ -134,7 +162,8 @@ func (a *agent) loop(ctx context.Context) error {
 	return err
 }
 
-// jitter keeps a fleet that started together from syncing together.
+// jitter varies an interval by up to a fifth either way, so that a fleet that started
+// together does not sync together.
 func jitter(mean time.Duration) time.Duration { return mean*4/5 + rand.N(mean*2/5+1) }
 
 // sync returns an error only for trouble with the folder. Other problems go into the state.
@@ -144,24 +173,28 @@ func (a *agent) sync(ctx context.Context) error {
 	}
 	a.state.Titles = a.Titles
 	a.checkBuffer()
-	for more := true; more; {
-		var err error
-		if more, err = a.collect(ctx); ctx.Err() == nil {
+	for {
+		// 1. Collect. A long history comes in steps, until the buffer is half full.
+		more, err := a.collect(ctx)
+		if ctx.Err() == nil {
 			a.report("read", &a.state.ReadProblem, err)
 		}
-		// ActivityWatch keeps its history, so that can wait for the buffer to empty.
-		if more && !a.crowded() {
+		if more && !a.halfFull() {
 			continue
 		}
-		// Save first: a cursor that lagged behind what was sent could cut it differently.
-		if err := a.save(a.buffer.segments); err != nil {
-			a.deliver(ctx) // which may free the space
+		// 2. Save the cursors before sending. After a crash, a cursor that lagged behind
+		// what was sent could cut the same time into different events.
+		err = a.save(a.buffer.segments)
+		// 3. Send, even if the save failed: on a full disk, that frees the space.
+		a.deliver(ctx)
+		if err != nil {
 			return err
 		}
-		a.deliver(ctx)
-		more = more && !a.crowded()
+		// ActivityWatch keeps its history, so the rest can wait until there is room.
+		if !more || a.halfFull() {
+			return a.save(a.buffer.segments)
+		}
 	}
-	return a.save(a.buffer.segments)
 }
 
 // followLogin takes up a new login. What was recorded for another device is not sent.
@@ -177,12 +210,15 @@ func (a *agent) followLogin() error {
 			return fmt.Errorf("discard the last login's events: %w", err)
 		}
 		a.stopTracker()
-		a.state, a.buffer.segments = state{}, nil
+		a.state = state{}
+		a.buffer.segments = nil
 	case current.Since.Before(old.Since):
-		a.state.Cursors = nil
+		a.state.Cursors = nil // the login asks for more history
 	}
-	a.state.Account, a.state.RetryAt = current, time.Time{}
-	a.key, a.failures, a.skips = "", 0, 0
+	a.state.Account = current
+	a.state.RetryAt = time.Time{}
+	a.key = ""
+	a.failures, a.skips = 0, 0
 	return nil
 }
 

@@ -71,7 +71,8 @@ func (w *world) ServeHTTP(reply http.ResponseWriter, r *http.Request) {
 		fmt.Fprintf(reply, `{"deviceId": %q, "apiKey": %q}`, device["userId"]+device["fingerprint"], w.loginKeys)
 		return
 	}
-	w.requests, w.lastKey = w.requests+1, strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")
+	w.requests++
+	w.lastKey = strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")
 	if w.refuse != 0 {
 		reply.Header().Set("Retry-After", w.retryAfter)
 		reply.WriteHeader(w.refuse)
@@ -79,14 +80,18 @@ func (w *world) ServeHTTP(reply http.ResponseWriter, r *http.Request) {
 	}
 	body, _ := gzip.NewReader(r.Body)
 	var receipt sender.Receipt
-	for lines := json.NewDecoder(body); ; {
+	lines := json.NewDecoder(body)
+	for {
 		var e timeline.Event
 		if lines.Decode(&e) != nil {
 			break
 		}
 		if e.Application == "poison" {
 			receipt.Rejected = append(receipt.Rejected, sender.Problem{Message: "it is poison"})
-		} else if receipt.Accepted++; e.Duration >= w.received[e.ID].Duration {
+			continue
+		}
+		receipt.Accepted++
+		if e.Duration >= w.received[e.ID].Duration {
 			w.received[e.ID] = e
 		}
 	}
@@ -96,14 +101,15 @@ func (w *world) ServeHTTP(reply http.ResponseWriter, r *http.Request) {
 
 func (w *world) login(user string) string {
 	var said strings.Builder
-	must(w.T, w.folder.Login(w.Context(), Login{URL: w.url, User: user, Key: "org", History: 2 * time.Hour}, Terminal{&said, &said}))
+	must(w.T, w.folder.Login(w.Context(), Login{URL: w.url, User: user, Key: "org", History: 2 * time.Hour}, Terminal{Out: &said, Err: &said}))
 	return said.String()
 }
 
 func (w *world) restart() {
 	a, err := newAgent(w.folder, w.Config)
 	must(w.T, err)
-	w.agent, a.now = a, func() time.Time { return w.began.Add(time.Duration(w.minute) * time.Minute) }
+	a.now = func() time.Time { return w.began.Add(time.Duration(w.minute) * time.Minute) }
+	w.agent = a
 }
 
 // work spends minutes in an application, and syncs once that has settled.
@@ -141,11 +147,10 @@ func (w *world) wantMinutes(want float64) {
 
 func (w *world) wantStatus(texts ...string) {
 	w.Helper()
-	var said strings.Builder
-	must(w.T, w.folder.Status(Terminal{&said, &said}))
+	said := w.status()
 	for _, text := range texts {
-		if !strings.Contains(said.String(), text) {
-			w.Fatalf("no %q in the status:\n%s", text, &said)
+		if !strings.Contains(said, text) {
+			w.Fatalf("no %q in the status:\n%s", text, said)
 		}
 	}
 }
@@ -171,7 +176,8 @@ func TestRetryAfterHoldsAcrossARestart(t *testing.T) {
 	w.work(5, "code")
 	w.refuse = 0
 	w.restart()
-	if w.wait(9); w.requests != 1 {
+	w.wait(9)
+	if w.requests != 1 {
 		t.Fatalf("got %d requests before the time was up, want 1", w.requests)
 	}
 	w.wait(1)
@@ -247,9 +253,10 @@ func TestAFullBufferDropsItsOldest(t *testing.T) {
 	dropped, err := b.add(lines)
 	next := dropped
 	must(t, errors.Join(err, f.eachWaiting(func(line []byte) {
-		if next++; string(line) != string(lines[next-1]) {
+		if string(line) != string(lines[next]) {
 			t.Fatalf("line %d is out of order", next)
 		}
+		next++
 	})))
 	if dropped != 512 || next != 1000 {
 		t.Errorf("dropped %d and kept up to %d, want 512 and 1000", dropped, next)
@@ -281,7 +288,8 @@ func TestLoggingInAgainKeepsTheBacklogOnlyForTheSameUser(t *testing.T) {
 	w.watch.Close()
 	w.login("ada")
 	w.refuse = 0
-	if w.wait(0); w.lastKey != "kk" {
+	w.wait(0)
+	if w.lastKey != "kk" {
 		t.Fatalf("sent with the key %q, want the new one", w.lastKey)
 	}
 	w.wantMinutes(5)
@@ -303,7 +311,7 @@ func TestTheKeyIsInTheKeyringOrElseInAPrivateFile(t *testing.T) {
 		t.Error("the key is in a file, though there is a keyring")
 	}
 	w.work(1, "code")
-	must(t, w.folder.Logout(t.Context(), Terminal{io.Discard, io.Discard}))
+	must(t, w.folder.Logout(t.Context(), Terminal{Out: io.Discard, Err: io.Discard}))
 	if _, err := keyring.Get(keyringService, a.DeviceID); !errors.Is(err, keyring.ErrNotFound) || !errors.Is(w.sync(t.Context()), errNotLoggedIn) {
 		t.Errorf("still logged in after logout: %v", err)
 	}
@@ -314,7 +322,8 @@ func TestTheKeyIsInTheKeyringOrElseInAPrivateFile(t *testing.T) {
 	if info, err := os.Stat(w.folder.path(keyFile)); err != nil || info.Mode().Perm() != 0o600 || !strings.Contains(said, "Warning: the system keyring") {
 		t.Errorf("got %v (%v) after %q", info, err, said)
 	}
-	if w.wait(0); w.lastKey != "kk" {
+	w.wait(0)
+	if w.lastKey != "kk" {
 		t.Errorf("sent with the key %q, want the file's", w.lastKey)
 	}
 }

@@ -16,12 +16,13 @@ import (
 const (
 	// maxBufferBytes holds a week of eight-hour days with a new window every second.
 	maxBufferBytes = 64 << 20
-	// A segment goes in one request, far below the server's limits.
+	// maxSegmentBytes is also the size of a request, and is far below the server's limits.
 	maxSegmentBytes = 256 << 10
 	segmentSuffix   = ".v1.ndjson"
 )
 
-// buffer is a queue of events on disk, in numbered files of a line an event.
+// buffer is a queue of events on disk. It is a folder of numbered files, its segments,
+// in which each line is an event.
 type buffer struct {
 	dir      string
 	limit    int64
@@ -32,7 +33,7 @@ type buffer struct {
 	origin origin
 }
 
-// segment is one file. The state keeps these, to tell later what a file has lost.
+// segment describes one file. The state keeps these, to tell later what a file has lost.
 type segment struct {
 	Number int64 `json:"number"`
 	Size   int64 `json:"size"`
@@ -62,10 +63,15 @@ func openBuffer(f Folder) (*buffer, error) {
 	}
 	for _, entry := range entries {
 		digits, ours := strings.CutSuffix(entry.Name(), segmentSuffix)
-		number, notNumber := strconv.ParseInt(digits, 10, 64)
-		if info, gone := entry.Info(); ours && notNumber == nil && gone == nil {
-			b.segments = append(b.segments, segment{Number: number, Size: info.Size()})
+		number, err := strconv.ParseInt(digits, 10, 64)
+		if !ours || err != nil {
+			continue
 		}
+		info, err := entry.Info()
+		if err != nil {
+			continue // a running agent has just sent it
+		}
+		b.segments = append(b.segments, segment{Number: number, Size: info.Size()})
 	}
 	return b, nil
 }
@@ -85,18 +91,16 @@ func (b *buffer) size() (total int64) {
 // events, and says how many.
 func (b *buffer) add(lines [][]byte) (dropped int, err error) {
 	for len(lines) > 0 {
-		if n := len(b.segments); n == 0 {
-			b.segments = []segment{{Number: 1, Origin: b.origin, checked: true}}
-		} else if last := b.segments[n-1]; !b.appendable || last.Size >= maxSegmentBytes || last.Origin.Tracked != b.origin.Tracked {
-			b.segments = append(b.segments, segment{Number: last.Number + 1, Origin: b.origin, checked: true})
-		}
-		last := &b.segments[len(b.segments)-1]
+		last := b.writableSegment()
 		var text []byte
-		for ; len(lines) > 0 && last.Size+int64(len(text)) < maxSegmentBytes; lines = lines[1:] {
-			text = append(append(text, lines[0]...), '\n')
+		for len(lines) > 0 && last.Size+int64(len(text)) < maxSegmentBytes {
+			text = append(text, lines[0]...)
+			text = append(text, '\n')
+			lines = lines[1:]
 		}
 		err := b.append(last, text)
-		if b.appendable = err == nil; err != nil {
+		b.appendable = err == nil
+		if err != nil {
 			return 0, err
 		}
 	}
@@ -110,6 +114,21 @@ func (b *buffer) add(lines [][]byte) (dropped int, err error) {
 	return dropped, nil
 }
 
+// writableSegment returns the segment for the next lines. It begins a new one if the
+// last is full, may end in half a line, or has another source's events.
+func (b *buffer) writableSegment() *segment {
+	number := int64(1)
+	if len(b.segments) > 0 {
+		last := &b.segments[len(b.segments)-1]
+		if b.appendable && last.Size < maxSegmentBytes && last.Origin.Tracked == b.origin.Tracked {
+			return last
+		}
+		number = last.Number + 1
+	}
+	b.segments = append(b.segments, segment{Number: number, Origin: b.origin, checked: true})
+	return &b.segments[len(b.segments)-1]
+}
+
 func (b *buffer) append(s *segment, text []byte) error {
 	if err := os.MkdirAll(b.dir, 0o700); err != nil {
 		return err
@@ -117,7 +136,7 @@ func (b *buffer) append(s *segment, text []byte) error {
 	if err := writeSynced(b.path(*s), os.O_APPEND, text); err != nil {
 		return err
 	}
-	if s.Size == 0 {
+	if s.Size == 0 { // a new file is safe only once its folder is synced
 		if dir, err := os.Open(b.dir); err == nil {
 			_ = dir.Sync() // Windows neither can nor needs to
 			dir.Close()
@@ -128,7 +147,7 @@ func (b *buffer) append(s *segment, text []byte) error {
 	return nil
 }
 
-// lines leaves out a last line that was cut short.
+// lines reads a segment, without a last line that was cut short. A missing file has none.
 func (b *buffer) lines(s segment) ([][]byte, error) {
 	text, err := os.ReadFile(b.path(s))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -164,6 +183,7 @@ func (f Folder) eachWaiting(visit func(line []byte)) error {
 	return nil
 }
 
+// waiting counts the events that have not been sent.
 func (f Folder) waiting() (count int) {
 	_ = f.eachWaiting(func([]byte) { count++ }) // the agent reports a buffer that it cannot read
 	return count

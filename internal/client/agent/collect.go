@@ -12,30 +12,37 @@ import (
 	"sluice/internal/client/timeline"
 )
 
-// crowded says that the buffer should be left to events that nothing else keeps.
-func (a *agent) crowded() bool { return a.buffer.size() > a.buffer.limit/2 }
+// halfFull reports whether to stop reading ActivityWatch, which keeps its own history.
+// The other half of the buffer is left for events that exist nowhere else.
+func (a *agent) halfFull() bool { return a.buffer.size() > a.buffer.limit/2 }
 
 // collect moves one step of events into the buffer, and reports whether more are ready.
 func (a *agent) collect(ctx context.Context) (more bool, err error) {
-	now, since := a.now().UnixMilli(), a.state.Account.Since
-	if now < since.UnixMilli()-timeline.MaxSetback {
-		return false, fmt.Errorf("the clock says %s, which is before the login; set it, or log in again", clock(a.now()))
+	now := a.now().UnixMilli()
+	since := a.state.Account.Since.UnixMilli()
+	if now < since-timeline.MaxSetback {
+		return false, fmt.Errorf("the clock says %s, which is before the login; set it, or log in again", localTime(a.now()))
 	}
 	var lines [][]byte
-	out := timeline.Output{Since: since.UnixMilli(), Titles: a.Titles, Emit: func(e timeline.Event) error {
+	out := timeline.Output{Since: since, Titles: a.Titles, Emit: func(e timeline.Event) error {
 		lines = append(lines, seal(e))
 		return nil
 	}}
 	// The cursors move in a copy, until the events are on disk.
-	next, host := a.state, a.state.Account.DeviceName
+	next := a.state
+	host := a.state.Account.DeviceName
 	if err := next.Tracker.FollowClock(host, now, out); err != nil {
 		return false, err
 	}
 
 	track := a.Source == SourceX11
 	if !track {
-		more, err = a.readActivityWatch(ctx, &next, now, out, &lines)
-		// One that was there before is waited for: its watchers may still be recording.
+		before := len(lines)
+		more, err = a.readActivityWatch(ctx, &next, now, out)
+		if err != nil {
+			lines = lines[:before] // the cursors have not moved, so these will come again
+		}
+		// If ActivityWatch was ever read, wait for it to return: its watchers may still be recording.
 		track = a.Source == SourceAuto && errors.Is(err, activitywatch.ErrAbsent) && len(next.Cursors) == 0
 	}
 	switch {
@@ -45,10 +52,11 @@ func (a *agent) collect(ctx context.Context) (more bool, err error) {
 		err = fmt.Errorf("%w; install and start it, since there is no X11 desktop to track either", err)
 	default:
 		if a.tracker == nil {
-			a.tracker = startTracker(a.Display, a.IdleAfter)
+			a.tracker = startTracker(a.Display, a.IdleAfter, a.pollInterval)
 		}
 		err = a.tracker.read(host, &next.Tracker, out)
-		next.Source, next.ReadTo = "the X11 display "+a.Display, instant(next.Tracker.At)
+		next.Source = "the X11 display " + a.Display
+		next.ReadTo = instant(next.Tracker.At)
 	}
 	err = errors.Join(err, next.Tracker.EndSession(host, now, out))
 
@@ -69,19 +77,19 @@ func (a *agent) collect(ctx context.Context) (more bool, err error) {
 	return more, err
 }
 
-func (a *agent) readActivityWatch(ctx context.Context, next *state, now int64, out timeline.Output, lines *[][]byte) (more bool, err error) {
-	if a.crowded() && len(next.Cursors) > 0 {
+// readActivityWatch emits one step of events. If that succeeds, it moves the cursors in next.
+func (a *agent) readActivityWatch(ctx context.Context, next *state, now int64, out timeline.Output) (more bool, err error) {
+	if a.halfFull() && len(next.Cursors) > 0 {
 		return false, nil
 	}
-	// The tracker has told of the time before.
+	// The X11 tracker has already reported the time up to its cursor.
 	out.Since = max(out.Since, next.Tracker.At)
-	before := len(*lines)
 	r, err := a.ActivityWatch.Read(ctx, next.Cursors, now, out)
 	if err != nil {
-		*lines = (*lines)[:before]
 		return false, err
 	}
-	next.Cursors, next.Source = r.Cursors, "ActivityWatch at "+a.ActivityWatch.URL
+	next.Cursors = r.Cursors
+	next.Source = "ActivityWatch at " + a.ActivityWatch.URL
 	if len(r.Browsers) > 0 {
 		next.Source += ", with tabs from " + strings.Join(r.Browsers, " and ")
 	} else {
@@ -98,6 +106,7 @@ func (a *agent) readActivityWatch(ctx context.Context, next *state, now int64, o
 	return r.More, nil
 }
 
+// instant keeps 0 as the zero time, which stands for "never".
 func instant(milliseconds int64) time.Time {
 	if milliseconds == 0 {
 		return time.Time{}

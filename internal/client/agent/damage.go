@@ -13,10 +13,12 @@ import (
 	"sluice/internal/client/timeline"
 )
 
-// A file of the buffer may be cut short, overwritten or removed. Each line has a
-// checksum, and the state says how many events each file was given, so all of
-// that shows as events that are missing. The state also has the cursors from
-// before each file, to which the agent then goes back.
+// This file finds and repairs damage to the buffer, whose files may be cut short,
+// overwritten or removed. Each line has a checksum, and the state says how many events
+// each file was given, so every kind of damage shows as missing events. The state also
+// has the cursors from before each file was written. The agent moves its cursors back to
+// those and reads ActivityWatch again; the events that it repeats count once. The X11
+// tracker keeps no history, so its events are only counted as lost.
 
 // checksumKey cannot occur within a JSON string, where quotes are escaped.
 const checksumKey = `,"crc":`
@@ -52,7 +54,8 @@ func (b *buffer) expect(s state) {
 		}
 		return
 	}
-	// A file that the state does not list came after it, and no cursor has passed its events.
+	// Merge the two lists by number, and prefer the state's entry. A file that the state does
+	// not list was begun after the last save, so no saved cursor has passed its events.
 	b.segments = append(slices.Clone(s.Buffer), b.segments...)
 	slices.SortStableFunc(b.segments, func(x, y segment) int { return int(x.Number - y.Number) })
 	b.segments = slices.CompactFunc(b.segments, func(x, y segment) bool { return x.Number == y.Number })
@@ -74,7 +77,8 @@ func (b *buffer) read(s segment) (c contents, err error) {
 			c.events = append(c.events, e)
 		}
 	}
-	c.missing, c.unreadable = max(s.Events-len(c.events), 0), len(lines)-len(c.events)
+	c.missing = max(s.Events-len(c.events), 0)
+	c.unreadable = len(lines) - len(c.events)
 	return c, err
 }
 
@@ -99,7 +103,7 @@ func (a *agent) checkBuffer() {
 }
 
 // salvage returns a segment's intact events. It counts any others as lost, once,
-// and has ActivityWatch's read again.
+// and rewinds the cursors if they came from ActivityWatch.
 func (a *agent) salvage(s *segment) ([]timeline.Event, error) {
 	c, err := a.buffer.read(*s)
 	if err != nil {
@@ -113,7 +117,10 @@ func (a *agent) salvage(s *segment) ([]timeline.Event, error) {
 	if size != s.Size || lost > 0 {
 		a.buffer.appendable = false
 	}
-	s.Size, s.Events, s.Unreadable, s.checked = size, len(c.events), c.unreadable, true
+	s.Size = size
+	s.Events = len(c.events)
+	s.Unreadable = c.unreadable
+	s.checked = true
 	a.state.Dropped += lost
 	a.lost += lost
 	switch {
@@ -127,8 +134,9 @@ func (a *agent) salvage(s *segment) ([]timeline.Event, error) {
 	return c.events, nil
 }
 
-// rewind moves the cursors back to earlier ones. A host that had none then starts
-// over. It keeps a cursor, so that ActivityWatch is waited for if it is away.
+// rewind moves the cursors back to earlier ones. A host without an earlier one starts
+// over. It still gets a cursor, because collect waits for an absent ActivityWatch only if
+// there are cursors.
 func (a *agent) rewind(earlier map[string]timeline.Cursor) {
 	rewound := map[string]timeline.Cursor{} // segments share the state's map
 	for host, cursor := range a.state.Cursors {

@@ -37,7 +37,8 @@ var damages = map[string]struct {
 func (w *world) damage(path string, do func([]byte) []byte) {
 	text, err := os.ReadFile(path)
 	must(w.T, err)
-	if text = do(text); text == nil {
+	text = do(text)
+	if text == nil {
 		must(w.T, os.Remove(path))
 	} else {
 		must(w.T, os.WriteFile(path, text, 0o600))
@@ -46,7 +47,7 @@ func (w *world) damage(path string, do func([]byte) []byte) {
 
 func (w *world) status() string {
 	var said strings.Builder
-	must(w.T, w.folder.Status(Terminal{&said, &said}))
+	must(w.T, w.folder.Status(Terminal{Out: &said, Err: &said}))
 	return said.String()
 }
 

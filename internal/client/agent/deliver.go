@@ -13,14 +13,19 @@ import (
 )
 
 const (
-	// maxDoublings of the interval make the longest wait after failures: four minutes.
+	// maxDoublings is how often the wait after a failed send doubles. At the default
+	// interval, the longest wait is four minutes.
 	maxDoublings = 3
-	// maxRetryAfter also bounds the wait after the clock was set back.
+	// maxRetryAfter bounds the wait that a server can ask for. A saved wait that is longer
+	// means that the clock was set back, and is ignored.
 	maxRetryAfter = 24 * time.Hour
-	recentEvents  = 5
+	// recentEvents is how many of the last events sent the status command shows.
+	recentEvents = 5
 )
 
-// deliver empties the buffer, unless the server is to be left alone for now.
+// deliver empties the buffer, unless it is too soon after a failure. If the server said
+// how long to wait, that holds, even across a restart. Otherwise the next attempt comes
+// after 1, 2, 4 and then always 8 syncs. Collecting goes on meanwhile.
 func (a *agent) deliver(ctx context.Context) {
 	if wait := a.state.RetryAt.Sub(a.now()); wait > 0 && wait <= maxRetryAfter {
 		return
@@ -36,10 +41,11 @@ func (a *agent) deliver(ctx context.Context) {
 	refusal, refused := errors.AsType[*sender.Refusal](err)
 	switch {
 	case err == nil:
-		a.failures, a.state.LastSync = 0, a.now()
+		a.failures = 0
+		a.state.LastSync = a.now()
 	case refused && refusal.RetryAfter > 0:
 		a.state.RetryAt = a.now().Add(min(refusal.RetryAfter, maxRetryAfter))
-		err = fmt.Errorf("%w; it asked to wait until %s", err, clock(a.state.RetryAt))
+		err = fmt.Errorf("%w; it asked to wait until %s", err, localTime(a.state.RetryAt))
 	default:
 		a.skips = 1<<min(a.failures, maxDoublings) - 1
 		a.failures++
@@ -50,11 +56,15 @@ func (a *agent) deliver(ctx context.Context) {
 	a.report("send", &a.state.SendProblem, err)
 }
 
-func (a *agent) drain(ctx context.Context) (err error) {
+// drain sends every segment. If there is none, it sends a heartbeat, so that the device
+// shows as online.
+func (a *agent) drain(ctx context.Context) error {
 	if a.key == "" {
-		if a.key, err = a.folder.key(ctx, a.state.Account); err != nil {
+		key, err := a.folder.key(ctx, a.state.Account)
+		if err != nil {
 			return err
 		}
+		a.key = key
 	}
 	server := sender.Client{URL: a.state.Account.URL, Key: a.key}
 	if len(a.buffer.segments) == 0 {
@@ -82,16 +92,20 @@ func (a *agent) sendOldest(ctx context.Context, server sender.Client) error {
 	recent := a.state.Recent
 	for _, e := range stored {
 		e = outgoing(e, a.Titles)
-		batch, recent = append(batch, e.Line()), append(recent[max(0, len(recent)-recentEvents+1):], e)
+		batch = append(batch, e.Line())
+		recent = append(recent, e)
+		recent = recent[max(0, len(recent)-recentEvents):]
 	}
 	receipt, err := server.Send(ctx, batch)
 	if err != nil {
 		return err
 	}
-	a.sent, a.state.Recent = a.sent+receipt.Accepted, recent
+	a.sent += receipt.Accepted
+	a.state.Recent = recent
 	if n := len(receipt.Rejected); n > 0 {
 		last := receipt.Rejected[n-1]
-		a.state.Rejected, a.state.LastRejection = a.state.Rejected+n, last.Message
+		a.state.Rejected += n
+		a.state.LastRejection = last.Message
 		slog.Warn("the server rejected events, which will not be sent again", "events", n, "code", last.Code, "message", last.Message)
 	}
 	// The state forgets the file first, or after a crash its events would seem lost.
@@ -100,7 +114,8 @@ func (a *agent) sendOldest(ctx context.Context, server sender.Client) error {
 	return a.buffer.dropOldest()
 }
 
-// outgoing is an event of the buffer as it is sent. It may be from a run with titles.
+// outgoing drops the title unless this run sends titles. An earlier run that did may
+// have left them in the buffer.
 func outgoing(e timeline.Event, titles bool) timeline.Event {
 	if !titles {
 		e.WindowTitle = ""

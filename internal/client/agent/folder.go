@@ -1,14 +1,13 @@
 package agent
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"time"
 )
 
 // Folder holds all that the agent keeps. Only its owner can read it.
@@ -27,9 +26,10 @@ const (
 )
 
 const (
+	// formatVersion is that of accountFile and stateFile.
 	formatVersion = 1
-	maxLogBytes   = 1 << 20
-	lockRetry     = 50 * time.Millisecond
+	// maxLogBytes bounds the log. One earlier log is kept, so both take twice this.
+	maxLogBytes = 1 << 20
 )
 
 func (f Folder) path(name string) string { return filepath.Join(string(f), name) }
@@ -63,13 +63,14 @@ type versioned[T any] struct {
 var errDamaged = errors.New("is damaged")
 
 func store[T account | state](f Folder, name string, content T) error {
-	text, err := json.MarshalIndent(versioned[T]{formatVersion, content}, "", "  ")
+	text, err := json.MarshalIndent(versioned[T]{Version: formatVersion, Content: content}, "", "  ")
 	if err != nil {
 		return err
 	}
 	return f.write(name, append(text, '\n'))
 }
 
+// load returns errDamaged for a file that it cannot parse, and refuses a newer agent's.
 func load[T account | state](f Folder, name string) (none T, err error) {
 	text, err := os.ReadFile(f.path(name))
 	if err != nil {
@@ -86,6 +87,7 @@ func load[T account | state](f Folder, name string) (none T, err error) {
 	return v.Content, nil
 }
 
+// remove is os.Remove, except that a missing file is no error.
 func remove(path string) error {
 	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
 		return err
@@ -93,23 +95,17 @@ func remove(path string) error {
 	return nil
 }
 
-// pause returns false if the context ends first.
-func pause(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(length):
-		return true
-	}
-}
-
 // LogPath is the log of an agent without a terminal.
 func (f Folder) LogPath() string { return f.path(logFile) }
 
-// Write appends to the log, which it begins anew when it grows large.
-func (f Folder) Write(line []byte) (int, error) {
-	if info, err := os.Stat(f.LogPath()); err == nil && info.Size() > maxLogBytes {
-		_ = os.Rename(f.LogPath(), f.LogPath()+".old") // or else it grows
+// Log returns a writer that appends to the log, and begins it anew when it grows large.
+func (f Folder) Log() io.Writer { return logWriter{path: f.LogPath()} }
+
+type logWriter struct{ path string }
+
+func (w logWriter) Write(line []byte) (int, error) {
+	if info, err := os.Stat(w.path); err == nil && info.Size() > maxLogBytes {
+		_ = os.Rename(w.path, w.path+".old") // if this fails, the log merely grows
 	}
-	return len(line), writeSynced(f.LogPath(), os.O_APPEND, line)
+	return len(line), writeSynced(w.path, os.O_APPEND, line)
 }

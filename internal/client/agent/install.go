@@ -8,6 +8,8 @@ import (
 	"os/exec"
 	"slices"
 	"time"
+
+	"sluice/internal/lib/pace"
 )
 
 // Install makes the desktop run this program with the flags of run, and starts it
@@ -45,19 +47,19 @@ func (f Folder) Detach(ctx context.Context, flags []string, to Terminal) error {
 		return err
 	}
 	child := exec.Command(program, append([]string{"run", "--unattended"}, flags...)...)
-	child.Dir, child.SysProcAttr = string(f), detached()
+	child.Dir = string(f)
+	child.SysProcAttr = detached()
 	if err := child.Start(); err != nil {
 		return err
 	}
+	// The wait for the child to take the lock ends early if it exits.
 	ctx, exited := context.WithTimeout(ctx, 30*time.Second)
 	go func() {
 		_ = child.Wait() // its log says why
 		exited()
 	}()
-	for !f.running() {
-		if !pause(ctx, lockRetry) {
-			return errors.New("the agent did not start; see " + f.LogPath())
-		}
+	if err := pace.Until(ctx, lockRetry, func() (bool, error) { return f.running(), nil }); err != nil {
+		return errors.New("the agent did not start; see " + f.LogPath())
 	}
 	to.say("It is running, and logs to %s. To see what it sends, run: sluice-agent status", f.LogPath())
 	return nil
@@ -65,18 +67,19 @@ func (f Folder) Detach(ctx context.Context, flags []string, to Terminal) error {
 
 // Uninstall stops the agent, and keeps the desktop from starting it.
 func (f Folder) Uninstall(ctx context.Context, to Terminal) error {
-	if place, installed := autostart(); !installed {
-		to.say("The agent was not set to start with your desktop.")
-	} else if err := removeAutostart(); err != nil {
-		return err
-	} else {
+	if place, installed := autostart(); installed {
+		if err := removeAutostart(); err != nil {
+			return err
+		}
 		to.say("Removed %s.", place)
+	} else {
+		to.say("The agent was not set to start with your desktop.")
 	}
 	stopped, err := f.Stop(ctx)
 	if stopped {
 		to.say("Stopped the agent.")
 	}
-	if _, missing := f.account(); missing == nil {
+	if _, err := f.account(); err == nil {
 		to.say("To remove its key and its backlog too, run: sluice-agent logout")
 	}
 	return err

@@ -13,11 +13,11 @@ import (
 
 const (
 	keyringService = "sluice-agent"
-	// keyringPatience leaves time to type the password of a locked keyring.
-	keyringPatience = time.Minute
+	// keyringTimeout leaves time to type the password of a locked keyring.
+	keyringTimeout = time.Minute
 )
 
-// askKeyring gives up on a keyring that does not answer, which its library cannot.
+// askKeyring makes a call to the keyring with a timeout, which its library does not offer.
 func askKeyring(ctx context.Context, call func() error) error {
 	done := make(chan error, 1)
 	go func() { done <- call() }()
@@ -26,8 +26,8 @@ func askKeyring(ctx context.Context, call func() error) error {
 		return err
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-time.After(keyringPatience):
-		return fmt.Errorf("no answer within %s", keyringPatience)
+	case <-time.After(keyringTimeout):
+		return fmt.Errorf("no answer within %s", keyringTimeout)
 	}
 }
 
@@ -40,10 +40,11 @@ func (f Folder) key(ctx context.Context, a account) (string, error) {
 		return strings.TrimSpace(string(text)), nil
 	}
 	var key string
-	if err := askKeyring(ctx, func() (err error) {
+	err := askKeyring(ctx, func() (err error) {
 		key, err = keyring.Get(keyringService, a.DeviceID)
 		return err
-	}); err != nil {
+	})
+	if err != nil {
 		return "", fmt.Errorf("read the device's key from the system keyring: %w; unlock it, or log in again", err)
 	}
 	return key, nil

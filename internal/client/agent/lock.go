@@ -8,11 +8,24 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"sluice/internal/lib/pace"
 )
 
-// lock returns nil if another process still has the folder after patience.
-func (f Folder) lock(ctx context.Context, patience time.Duration) (*flock.Flock, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+const (
+	// lockRetry is the pause between two looks at the lock, while a person waits.
+	lockRetry = 50 * time.Millisecond
+	// stopPoll is how often a running agent looks for stopFile.
+	stopPoll = time.Second
+	// stopTimeout leaves an agent the time to see stopFile and make its last sync.
+	stopTimeout = 20 * time.Second
+)
+
+var errLocked = errors.New("another process has the agent's folder")
+
+// lock takes the folder. It returns errLocked if another process keeps it for the whole timeout.
+func (f Folder) lock(ctx context.Context, timeout time.Duration) (*flock.Flock, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	lock := flock.New(f.path(lockFile))
 	locked, err := lock.TryLockContext(ctx, lockRetry)
@@ -20,7 +33,7 @@ func (f Folder) lock(ctx context.Context, patience time.Duration) (*flock.Flock,
 		return lock, nil
 	}
 	if errors.Is(err, context.DeadlineExceeded) {
-		err = nil
+		return nil, errLocked
 	}
 	return nil, err
 }
@@ -35,7 +48,6 @@ func (f Folder) running() bool {
 // Stop ends the agent that runs on the folder, and reports whether there was one.
 // It asks through a file, since Windows has no signal for that.
 func (f Folder) Stop(ctx context.Context) (stopped bool, err error) {
-	const patience = 20 * time.Second
 	if !f.running() {
 		return false, nil
 	}
@@ -43,18 +55,19 @@ func (f Folder) Stop(ctx context.Context) (stopped bool, err error) {
 		return false, err
 	}
 	defer os.Remove(f.path(stopFile))
-	lock, err := f.lock(ctx, patience)
+	lock, err := f.lock(ctx, stopTimeout)
+	if errors.Is(err, errLocked) {
+		return false, fmt.Errorf("the running agent did not stop within %s", stopTimeout)
+	}
 	if err != nil {
 		return false, err
-	}
-	if lock == nil {
-		return false, fmt.Errorf("the running agent did not stop within %s", patience)
 	}
 	return true, lock.Close()
 }
 
+// awaitStop returns when Stop is called or ctx ends.
 func (f Folder) awaitStop(ctx context.Context) {
-	for pause(ctx, time.Second) {
+	for pace.Sleep(ctx, stopPoll) == nil {
 		if _, err := os.Stat(f.path(stopFile)); err == nil {
 			return
 		}

@@ -34,7 +34,7 @@ type Login struct {
 // Login registers the device and keeps its key. Doing it again for the same user
 // keeps the device and the backlog, and a running agent takes up the new key.
 func (f Folder) Login(ctx context.Context, l Login, to Terminal) error {
-	// Registering ends the old key, so first see that the new one can be kept.
+	// Registering revokes the old key, so first make sure that the new one can be kept.
 	if err := os.MkdirAll(string(f), 0o700); err != nil {
 		return err
 	}
@@ -43,7 +43,13 @@ func (f Folder) Login(ctx context.Context, l Login, to Terminal) error {
 	}
 	host, _ := os.Hostname()
 	now := time.Now()
-	a := account{URL: l.URL, User: l.User, DeviceName: timeline.Name(cmp.Or(l.DeviceName, host, "desktop")), LoggedIn: now, Since: now.Add(-l.History)}
+	a := account{
+		URL:        l.URL,
+		User:       l.User,
+		DeviceName: timeline.Name(cmp.Or(l.DeviceName, host, "desktop")),
+		LoggedIn:   now,
+		Since:      now.Add(-l.History),
+	}
 	// The folder tells apart one person's logins on one machine.
 	fingerprint := sha256.Sum256([]byte(machineID(host) + "\x00" + string(f)))
 	grant, err := l.register(ctx, a.DeviceName, hex.EncodeToString(fingerprint[:16]))
@@ -57,7 +63,7 @@ func (f Folder) Login(ctx context.Context, l Login, to Terminal) error {
 			a.Since = old.Since
 		}
 		if waiting := f.waiting(); old.DeviceID != a.DeviceID && waiting > 0 {
-			to.warn("%s recorded for %s had not been sent, and will be discarded", events(waiting), old.User)
+			to.warn("%s recorded for %s had not been sent, and will be discarded", countEvents(waiting), old.User)
 		}
 		if err := f.forgetKey(ctx, old); err != nil {
 			to.warn("%v", err)
@@ -65,7 +71,8 @@ func (f Folder) Login(ctx context.Context, l Login, to Terminal) error {
 	}
 	if !l.NoKeyring {
 		err := askKeyring(ctx, func() error { return keyring.Set(keyringService, a.DeviceID, grant.APIKey) })
-		if a.InKeyring = err == nil; err != nil {
+		a.InKeyring = err == nil
+		if err != nil {
 			to.warn("the system keyring is not available (%v), so the device's key is in a file that only you can read", err)
 		}
 	}
@@ -79,7 +86,7 @@ func (f Folder) Login(ctx context.Context, l Login, to Terminal) error {
 	}
 	to.say("Logged in to %s as %s, on the device %s.", a.URL, a.User, a.DeviceName)
 	to.say("Its key is in %s.", f.keyPlace(a))
-	to.say("It will send applications, sites and idle time from %s on.", clock(a.Since))
+	to.say("It will send applications, sites and idle time from %s on.", localTime(a.Since))
 	if !f.running() {
 		to.say("\nTo start it now and with your desktop, run: sluice-agent install")
 	}
@@ -100,12 +107,13 @@ func (f Folder) Logout(ctx context.Context, to Terminal) error {
 	if err := f.forgetKey(ctx, a); err != nil {
 		to.warn("%v", err)
 	}
-	if err := errors.Join(os.RemoveAll(f.path(bufferDir)), remove(f.path(stateFile)), remove(f.path(accountFile))); err != nil {
+	err = errors.Join(os.RemoveAll(f.path(bufferDir)), remove(f.path(stateFile)), remove(f.path(accountFile)))
+	if err != nil {
 		return err
 	}
 	to.say("Logged out. The server keeps what it has received, and lists the device until you revoke it there.")
 	if waiting > 0 {
-		to.say("Discarded %s that had not been sent.", events(waiting))
+		to.say("Discarded %s that had not been sent.", countEvents(waiting))
 	}
 	if _, installed := autostart(); installed {
 		to.say("To keep it from starting with your desktop, run: sluice-agent uninstall")

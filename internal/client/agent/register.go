@@ -24,13 +24,16 @@ type grant struct {
 	APIKey       string `json:"apiKey"`
 }
 
+// register gets the device its key, with the organization key or else by signing in
+// for a moment.
 func (l Login) register(ctx context.Context, name, fingerprint string) (grant, error) {
 	device := map[string]string{"name": name, "type": runtime.GOOS, "agentVersion": l.Version, "fingerprint": fingerprint}
 	bearer := strings.TrimSpace(l.Key)
 	if bearer != "" {
 		device["userId"] = l.User
 	} else {
-		signIn, err := l.post(ctx, "/api/auth/login", "", map[string]string{"email": l.User, "password": l.Password, "organizationId": l.OrganizationID})
+		credentials := map[string]string{"email": l.User, "password": l.Password, "organizationId": l.OrganizationID}
+		signIn, err := l.post(ctx, "/api/auth/login", "", credentials)
 		if err != nil {
 			return grant{}, fmt.Errorf("sign in to %s: %w", l.URL, err)
 		}
@@ -54,7 +57,7 @@ var loginClient = &http.Client{
 }
 
 func (l Login) post(ctx context.Context, path, bearer string, fields map[string]string) (g grant, err error) {
-	body, _ := json.Marshal(fields) // strings
+	body, _ := json.Marshal(fields) // strings cannot fail
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, l.URL+path, bytes.NewReader(body))
 	if err != nil {
 		return g, err
@@ -65,11 +68,13 @@ func (l Login) post(ctx context.Context, path, bearer string, fields map[string]
 	}
 	reply, err := loginClient.Do(request)
 	if err != nil {
-		return g, errors.Unwrap(err)
+		return g, errors.Unwrap(err) // the caller names the URL
 	}
 	defer reply.Body.Close()
-	decoder, refusal := json.NewDecoder(io.LimitReader(reply.Body, 1<<20)), &sender.Refusal{Status: reply.StatusCode}
-	switch place, _ := reply.Location(); {
+	decoder := json.NewDecoder(io.LimitReader(reply.Body, 1<<20))
+	refusal := &sender.Refusal{Status: reply.StatusCode}
+	place, _ := reply.Location() // nil unless the reply redirects
+	switch {
 	case reply.StatusCode < http.StatusMultipleChoices:
 		if decoder.Decode(&g) == nil && cmp.Or(g.Token, g.APIKey) != "" {
 			return g, nil
@@ -77,7 +82,7 @@ func (l Login) post(ctx context.Context, path, bearer string, fields map[string]
 	case place != nil:
 		refusal.Detail = fmt.Sprintf("it redirects to %s://%s; check --url", place.Scheme, place.Host)
 	default:
-		_ = decoder.Decode(refusal) // a page leaves it empty
+		_ = decoder.Decode(refusal) // an HTML page leaves it empty
 	}
 	if refusal.Detail == "" || reply.StatusCode == http.StatusNotFound {
 		refusal.Detail = "Sluice is not at that address; check --url"

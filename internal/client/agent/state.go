@@ -9,7 +9,8 @@ import (
 // state is what the agent keeps between runs, and what status shows.
 type state struct {
 	// Account is the login that the rest belongs to.
-	Account account                    `json:"account"`
+	Account account `json:"account"`
+	// Cursors say how far ActivityWatch has been read, by host, and Tracker how far X11.
 	Cursors map[string]timeline.Cursor `json:"cursors"`
 	Tracker timeline.Cursor            `json:"tracker"`
 	// Buffer is what the buffer held. It is nil only in an older agent's state.
@@ -17,6 +18,7 @@ type state struct {
 	// RetryAt is the end of the server's last Retry-After.
 	RetryAt time.Time `json:"retryAt,omitzero"`
 
+	// The rest is only for the status command.
 	Source        string           `json:"source"`
 	ReadTo        time.Time        `json:"readTo,omitzero"`
 	Titles        bool             `json:"titles"`

@@ -8,17 +8,21 @@ import (
 	"github.com/dustin/go-humanize"
 )
 
-// current returns the login, and the state unless that is another device's.
+// current returns the login and its state. A state that is missing, damaged or another
+// device's comes back empty.
 func (f Folder) current() (account, state, error) {
 	a, err := f.account()
 	if err != nil {
 		return a, state{}, err
 	}
 	s, err := load[state](f, stateFile)
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, errDamaged) || err == nil && s.Account.DeviceID != a.DeviceID {
+	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, errDamaged) {
+		return a, state{}, err
+	}
+	if s.Account.DeviceID != a.DeviceID {
 		return a, state{}, nil
 	}
-	return a, s, err
+	return a, s, nil
 }
 
 // Status tells what the agent is doing, as of its last sync. It contacts nothing.
@@ -30,32 +34,33 @@ func (f Folder) Status(to Terminal) error {
 	to.row("Server", "%s", a.URL)
 	to.row("User", "%s", a.User)
 	to.row("Device", "%s, with its key in %s", a.DeviceName, f.keyPlace(a))
-	running, starts := "not running", "does not start with your desktop (see sluice-agent install)"
+	running := "not running"
 	if f.running() {
 		running = "running"
 	}
+	starts := "does not start with your desktop (see sluice-agent install)"
 	if _, installed := autostart(); installed {
 		starts = "starts with your desktop"
 	}
 	to.row("Agent", "%s; %s", running, starts)
 	to.row("Source", "%s", cmp.Or(s.Source, "none yet"))
 	if !s.ReadTo.IsZero() {
-		to.row("Read up to", "%s", when(s.ReadTo))
+		to.row("Read up to", "%s", timeAndAge(s.ReadTo))
 	}
-	to.row("Last sync", "%s", when(s.LastSync))
-	to.row("Backlog", "%s", events(f.waiting()))
+	to.row("Last sync", "%s", timeAndAge(s.LastSync))
+	to.row("Backlog", "%s", countEvents(f.waiting()))
 	if s.Rejected > 0 {
-		to.row("Rejected", "%s; the last because %s", events(s.Rejected), s.LastRejection)
+		to.row("Rejected", "%s; the last because %s", countEvents(s.Rejected), s.LastRejection)
 	}
 	if s.Dropped > 0 {
-		to.row("Lost", "%s, to a full or damaged buffer", events(s.Dropped))
+		to.row("Lost", "%s, to a full or damaged buffer", countEvents(s.Dropped))
 	}
 	if s.ReadAgain > 0 {
 		// The count rises when the damage is found, which may be long before they are read.
 		to.row("Recovery", "%s of those came from ActivityWatch; whatever it can supply again is sent", humanize.Comma(int64(s.ReadAgain)))
 	}
 	if !s.StartedOver.IsZero() {
-		to.row("Restarted", "%s, from a damaged %s; losses before then are not counted", when(s.StartedOver), stateFile)
+		to.row("Restarted", "%s, from a damaged %s; losses before then are not counted", timeAndAge(s.StartedOver), stateFile)
 	}
 	if !f.running() { // a running agent changes the files meanwhile, and checks them itself
 		f.showDamage(to, s)
@@ -65,21 +70,25 @@ func (f Folder) Status(to Terminal) error {
 			to.row("Problem", "%s", problem)
 		}
 	}
-
 	to.say("")
-	sends, withholds := "the application with the focus, its site's domain, idle time and sessions", "window titles, "
+	showWhatIsSent(to, s)
+	return nil
+}
+
+func showWhatIsSent(to Terminal, s state) {
 	if s.Titles {
-		sends, withholds = "the application with the focus, its window's title, its site's domain, idle time and sessions", ""
+		to.row("Sends", "the application with the focus, its window's title, its site's domain, idle time and sessions")
+		to.row("Keeps back", "full URLs, and a private window's title and domain")
+	} else {
+		to.row("Sends", "the application with the focus, its site's domain, idle time and sessions")
+		to.row("Keeps back", "window titles, full URLs, and a private window's title and domain")
 	}
-	to.row("Sends", "%s", sends)
-	to.row("Keeps back", "%sfull URLs, and a private window's title and domain", withholds)
 	if len(s.Recent) > 0 {
 		to.say("\nThe last events sent:")
 		for _, e := range s.Recent {
 			to.say("%s", e.Line())
 		}
 	}
-	return nil
 }
 
 // showDamage tells of damage that no run has seen yet.
@@ -89,7 +98,7 @@ func (f Folder) showDamage(to Terminal, s state) {
 		to.row("Problem", "%v; %s", err, remedy)
 	}
 	if missing := f.missing(s); missing > 0 {
-		to.row("Problem", "the buffer is damaged and has lost %s; %s", events(missing), remedy)
+		to.row("Problem", "the buffer is damaged and has lost %s; %s", countEvents(missing), remedy)
 	}
 }
 

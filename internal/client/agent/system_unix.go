@@ -28,7 +28,8 @@ func DefaultFolder() string {
 	return inHome(os.Getenv("XDG_STATE_HOME"), ".local/state", "sluice-agent")
 }
 
-// inHome returns a path in chosen, if the user has set that, or else in their home.
+// inHome returns name in the folder chosen, if that is set, or else in the usual folder
+// under the user's home.
 func inHome(chosen, usual, name string) string {
 	if filepath.IsAbs(chosen) {
 		return filepath.Join(chosen, name)
@@ -49,19 +50,22 @@ func Display() string {
 	return os.Getenv("DISPLAY")
 }
 
+// machineID tells this machine from others, for the device's fingerprint.
 func machineID(host string) string {
-	// A Mac's name follows its network.
+	// A Mac's host name changes with its network, so it is only the last resort.
 	if macOS {
 		out, _ := exec.Command("/usr/sbin/ioreg", "-rd1", "-c", "IOPlatformExpertDevice").Output()
 		return cmp.Or(string(regexp.MustCompile(`"IOPlatformUUID" = "[^"]+"`).Find(out)), host)
 	}
-	// Machines made from one image may share this id.
+	// Machines made from one image may share this id, so the host name goes with it.
 	id, _ := os.ReadFile("/etc/machine-id")
 	return string(id) + host
 }
 
+// detached makes a child outlive this process and its terminal.
 func detached() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setsid: true} }
 
+// autostart returns the file through which the desktop starts the agent.
 func autostart() (place string, installed bool) {
 	place = inHome(os.Getenv("XDG_CONFIG_HOME"), ".config", "autostart/sluice-agent.desktop")
 	if macOS {

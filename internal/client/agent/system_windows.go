@@ -15,6 +15,7 @@ const (
 	autostartFlag = "--detach"
 	runKey        = `Software\Microsoft\Windows\CurrentVersion\Run`
 	runValue      = "SluiceAgent"
+	// maxRunCommand is the longest command that Windows takes under runKey.
 	maxRunCommand = 260
 )
 

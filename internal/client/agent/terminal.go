@@ -21,16 +21,16 @@ func (t Terminal) row(name, format string, args ...any) {
 	t.say("%-12s%s", name, fmt.Sprintf(format, args...))
 }
 
-func clock(at time.Time) string { return at.Local().Format(time.DateTime) }
+func localTime(at time.Time) string { return at.Local().Format(time.DateTime) }
 
-func when(at time.Time) string {
+func timeAndAge(at time.Time) string {
 	if at.IsZero() {
 		return "never"
 	}
-	return fmt.Sprintf("%s (%s)", clock(at), humanize.Time(at))
+	return fmt.Sprintf("%s (%s)", localTime(at), humanize.Time(at))
 }
 
-func events(count int) string {
+func countEvents(count int) string {
 	if count == 1 {
 		return "1 event"
 	}

@@ -51,7 +51,8 @@ func TestAbsenceSleepAndClockJumpsAreNotActiveTime(t *testing.T) {
 	// Each call takes its first sample without any time passing.
 	live := func(seconds int64, typing bool) {
 		for i := range seconds + 1 {
-			if now += min(i, 1) * 1000; typing {
+			now += min(i, 1) * 1000
+			if typing {
 				input = now
 			}
 			tr.record(now, now-input, timeline.NewLabel("code", "a.go", "", false))
@@ -103,7 +104,8 @@ func TestTheTrackerGivesTheSameEventsHoweverOftenItIsRead(t *testing.T) {
 			}
 			idle := max(now-input, 0) + random.Int64N(3)
 			often.record(now, idle, window)
-			if once.record(now, idle, window); random.IntN(30) == 0 {
+			once.record(now, idle, window)
+			if random.IntN(30) == 0 {
 				must(t, inSteps.read(often))
 			}
 		}

@@ -15,8 +15,8 @@ import (
 	"sluice/internal/client/timeline"
 )
 
-// maxPropertyWords of four bytes reach the end of any title, where a private
-// window's mark is.
+// maxPropertyWords is how much of a property is read, in words of four bytes. It is enough
+// to reach the end of any title, which is where a private window is marked.
 const maxPropertyWords = 1 << 16
 
 // The library logs what it also returns, at every attempt to connect.
@@ -32,7 +32,8 @@ type display struct {
 
 // poll returns the window with the focus, and the milliseconds since the last input.
 func (d *display) poll() (window timeline.Label, idle int64, err error) {
-	if window, idle, err = d.ask(); err != nil {
+	window, idle, err = d.ask()
+	if err != nil {
 		d.close()
 		if errors.Is(err, io.EOF) {
 			err = errors.New("it has gone away")
@@ -58,18 +59,11 @@ func (d *display) ask() (window timeline.Label, idle int64, err error) {
 }
 
 func (d *display) connect() (err error) {
-	if d.conn, err = xgb.NewConnDisplay(d.name); err != nil {
+	d.conn, err = xgb.NewConnDisplay(d.name)
+	if err != nil {
 		return err
 	}
-	// Every client hears of a new keyboard layout, and unread events would in time
-	// block the replies. This ends with the connection.
-	go func(conn *xgb.Conn) {
-		for {
-			if event, failure := conn.WaitForEvent(); event == nil && failure == nil {
-				return
-			}
-		}
-	}(d.conn)
+	go discardEvents(d.conn)
 	screens := xproto.Setup(d.conn).Roots
 	if d.conn.DefaultScreen < 0 || d.conn.DefaultScreen >= len(screens) {
 		return fmt.Errorf("it has no screen %d", d.conn.DefaultScreen)
@@ -88,6 +82,17 @@ func (d *display) connect() (err error) {
 	return nil
 }
 
+// discardEvents reads events until the connection ends. Every client is told of a new
+// keyboard layout, and unread events would in time block the replies.
+func discardEvents(conn *xgb.Conn) {
+	for {
+		event, err := conn.WaitForEvent()
+		if event == nil && err == nil {
+			return
+		}
+	}
+}
+
 func (d *display) close() {
 	if d.conn != nil {
 		d.conn.Close()
@@ -95,10 +100,12 @@ func (d *display) close() {
 	}
 }
 
-// focused is empty for the bare desktop, and for a window that closes meanwhile.
+// focused describes the window with the focus. The label is empty for the bare desktop,
+// and for a window that closes meanwhile.
 func (d *display) focused() timeline.Label {
 	// The focus may be on a part of a window, and only the whole has a class.
-	for window := d.active(); window != xproto.WindowNone && window != d.root; {
+	window := d.active()
+	for window != xproto.WindowNone && window != d.root {
 		if names := d.text(window, xproto.AtomWmClass); names != "" {
 			instance, class, _ := strings.Cut(strings.TrimRight(names, "\x00"), "\x00")
 			title := d.text(window, d.modernName)
@@ -116,8 +123,8 @@ func (d *display) focused() timeline.Label {
 	return timeline.Label{}
 }
 
-// active asks the window manager. Without one, it follows the keyboard, which may
-// in turn follow the pointer.
+// active asks the window manager which window is active. Without a manager, that is the
+// window with the keyboard, or the one under the pointer if the keyboard follows it.
 func (d *display) active() xproto.Window {
 	if value := d.property(d.root, d.activeWindow); len(value) >= 4 && xgb.Get32(value) != 0 {
 		return xproto.Window(xgb.Get32(value))

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"bufio"
+	"context"
 	"os"
 	"os/exec"
 	"strings"
@@ -15,6 +16,7 @@ import (
 
 	"sluice/internal/client/activitywatch/standin"
 	"sluice/internal/client/timeline"
+	"sluice/internal/lib/pace"
 )
 
 // screen is an Xvfb without a window manager, and a client that makes its windows and input.
@@ -28,6 +30,9 @@ type screen struct {
 
 // startScreen takes a free display, unless it is given a name.
 func startScreen(t *testing.T, name ...string) *screen {
+	if testing.Short() {
+		t.Skip("starts an X server")
+	}
 	if _, err := exec.LookPath("Xvfb"); err != nil && os.Getenv("CI") == "" {
 		t.Skip("Xvfb is not installed")
 	}
@@ -78,10 +83,10 @@ func (s *screen) press() {
 
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("waited a minute for %s", what)
-		}
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	if err := pace.Until(ctx, 50*time.Millisecond, func() (bool, error) { return holds(), nil }); err != nil {
+		t.Fatalf("waited a minute for %s", what)
 	}
 }
 
@@ -137,7 +142,10 @@ func TestTheDisplayTellsWhatHasTheFocus(t *testing.T) {
 func TestWithoutActivityWatchTheAgentTracksX11UntilItAppears(t *testing.T) {
 	s, w := startScreen(t), newWorld(t)
 	w.watch.Create(standin.Windows, "none yet", "pc")
-	w.Display, w.IdleAfter, w.now = s.name, 1500*time.Millisecond, time.Now
+	w.Display = s.name
+	w.IdleAfter = 700 * time.Millisecond
+	w.pollInterval = 100 * time.Millisecond
+	w.now = time.Now
 	defer w.stopTracker()
 	s.open(s.root, "Editor", "plans")
 	has := func(kind, app string) bool {
@@ -149,7 +157,10 @@ func TestWithoutActivityWatchTheAgentTracksX11UntilItAppears(t *testing.T) {
 		}
 		return false
 	}
-	eventually(t, "activity", func() bool { s.press(); return has("activity", "Editor") })
+	eventually(t, "activity", func() bool {
+		s.press()
+		return has("activity", "Editor")
+	})
 	eventually(t, "idle time", func() bool { return has("idle", "") })
 	w.wantStatus("the X11 display " + s.name)
 
@@ -163,7 +174,8 @@ func TestWithoutActivityWatchTheAgentTracksX11UntilItAppears(t *testing.T) {
 		t.Fatalf("got %+v", w.received)
 	}
 	w.watch.Close()
-	if w.wait(0); w.tracker != nil {
+	w.wait(0)
+	if w.tracker != nil {
 		t.Error("the tracker runs while ActivityWatch is merely down")
 	}
 }
