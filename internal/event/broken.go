@@ -16,10 +16,12 @@ func (d *Decoder) skipBroken(start, offset int, err syntaxError) {
 	d.Reject("", codeMalformed, d.describe(offset, err))
 }
 
-// resume returns where the next record begins after a broken one at start, and
-// where the broken one's last line ends. That is its first line, unless the
-// next begins with a key: then it is an indented object, and runs up to a line
-// that opens an object no further to the right.
+// resume returns where the next record begins after a broken one at start, and where
+// the broken one's last line ends.
+//
+// A broken record is usually one line. But if the following line begins with a key, the
+// record is an object printed over several lines. It then runs up to the first line
+// that opens an object and is indented no further than the record's own first line.
 func resume(b []byte, start int) (next, last int) {
 	last = lineEnd(b, start)
 	next = skipFiller(b, last)
@@ -34,6 +36,7 @@ func resume(b []byte, start int) (next, last int) {
 	return next, last
 }
 
+// lineEnd returns the offset of the first line break from i on, or the end of b.
 func lineEnd(b []byte, i int) int {
 	if n := bytes.IndexByte(b[i:], '\n'); n >= 0 {
 		return i + n
@@ -47,14 +50,16 @@ func column(b []byte, i int) int {
 	return len(bytes.TrimPrefix(line, []byte(byteOrderMark))) + 1
 }
 
-// describe says where an error is. Offsets must not fall from call to call.
+// describe gives an error its line and column. It counts lines from where its last
+// call stopped, so offset must not be less than it was then.
 func (d *Decoder) describe(offset int, err syntaxError) string {
 	d.lines += bytes.Count(d.body[d.linesUntil:offset], []byte("\n"))
 	d.linesUntil = offset
 	return fmt.Sprintf("invalid JSON at line %d, column %d: %s", d.lines+1, column(d.body, offset), err)
 }
 
-func (d *Decoder) syntaxError(offset int, err syntaxError) error {
+// refuseSyntax refuses the whole body for a syntax error.
+func (d *Decoder) refuseSyntax(offset int, err syntaxError) error {
 	if offset == len(d.body) {
 		err = "the body is cut short"
 	}

@@ -26,12 +26,14 @@ func (d *Decoder) build() bool {
 	if r.present.has(fieldEvents) && d.holdsEvents() {
 		d.reject(fieldEvents, codeMalformed, "must be an array, in an envelope that is the whole body")
 	}
-	if e.Type = d.readType(); d.failed {
+	e.Type = d.readType()
+	if d.failed {
 		return false
 	}
 	r.present &= typeFields[e.Type]
 	if twice := r.ambiguous & r.present; twice != 0 {
-		d.reject(field(bits.TrailingZeros32(uint32(twice))), codeAmbiguous, givenTwice)
+		first := field(bits.TrailingZeros32(uint32(twice)))
+		d.reject(first, codeAmbiguous, givenTwice)
 		return false
 	}
 	d.readTimes()
@@ -42,7 +44,8 @@ func (d *Decoder) build() bool {
 	e.Session = d.nameOrDefault(fieldSession)
 	e.Application = d.name(fieldApplication)
 	e.Domain = d.readDomain()
-	if e.WindowTitle = d.text(fieldTitle); len(e.WindowTitle) > MaxTitleBytes {
+	e.WindowTitle = d.text(fieldTitle)
+	if len(e.WindowTitle) > MaxTitleBytes {
 		e.WindowTitle = bytes.TrimSpace(cut(e.WindowTitle, MaxTitleBytes))
 		d.warn(fieldTitle, codeTruncated, "was cut to the limit of 2,048 bytes")
 	}
@@ -63,6 +66,7 @@ func (d *Decoder) build() bool {
 	return !d.failed
 }
 
+// readType returns the route's type if it has one, and else the record's, which defaults to Activity.
 func (d *Decoder) readType() Type {
 	forced := d.options.Type
 	if forced == 0 {
@@ -79,23 +83,26 @@ func (d *Decoder) readType() Type {
 	return forced
 }
 
-// readTimes settles Timestamp and Duration from timestamp, endTime and duration.
+// readTimes settles Timestamp and Duration from timestamp, endTime and duration. A sender
+// may give any two of them, or all three if they agree. Without a timestamp, the event is
+// counted back from its endTime or, on a one-event route, from the time of the request.
 func (d *Decoder) readTimes() {
 	e := &d.event
 	stamp, hasStamp := d.number(fieldTimestamp)
 	end, hasEnd := d.number(fieldEndTime)
 	duration, hasDuration := d.number(fieldDuration)
-	source := fieldTimestamp
+	source := fieldTimestamp // the field to blame for a time out of range
 	switch {
 	case d.failed:
 		return
 	case hasStamp && hasEnd:
-		duration = d.reconcile(stamp, end, duration, hasDuration)
+		duration = d.durationBetween(stamp, end, duration, hasDuration)
 	case hasStamp:
 	case !hasEnd && d.options.Type == 0:
 		d.reject(fieldTimestamp, codeMissing, "is required")
 	default:
-		if stamp = d.options.Now; hasEnd {
+		stamp = d.options.Now
+		if hasEnd {
 			stamp, source = end, fieldEndTime
 		}
 		if e.Type != SessionEnd {
@@ -119,28 +126,29 @@ func (d *Decoder) readTimes() {
 	}
 }
 
-// reconcile returns the duration of an event with both a timestamp and an endTime.
-func (d *Decoder) reconcile(stamp, end, duration int64, hasDuration bool) int64 {
-	var code, text string
-	switch between := end - stamp; {
+// durationBetween returns the duration of an event with both a timestamp and an endTime.
+func (d *Decoder) durationBetween(stamp, end, duration int64, hasDuration bool) int64 {
+	fail := func(code, format string, args ...any) int64 {
+		d.reject(fieldEndTime, code, formatTime(end)+" "+fmt.Sprintf(format, args...))
+		return 0
+	}
+	between := end - stamp
+	switch {
+	case d.event.Type == SessionEnd && between == 0:
+		return duration
 	case d.event.Type == SessionEnd:
-		if between == 0 {
-			return duration
-		}
-		code, text = codeAmbiguous, "differs from timestamp or startTime %s; on a session_end all three name the end, so send endTime and duration"
+		return fail(codeAmbiguous,
+			"differs from timestamp or startTime %s; on a session_end all three name the end, so send endTime and duration", formatTime(stamp))
 	case between < 0:
-		code, text = codeRange, "is before the start, %s"
+		return fail(codeRange, "is before the start, %s", formatTime(stamp))
 	case !hasDuration && between > MaxDuration:
-		code, text = codeRange, "is more than the limit of 31 days after the start, %s"
+		return fail(codeRange, "is more than the limit of 31 days after the start, %s", formatTime(stamp))
 	case !hasDuration:
 		return between
 	case max(between-duration, duration-between) > 1: // cutting all three to the millisecond can lose one
-		code, text = codeAmbiguous, "disagrees with the start, %s, plus duration "+(time.Duration(duration)*time.Millisecond).String()
-	default:
-		return duration
+		return fail(codeAmbiguous, "disagrees with the start, %s, plus duration %s", formatTime(stamp), time.Duration(duration)*time.Millisecond)
 	}
-	d.reject(fieldEndTime, code, formatTime(end)+" "+fmt.Sprintf(text, formatTime(stamp)))
-	return 0
+	return duration
 }
 
 func formatTime(millis int64) string {
@@ -149,13 +157,15 @@ func formatTime(millis int64) string {
 
 // readDomain takes the host from domain, or else from url.
 func (d *Decoder) readDomain() []byte {
-	source, text := fieldDomain, d.text(fieldDomain)
+	source := fieldDomain
+	text := d.text(fieldDomain)
 	host := d.host(text)
 	if len(text) > 0 && len(host) == 0 {
 		d.warn(fieldDomain, codeIgnored, "names no host, and was ignored")
 	}
 	if d.record.present.has(fieldURL) {
-		switch other := d.host(d.text(fieldURL)); {
+		other := d.host(d.text(fieldURL))
+		switch {
 		case len(host) == 0:
 			source, host = fieldURL, other
 		case len(other) > 0 && !within(other, host):
@@ -168,9 +178,12 @@ func (d *Decoder) readDomain() []byte {
 	return host
 }
 
+// readRequest reads the fields that only an AIRequest has.
 func (d *Decoder) readRequest() {
 	e := &d.event
-	e.AIApplication, e.Provider, e.Model = d.name(fieldAIApplication), d.name(fieldProvider), d.name(fieldModel)
+	e.AIApplication = d.name(fieldAIApplication)
+	e.Provider = d.name(fieldProvider)
+	e.Model = d.name(fieldModel)
 	input, _ := d.number(fieldInputTokens)
 	cached, _ := d.number(fieldCachedTokens)
 	output, _ := d.number(fieldOutputTokens)
@@ -179,6 +192,9 @@ func (d *Decoder) readRequest() {
 		d.reject(fieldCachedTokens, codeRange,
 			fmt.Sprintf("%d is more than inputTokens %d, which must include the cached ones", cached, input))
 	}
-	e.InputTokens, e.CachedInputTokens, e.OutputTokens = uint64(input), uint64(cached), uint64(output)
-	e.Cost, e.Priced = uint64(cost), priced
+	e.InputTokens = uint64(input)
+	e.CachedInputTokens = uint64(cached)
+	e.OutputTokens = uint64(output)
+	e.Cost = uint64(cost)
+	e.Priced = priced
 }

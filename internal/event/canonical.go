@@ -1,6 +1,7 @@
 package event
 
-// A canonicalKey is the first 16 bytes of `key":`, as two masked words.
+// A canonicalKey is a field's name in its documented spelling, followed by `":`, as two
+// little-endian words. The masks select the size bytes of them that are used.
 type canonicalKey struct {
 	words, masks [2]uint64
 	size         uint8
@@ -29,5 +30,6 @@ var canonicalKeys = func() (table [256]canonicalKey) {
 	return table
 }()
 
-// keySlot hashes the first four bytes of a key.
+// keySlot hashes the first four bytes of a key, by multiplying them by 2^32 over the
+// golden ratio and keeping the top byte.
 func keySlot(word uint64) uint8 { return uint8(uint32(word) * 0x9e3779b1 >> 24) }

@@ -32,6 +32,7 @@ func toUTF8(body []byte, contentType string) ([]byte, error) {
 		return nil, unreadable("the body is compressed; send it with Content-Encoding: zstd")
 	case hasPrefix(body, "\xff\xfe\x00\x00"), hasPrefix(body, "\x00\x00\xfe\xff"):
 		return convert(body, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM))
+	// JSON begins in ASCII, so UTF-16 without a mark shows itself by its zero bytes.
 	case hasPrefix(body, "\xff\xfe"), len(body) >= 4 && body[0] != 0 && body[1] == 0 && body[2] != 0 && body[3] == 0:
 		return fromUTF16(body, 0), nil
 	case hasPrefix(body, "\xfe\xff"), len(body) >= 4 && body[0] == 0 && body[1] != 0 && body[2] == 0 && body[3] != 0:

@@ -29,20 +29,24 @@ type Decoder struct {
 	frame
 	err error
 
+	// These describe the current record.
 	record  record
 	event   Event
-	index   int    // of the record in hand
-	failed  bool   // the record in hand has been rejected
-	scratch []byte // its text that had to be rewritten
+	index   int    // its position in the body
+	failed  bool   // whether it has been rejected
+	scratch []byte // those of its texts that had to be rewritten, such as to undo escapes
 
-	defaults         [fieldCount][]byte // an envelope's
+	// defaults are the values that an envelope gives to all of its events.
+	// repairedDefaults are those of them that held invalid text.
+	defaults         [fieldCount][]byte
 	repairedDefaults fieldSet
 
 	rejected, warnings []Problem
 	organizations      [][]byte
 }
 
-// maxKeptScratch is the largest buffer that a Decoder keeps between bodies.
+// maxKeptScratch is the largest buffer that a Decoder keeps between bodies, so that
+// one odd body does not pin memory for as long as the Decoder is pooled.
 const maxKeptScratch = 64 << 10
 
 // Reset starts on a body, which must stay unchanged until Next returns nil.
@@ -70,8 +74,11 @@ func (d *Decoder) Next() *Event {
 
 // finish ends the body and lets go of it, as the Decoder may now rest in a pool.
 func (d *Decoder) finish(err error) {
-	d.err, d.shape = err, shapeDone
-	d.body, d.event, d.defaults = nil, Event{}, [fieldCount][]byte{}
+	d.err = err
+	d.shape = shapeDone
+	d.body = nil
+	d.event = Event{}
+	d.defaults = [fieldCount][]byte{}
 	if cap(d.scratch) > maxKeptScratch {
 		d.scratch = nil
 	}
@@ -87,7 +94,7 @@ func (d *Decoder) Reject(field, code, message string) {
 		return
 	}
 	d.failed = true
-	d.rejected = append(d.rejected, Problem{d.index, field, code, message})
+	d.rejected = append(d.rejected, Problem{Index: d.index, Field: field, Code: code, Message: message})
 	for n := len(d.warnings); n > 0 && d.warnings[n-1].Index == d.index; n-- {
 		d.warnings = d.warnings[:n-1]
 	}
@@ -111,20 +118,22 @@ func (d *Decoder) noteOrganization(id []byte) {
 	if len(id) > MaxNameBytes {
 		id = cut(id, MaxNameBytes)
 	}
-	if len(id) > 0 && len(d.organizations) < maxOrganizations &&
-		!slices.ContainsFunc(d.organizations, func(seen []byte) bool { return bytes.EqualFold(seen, id) }) {
+	if len(id) == 0 || len(d.organizations) == maxOrganizations {
+		return
+	}
+	if !slices.ContainsFunc(d.organizations, func(seen []byte) bool { return bytes.EqualFold(seen, id) }) {
 		d.organizations = append(d.organizations, bytes.Clone(id))
 	}
 }
 
-// warn notes a change to the event in hand. The text follows the field's name.
+// warn notes a change to the current event. The text follows the field's name.
 func (d *Decoder) warn(f field, code, text string) {
 	if !d.failed && len(d.warnings) < maxWarnings {
-		d.warnings = append(d.warnings, Problem{d.index, f.String(), code, f.String() + " " + text})
+		d.warnings = append(d.warnings, Problem{Index: d.index, Field: f.String(), Code: code, Message: f.String() + " " + text})
 	}
 }
 
-// reject rejects the event in hand. The text follows the field's name.
+// reject rejects the current event. The text follows the field's name.
 func (d *Decoder) reject(f field, code, text string) {
 	d.Reject(f.String(), code, f.String()+" "+text)
 }

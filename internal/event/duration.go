@@ -18,13 +18,14 @@ func parseDuration(s []byte) (millis int64, err *fault) {
 		millis = n.round(3)
 	} else {
 		unsigned, minus := bytes.CutPrefix(s, []byte("-"))
-		var sum span
+		var sum picoseconds
 		if lower(at(unsigned, 0)) == 'p' {
 			err = sum.addISO(unsigned[1:])
 		} else {
 			err = sum.addClock(unsigned)
 		}
-		millis, negative = (int64(sum)+5e8)/1e9, minus && sum > 0
+		millis = (int64(sum) + 5e8) / 1e9
+		negative = minus && sum > 0
 	}
 	switch {
 	case err != nil:
@@ -37,46 +38,57 @@ func parseDuration(s []byte) (millis int64, err *fault) {
 	return millis, nil
 }
 
-// A span sums the parts of a duration in picoseconds, and stops at a second
-// past the limit.
-type span int64
+// picoseconds sums the parts of a duration, finely enough that only the total is rounded.
+// The sum stops at a second past MaxDuration, so it cannot overflow.
+type picoseconds int64
 
-// add adds an unsigned number of units, each that many seconds long.
-func (t *span) add(number []byte, seconds int64) bool {
+// add adds an unsigned number of units, each that many seconds long. It reports
+// whether number is one.
+func (t *picoseconds) add(number []byte, seconds int64) bool {
 	const most = (MaxDuration + 1000) * 1_000_000_000
 	n, ok := parseDecimal(number)
 	count, _ := n.floor(12)
-	*t = min(*t+span(min(count, most/seconds)*seconds), most)
+	*t = min(*t+picoseconds(min(count, most/seconds)*seconds), most)
 	return ok
 }
 
 // skipNumber passes digits with an optional fraction.
 func skipNumber(s []byte, i int) int {
-	if i = skipDigits(s, i); at(s, i) == '.' {
+	i = skipDigits(s, i)
+	if at(s, i) == '.' {
 		return skipDigits(s, i+1)
 	}
 	return i
 }
 
 // addClock reads h:mm:ss with an optional fraction, and .NET's d.hh:mm:ss.
-func (t *span) addClock(s []byte) *fault {
+func (t *picoseconds) addClock(s []byte) *fault {
 	i := skipDigits(s, 0)
-	if at(s, i) == '.' && t.add(s[:i], 86400) {
+	if i > 0 && at(s, i) == '.' {
+		t.add(s[:i], 86400)
 		s = s[i+1:]
 		i = skipDigits(s, 0)
 	}
-	if at(s, i) != ':' || !t.add(s[:i], 3600) || uint(twoDigits(s, i+1)) > 59 {
+	// From here on, i is at the colon after the hours.
+	if i == 0 || at(s, i) != ':' || !isBelowSixty(s, i+1) {
 		return errDuration
 	}
 	if skipNumber(s, i+1) == len(s) {
 		return errTwoParts
 	}
-	if at(s, i+3) != ':' || uint(twoDigits(s, i+4)) > 59 || isDigit(at(s, i+6)) || skipNumber(s, i+4) < len(s) {
+	if at(s, i+3) != ':' || !isBelowSixty(s, i+4) || isDigit(at(s, i+6)) || skipNumber(s, i+4) < len(s) {
 		return errDuration
 	}
+	t.add(s[:i], 3600)
 	t.add(s[i+1:i+3], 60)
 	t.add(s[i+4:], 1)
 	return nil
+}
+
+// isBelowSixty reports whether the two digits at i are from 00 to 59.
+func isBelowSixty(s []byte, i int) bool {
+	n := twoDigits(s, i)
+	return n >= 0 && n <= 59
 }
 
 // isoUnits are the parts of an ISO 8601 duration in their order. Those with
@@ -86,16 +98,22 @@ var isoUnits = [...]struct {
 	afterT  bool
 	seconds int64
 }{
-	{'y', false, 0}, {'m', false, 0}, {'w', false, 7 * 86400}, {'d', false, 86400},
-	{'h', true, 3600}, {'m', true, 60}, {'s', true, 1},
+	{letter: 'y'},
+	{letter: 'm'},
+	{letter: 'w', seconds: 7 * 86400},
+	{letter: 'd', seconds: 86400},
+	{letter: 'h', afterT: true, seconds: 3600},
+	{letter: 'm', afterT: true, seconds: 60},
+	{letter: 's', afterT: true, seconds: 1},
 }
 
 // addISO reads what follows the P of an ISO 8601 duration.
-func (t *span) addISO(s []byte) *fault {
+func (t *picoseconds) addISO(s []byte) *fault {
 	afterT := false
 	for _, unit := range isoUnits {
 		if !afterT && lower(at(s, 0)) == 't' {
-			afterT, s = true, s[1:]
+			afterT = true
+			s = s[1:]
 		}
 		end := skipNumber(s, 0)
 		if unit.afterT != afterT || lower(at(s, end)) != unit.letter {
@@ -104,10 +122,12 @@ func (t *span) addISO(s []byte) *fault {
 		if n, _ := parseDecimal(s[:end]); unit.seconds == 0 && n.digits != 0 {
 			return errMonths
 		}
-		if !t.add(s[:end], max(unit.seconds, 1)) {
+		isNumber := t.add(s[:end], max(unit.seconds, 1))
+		if !isNumber {
 			break
 		}
-		if s = s[end+1:]; len(s) == 0 {
+		s = s[end+1:]
+		if len(s) == 0 {
 			return nil
 		}
 	}

@@ -3,6 +3,19 @@
 // Every route that takes events goes through one Decoder, so that a spelling
 // accepted on one is accepted on all. An event that a Decoder yields is valid:
 // its text is UTF-8 without NUL, and every value fits the column that stores it.
+// A fault in one event is a Problem, and costs only that event. A fault in the body
+// as a whole is a *refusal.Error. The package does no I/O and knows nothing of HTTP.
+//
+// A body goes through these steps, which decoder.go drives:
+//
+//  1. unpack.go undoes its compression, and charset.go converts it to UTF-8.
+//  2. frame.go splits it into records. A record is one JSON value that should be an
+//     event. broken.go finds the next record after one that is not valid JSON.
+//  3. scan.go notes where in the body each known field of a record is.
+//  4. build.go reads those fields into an Event, and checks them.
+//
+// The JSON is read by hand because one broken line must not cost the others, and
+// because a valid event must allocate nothing.
 package event
 
 // Type is the kind of an event. The numbers are stored, so they never change.

@@ -39,26 +39,30 @@ var fieldNames = [fieldCount]string{
 
 func (f field) String() string { return fieldNames[f] }
 
-// A fieldSet has one bit for each field.
+// A fieldSet has one bit for each field. Its methods mask the shift with 31 only to
+// spare the compiler a check of its range.
 type fieldSet uint32
 
 func (s fieldSet) has(f field) bool { return s&(1<<(f&31)) != 0 }
 
+func (s *fieldSet) add(f field) { *s |= 1 << (f & 31) }
+
 const (
+	// defaultFields may be given once for all events, in an envelope.
 	defaultFields fieldSet = 1<<fieldUser | 1<<fieldDevice | 1<<fieldSession
 	commonFields           = defaultFields | 1<<fieldType | 1<<fieldTimestamp | 1<<fieldEndTime |
 		1<<fieldDuration | 1<<fieldID | 1<<fieldOrganization
-	placeFields = commonFields | 1<<fieldApplication | 1<<fieldDomain | 1<<fieldURL
+	windowFields = commonFields | 1<<fieldApplication | 1<<fieldDomain | 1<<fieldURL
 )
 
 // typeFields lists the fields that each type reads. It ignores the others.
 var typeFields = [...]fieldSet{
-	Activity:     placeFields | 1<<fieldTitle,
-	AIUsage:      placeFields | 1<<fieldTitle | 1<<fieldAIApplication,
+	Activity:     windowFields | 1<<fieldTitle,
+	AIUsage:      windowFields | 1<<fieldTitle | 1<<fieldAIApplication,
 	Idle:         commonFields,
 	SessionStart: commonFields,
 	SessionEnd:   commonFields | 1<<fieldAIUsageTime,
-	AIRequest: placeFields | 1<<fieldAIApplication | 1<<fieldProvider | 1<<fieldModel |
+	AIRequest: windowFields | 1<<fieldAIApplication | 1<<fieldProvider | 1<<fieldModel |
 		1<<fieldInputTokens | 1<<fieldCachedTokens | 1<<fieldOutputTokens | 1<<fieldCost,
 	Heartbeat: commonFields | 1<<fieldStatus,
 }
@@ -121,7 +125,7 @@ var errType = &fault{codeInvalid,
 	"is not one of activity, ai_usage, idle, session_start, session_end, ai_request and heartbeat"}
 
 func parseType(text []byte) (int64, *fault) {
-	if string(text) == "activity" {
+	if string(text) == "activity" { // the usual case needs no folding
 		return int64(Activity), nil
 	}
 	var buf [foldedBytes]byte
@@ -144,6 +148,7 @@ func parseType(text []byte) (int64, *fault) {
 	return 0, errType
 }
 
+// foldedBytes has room for the longest known word, cachedinputtokens.
 const foldedBytes = 20
 
 // fold returns word in lower case without its separators, or nil if it cannot
@@ -164,6 +169,7 @@ func fold(buf *[foldedBytes]byte, word []byte) []byte {
 	return buf[:n]
 }
 
+// lower returns an ASCII letter in lower case, and any other byte as it is.
 func lower(c byte) byte {
 	if c-'A' < 26 {
 		return c + 'a' - 'A'

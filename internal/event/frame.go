@@ -7,15 +7,23 @@ import (
 	"sluice/internal/lib/refusal"
 )
 
+// This file splits a body into records. The body may be one object, an array of them,
+// a sequence of them such as NDJSON, or an envelope: an object whose "events" is the
+// array, and whose other fields are defaults for them. open looks at the first value
+// to tell which, and nextRecord then steps through the records.
+//
+// A syntax error in an array refuses the whole body, since nothing says where the next
+// element begins. In a sequence it costs one record, because a new line does say so.
+
 // A shape is how the records of a body are laid out.
 type shape uint8
 
 const (
-	shapeDone     shape = iota
-	shapeStream         // objects one after another, NDJSON among them
-	shapeArray          // the whole body
-	shapeEnvelope       // the array in an envelope whose syntax has been checked
-	shapeScanned        // one object, already in d.record
+	shapeDone     shape = iota // nothing is left to read
+	shapeSequence              // objects one after another, NDJSON among them
+	shapeArray                 // an array that is the whole body
+	shapeEnvelope              // the array in an envelope, whose syntax has been checked
+	shapeScanned               // one object, already in d.record
 )
 
 // A frame is the Decoder's place in the body.
@@ -23,11 +31,11 @@ type frame struct {
 	shape shape
 	pos   int
 
-	// The rest serves a stream with broken records.
-	anyWhole   bool // some record was a whole object
-	wasted     int  // bytes scanned in vain
-	lineEnd    int  // of the line that a record is held to
-	lines      int  // line breaks before linesUntil
+	// The rest matter only in a sequence with broken records; see broken.go.
+	anyWhole   bool // whether some record was a whole object
+	wasted     int  // how many bytes were scanned in broken records
+	lineEnd    int  // where the current line ends, once records are held to one line
+	lines      int  // how many line breaks come before the offset linesUntil
 	linesUntil int
 }
 
@@ -54,16 +62,18 @@ func (d *Decoder) open(body []byte) error {
 		d.shape, d.pos = shapeArray, start+1
 		return nil
 	}
-	d.shape = shapeStream
+	d.shape = shapeSequence
 	if b[start] != '{' {
 		return nil
 	}
 	end, broken := d.scanObject(b, start)
 	if broken != "" {
-		// Reading on line by line would take the events without their defaults.
+		// A broken envelope is refused, since reading on line by line would take its
+		// events without their defaults. Its "events" is looked for only near the start.
 		const window = 4096
-		if next, _ := resume(b, start); envelopeStart.Match(b[start:min(next, start+window)]) {
-			return d.syntaxError(end, broken)
+		next, _ := resume(b, start)
+		if envelopeStart.Match(b[start:min(next, start+window)]) {
+			return d.refuseSyntax(end, broken)
 		}
 		return nil
 	}
@@ -80,10 +90,14 @@ func (d *Decoder) open(body []byte) error {
 // isStrayLine tells a broken first line of NDJSON that begins with a bracket
 // from the start of an array.
 func isStrayLine(b []byte, start int) bool {
-	return at(b, skipSpace(b, start+1)) != '{' && at(b, skipSpace(b, lineEnd(b, start))) == '{' &&
-		!bytes.HasSuffix(bytes.TrimSpace(b), []byte("]"))
+	if at(b, skipSpace(b, start+1)) == '{' {
+		return false
+	}
+	nextLine := skipSpace(b, lineEnd(b, start))
+	return at(b, nextLine) == '{' && !bytes.HasSuffix(bytes.TrimSpace(b), []byte("]"))
 }
 
+// openOne scans the body of a route that takes one event.
 func (d *Decoder) openOne(start int) error {
 	const useBatch = "this route takes one JSON object; send several events to /api/agent/batch"
 	if d.body[start] != '{' {
@@ -91,7 +105,7 @@ func (d *Decoder) openOne(start int) error {
 	}
 	end, err := d.scanObject(d.body, start)
 	if err != "" {
-		return d.syntaxError(end, err)
+		return d.refuseSyntax(end, err)
 	}
 	if skipFiller(d.body, end) < len(d.body) || d.holdsEvents() {
 		return unreadable(useBatch)
@@ -121,32 +135,39 @@ func (d *Decoder) openEnvelope() error {
 		default:
 			d.defaults[f] = bytes.Clone(text)
 			if repaired {
-				d.repairedDefaults |= 1 << f
+				d.repairedDefaults.add(f)
 			}
 		}
 	}
-	d.shape, d.pos = shapeEnvelope, int(r.values[fieldEvents].from)+1
+	d.shape = shapeEnvelope
+	d.pos = int(r.values[fieldEvents].from) + 1
 	return nil
 }
 
 // holdsEvents reports whether the record's "events" is an object or a list of
 // them. To ignore that as an unknown field would lose events in silence.
 func (d *Decoder) holdsEvents() bool {
-	v := d.record.values[fieldEvents]
-	return d.record.present.has(fieldEvents) &&
-		(v.kind == kindObject && !d.record.present.has(fieldTimestamp) ||
-			v.kind == kindArray && at(d.body, skipSpace(d.body, int(v.from)+1)) == '{')
+	if !d.record.present.has(fieldEvents) {
+		return false
+	}
+	switch v := d.record.values[fieldEvents]; v.kind {
+	case kindObject:
+		return !d.record.present.has(fieldTimestamp)
+	case kindArray:
+		return at(d.body, skipSpace(d.body, int(v.from)+1)) == '{'
+	}
+	return false
 }
 
 // nextRecord moves on by one record, and reports whether d.record holds it.
 // If not, the record was rejected or the body has ended.
 func (d *Decoder) nextRecord() bool {
 	switch d.shape {
-	case shapeStream:
-		return d.nextInStream()
+	case shapeSequence:
+		return d.nextInSequence()
 	case shapeScanned:
 		if d.index < 0 {
-			return d.count()
+			return d.beginRecord()
 		}
 		d.finish(nil)
 		return false
@@ -155,8 +176,8 @@ func (d *Decoder) nextRecord() bool {
 	}
 }
 
-// count gives the next record its index, unless it is one too many.
-func (d *Decoder) count() bool {
+// beginRecord gives the next record its index, unless it is one too many.
+func (d *Decoder) beginRecord() bool {
 	d.index++
 	d.failed = false
 	if d.index == MaxEvents {
@@ -170,17 +191,18 @@ func (d *Decoder) nextInArray() bool {
 	i := skipSpace(b, d.pos)
 	switch c := at(b, i); {
 	case c == ']':
-		if i = skipFiller(b, i+1); d.shape == shapeArray && i < len(b) {
-			d.finish(d.syntaxError(i, errExtra))
+		i = skipFiller(b, i+1)
+		if d.shape == shapeArray && i < len(b) {
+			d.finish(d.refuseSyntax(i, errExtra))
 		} else {
 			d.finish(nil)
 		}
 		return false
-	case d.index < 0:
+	case d.index < 0: // no comma comes before the first element
 	case c == ',':
 		i = skipSpace(b, i+1)
 	default:
-		d.finish(d.syntaxError(i, errComma))
+		d.finish(d.refuseSyntax(i, errComma))
 		return false
 	}
 	var err syntaxError
@@ -191,10 +213,10 @@ func (d *Decoder) nextInArray() bool {
 		d.pos, _, err = skipValue(b, i)
 	}
 	if err != "" {
-		d.finish(d.syntaxError(d.pos, err))
+		d.finish(d.refuseSyntax(d.pos, err))
 		return false
 	}
-	if !d.count() {
+	if !d.beginRecord() {
 		return false
 	}
 	if !isObject {
@@ -203,9 +225,10 @@ func (d *Decoder) nextInArray() bool {
 	return isObject
 }
 
-func (d *Decoder) nextInStream() bool {
+func (d *Decoder) nextInSequence() bool {
 	b := d.body
 	start := skipFiller(b, d.pos)
+	// A body without one whole object is not a sequence of events at all.
 	if !d.anyWhole && (start == len(b) || d.index+1 == MaxEvents) {
 		d.finish(unreadable("%s", d.rejected[0].Message))
 		return false
@@ -214,12 +237,12 @@ func (d *Decoder) nextInStream() bool {
 		d.finish(nil)
 		return false
 	}
-	if !d.count() {
+	if !d.beginRecord() {
 		return false
 	}
-	// A line torn after a colon takes the next line for its value, and so on,
-	// and each is then scanned again. To keep that linear, records are held to
-	// one line once the waste is a multiple of the body.
+	// A line that breaks off after a colon takes the next line for its value, and so on,
+	// and each of those lines is then scanned again as a record. That could take quadratic
+	// time, so once twice the body's size has been wasted, a record must end on its line.
 	if d.wasted > 2*len(b) {
 		if start >= d.lineEnd {
 			d.lineEnd = lineEnd(b, start)
@@ -228,9 +251,10 @@ func (d *Decoder) nextInStream() bool {
 	}
 	end, err := start, errObject
 	if b[start] == '{' {
-		if end, err = d.scanObject(b, start); err == "" {
-			end, err = skipSeparator(b, end)
-		}
+		end, err = d.scanObject(b, start)
+	}
+	if err == "" {
+		end, err = skipSeparator(b, end)
 	}
 	if err != "" {
 		d.skipBroken(start, end, err)
@@ -259,7 +283,8 @@ func skipSeparator(b []byte, i int) (int, syntaxError) {
 // of joined files, and the NULs that a power cut leaves in a file.
 func skipFiller(b []byte, i int) int {
 	for {
-		switch i = skipSpace(b, i); {
+		i = skipSpace(b, i)
+		switch {
 		case i < len(b) && b[i] == 0:
 			i++
 		case hasPrefix(b[i:], byteOrderMark):

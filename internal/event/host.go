@@ -18,17 +18,19 @@ func (d *Decoder) host(text []byte) []byte {
 	if len(name) > utf8.UTFMax*MaxNameBytes { // too long in any letter case
 		return name
 	}
-	mark := len(d.scratch)
+	start := len(d.scratch)
 	for len(name) > 0 {
 		r, size := utf8.DecodeRune(name)
 		if unicode.IsSpace(r) || unicode.IsControl(r) {
 			return nil
 		}
-		d.scratch, name = utf8.AppendRune(d.scratch, unicode.ToLower(r)), name[size:]
+		d.scratch = utf8.AppendRune(d.scratch, unicode.ToLower(r))
+		name = name[size:]
 	}
-	return d.scratch[mark:len(d.scratch):len(d.scratch)]
+	return d.scratch[start:len(d.scratch):len(d.scratch)]
 }
 
+// isCleanHost reports whether text is already as it is stored, which it usually is.
 func isCleanHost(text []byte) bool {
 	for _, c := range text {
 		if c-'a' >= 26 && c != '.' && c != '-' && !isDigit(c) {
@@ -38,11 +40,13 @@ func isCleanHost(text []byte) bool {
 	return at(text, len(text)-1) != '.'
 }
 
+// hostPart strips a URL of its scheme, user, port and path.
 func hostPart(text []byte) []byte {
 	// Without a scheme, "a:b" may be a host and a port or a URL like about:blank.
 	bare := true
 	if i := bytes.IndexAny(text, `/\?#`); i >= 0 && hasPrefix(text[i:], "//") && (i == 0 || text[i-1] == ':') {
-		text, bare = text[i+2:], false
+		text = text[i+2:]
+		bare = false
 	}
 	if i := bytes.IndexAny(text, `/\?#`); i >= 0 {
 		text = text[:i]
@@ -68,7 +72,7 @@ func hostPart(text []byte) []byte {
 
 // ipv6 returns text if it is an IPv6 address.
 func ipv6(text []byte) []byte {
-	const longest = 45
+	const longest = len("ffff:ffff:ffff:ffff:ffff:ffff:255.255.255.255")
 	if len(text) > longest {
 		return nil
 	}

@@ -24,7 +24,8 @@ func (e *Event) AppendDerivedID(dst []byte) []byte {
 	for _, text := range [...][]byte{
 		e.Device, e.Session, e.Application, e.Domain, e.WindowTitle, e.AIApplication, e.Provider, e.Model,
 	} {
-		b = append(binary.LittleEndian.AppendUint32(b, uint32(len(text))), text...)
+		b = binary.LittleEndian.AppendUint32(b, uint32(len(text)))
+		b = append(b, text...)
 	}
 	for _, n := range [...]uint64{e.InputTokens, e.CachedInputTokens, e.OutputTokens, e.Cost} {
 		b = binary.LittleEndian.AppendUint64(b, n)
@@ -48,7 +49,8 @@ func (e *Event) AppendDerivedID(dst []byte) []byte {
 // may have more bytes than the name.
 func FoldUser(dst, user []byte) []byte {
 	user = bytes.TrimSpace(user)
-	for i := 0; i < len(user); {
+	i := 0
+	for i < len(user) {
 		if c := user[i]; c < utf8.RuneSelf {
 			dst = append(dst, lower(c))
 			i++

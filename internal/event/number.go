@@ -14,8 +14,8 @@ var powersOfTen = [...]uint64{
 type decimal struct {
 	digits   uint64
 	exponent int
-	negative bool // and not zero
-	dropped  bool // a digit past the 19th was not 0
+	negative bool // never for zero
+	dropped  bool // whether a digit past the 19th was not 0
 }
 
 func isDigit(c byte) bool { return c-'0' < 10 }
@@ -27,6 +27,7 @@ func skipDigits(b []byte, i int) int {
 	return i
 }
 
+// parseDecimal reads a number with an optional sign, point and exponent.
 func parseDecimal(s []byte) (n decimal, ok bool) {
 	i, point := 0, false
 	if c := at(s, 0); c == '-' || c == '+' {
@@ -61,6 +62,7 @@ func parseDecimal(s []byte) (n decimal, ok bool) {
 	return n, ok
 }
 
+// parseExponent reads the end of a number from its e on, such as e-3.
 func parseExponent(s []byte) (exponent int, ok bool) {
 	i := 1
 	if c := at(s, i); c == '-' || c == '+' {
@@ -106,22 +108,23 @@ func (n decimal) round(shift int) int64 {
 }
 
 var (
-	errNumber    = &fault{codeInvalid, "is not a number like 12 or 0.5"}
-	errFraction  = &fault{codeInvalid, "is not a whole number"}
-	errNegative  = &fault{codeRange, "is negative"}
-	errManyToken = &fault{codeRange, "is over the limit of 1,000,000,000,000"}
-	errHighCost  = &fault{codeRange, "is over the limit of 1,000,000 dollars"}
+	errNumber     = &fault{codeInvalid, "is not a number like 12 or 0.5"}
+	errFraction   = &fault{codeInvalid, "is not a whole number"}
+	errNegative   = &fault{codeRange, "is negative"}
+	errManyTokens = &fault{codeRange, "is over the limit of 1,000,000,000,000"}
+	errHighCost   = &fault{codeRange, "is over the limit of 1,000,000 dollars"}
 )
 
 func parseTokens(text []byte) (int64, *fault) {
 	n, ok := parseDecimal(text)
-	switch count, exact := n.floor(0); {
+	count, exact := n.floor(0)
+	switch {
 	case !ok:
 		return 0, errNumber
 	case n.negative:
 		return 0, errNegative
 	case count > MaxTokens:
-		return 0, errManyToken
+		return 0, errManyTokens
 	case !exact:
 		return 0, errFraction
 	default:
@@ -132,7 +135,8 @@ func parseTokens(text []byte) (int64, *fault) {
 // parseCost reads dollars as billionths.
 func parseCost(text []byte) (int64, *fault) {
 	n, ok := parseDecimal(text)
-	switch cost := n.round(9); {
+	cost := n.round(9)
+	switch {
 	case !ok:
 		return 0, errNumber
 	case n.negative:

@@ -38,8 +38,8 @@ type Problem struct {
 	Message string `json:"message"`
 }
 
-// A fault is what is wrong with a value, worded to follow the field's name and
-// the quoted value.
+// A fault says what is wrong with a value. Its text is the end of a sentence that
+// begins with the field's name and the value, as in: duration "-5" is negative.
 type fault struct{ code, text string }
 
 // Quote returns value in double quotes for a message: at most 64 bytes of it,

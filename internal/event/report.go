@@ -2,9 +2,9 @@ package event
 
 import "fmt"
 
-// Report is what one OpenTelemetry record says of a tool's use of a model: a
-// Call, or if it has a Measure, a Reading. It is not an event yet, since several
-// reports may tell of one call.
+// Report is what one OpenTelemetry record says about a tool's use of a model. A log record
+// or a span gives a Call. A point of a metric gives a Reading, and then has a Measure.
+// A report is not an event yet, since several reports may describe one call.
 type Report struct {
 	Tool, Session, Provider, Model string
 	// At is when the call ended or the reading was taken, in Unix milliseconds.
@@ -36,7 +36,8 @@ type Call struct {
 	Duration                    uint32
 	Input, Cached, Output, Cost uint64
 	Priced                      bool
-	// Answer is Output as all of the tool's signals state it.
+	// Answer is the part of Output that every signal of the tool reports, by which the
+	// reports of one call are matched. It leaves out Gemini CLI's thoughts.
 	Answer uint64
 	// Response, Span and Parent are hashes of ids, or 0.
 	Response, Span, Parent uint64

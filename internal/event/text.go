@@ -15,7 +15,8 @@ var (
 )
 
 // decode returns a value's text without surrounding space. The text lies in the
-// body or, if it had to be rewritten, at the end of d.scratch.
+// body or, if it had to be rewritten, at the end of d.scratch. repaired says that it
+// held something that cannot be stored, which was replaced or dropped.
 func (d *Decoder) decode(v value) (text []byte, repaired bool, err *fault) {
 	text = d.body[v.from:v.to:v.to]
 	switch v.kind {
@@ -24,16 +25,19 @@ func (d *Decoder) decode(v value) (text []byte, repaired bool, err *fault) {
 			return text, false, nil
 		}
 	case kindString:
-		if valid := utf8.Valid(text); !valid || bytes.IndexByte(text, '\\') >= 0 || bytes.IndexByte(text, 0) >= 0 {
-			mark, most := len(d.scratch), len(text)
+		valid := utf8.Valid(text)
+		if !valid || bytes.IndexByte(text, '\\') >= 0 || bytes.IndexByte(text, 0) >= 0 {
+			start := len(d.scratch)
+			most := len(text)
 			if !valid {
 				most *= utf8.RuneLen(utf8.RuneError)
 			}
 			d.scratch = slices.Grow(d.scratch, most)
-			if d.scratch, repaired, err = appendUnescaped(d.scratch, text); err != nil {
+			d.scratch, repaired, err = appendUnescaped(d.scratch, text)
+			if err != nil {
 				return nil, false, err
 			}
-			text = d.scratch[mark:]
+			text = d.scratch[start:]
 		}
 	case kindWord:
 		if _, ok := parseDecimal(text); !ok {
@@ -50,7 +54,8 @@ func (d *Decoder) decode(v value) (text []byte, repaired bool, err *fault) {
 func appendUnescaped(dst, s []byte) (out []byte, repaired bool, err *fault) {
 	for len(s) > 0 {
 		if n := skipPlain(s, 0); n > 0 {
-			dst, s = append(dst, s[:n]...), s[n:]
+			dst = append(dst, s[:n]...)
+			s = s[n:]
 			continue
 		}
 		r, size := utf8.DecodeRune(s)
@@ -58,12 +63,14 @@ func appendUnescaped(dst, s []byte) (out []byte, repaired bool, err *fault) {
 		case r == utf8.RuneError && size == 1:
 			repaired = true
 		case r == '\\':
-			if r, size = unescape(s); size == 0 {
+			r, size = unescape(s)
+			if size == 0 {
 				return dst, false, errEscape
 			}
 			repaired = repaired || utf16.IsSurrogate(r)
 		}
-		if s = s[size:]; r == 0 {
+		s = s[size:]
+		if r == 0 {
 			repaired = true
 		} else {
 			dst = utf8.AppendRune(dst, r) // writes a surrogate as U+FFFD
@@ -78,7 +85,8 @@ func unescape(s []byte) (r rune, size int) {
 	if i := strings.IndexByte(`"\/bfnrt`, at(s, 1)); i >= 0 {
 		return rune("\"\\/\b\f\n\r\t"[i]), 2
 	}
-	if r = hexEscape(s); r < 0 {
+	r = hexEscape(s)
+	if r < 0 {
 		return 0, 0
 	}
 	if utf16.IsSurrogate(r) {
@@ -95,7 +103,8 @@ func hexEscape(s []byte) (r rune) {
 		return -1
 	}
 	for _, c := range s[2:6] {
-		switch c = lower(c); {
+		c = lower(c)
+		switch {
 		case isDigit(c):
 			r = r<<4 | rune(c-'0')
 		case c-'a' < 6:

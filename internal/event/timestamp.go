@@ -20,22 +20,23 @@ func parseTimestamp(s []byte) (int64, *fault) {
 		return parseDotNetDate(s)
 	}
 	n, ok := parseDecimal(s)
-	// The size tells the unit: each reads as a time from 1973 to 5138.
-	var shift int
-	switch whole, _ := n.floor(0); {
+	// The number's size tells its unit, since only one unit makes it a time from 1973 to 5138.
+	var shift int // the power of ten that turns the unit into milliseconds
+	whole, _ := n.floor(0)
+	switch {
 	case !ok:
 		return 0, errTimestamp
 	case n.negative:
 		return 0, errEpoch
 	case whole < 1e8: // also a date written as 20260302
 		return 0, errSmallUnix
-	case whole < 1e11:
+	case whole < 1e11: // seconds
 		shift = 3
-	case whole < 1e14:
+	case whole < 1e14: // milliseconds
 		shift = 0
-	case whole < 1e17:
+	case whole < 1e17: // microseconds
 		shift = -3
-	default:
+	default: // nanoseconds
 		shift = -6
 	}
 	millis, _ := n.floor(shift)
@@ -48,7 +49,8 @@ func parseDotNetDate(s []byte) (int64, *fault) {
 	s, closed := bytes.CutSuffix(s[len("/Date("):], []byte(")/"))
 	end := skipDigits(s, min(1, len(s)))
 	n, ok := parseDecimal(s[:end])
-	if _, err := parseOffset(s[end:]); !closed || !ok || (end < len(s) && err != nil) {
+	_, badOffset := parseOffset(s[end:])
+	if !closed || !ok || (end < len(s) && badOffset != nil) {
 		return 0, errTimestamp
 	}
 	if n.negative {
@@ -58,8 +60,8 @@ func parseDotNetDate(s []byte) (int64, *fault) {
 	return millis, nil
 }
 
-// twoDigits returns the number at s[i:i+2], or one so far below 0 that a year
-// made from it is negative too.
+// twoDigits returns the number at s[i:i+2]. If there is none, it returns a number so far
+// below 0 that a year made from it and two valid digits is negative too.
 func twoDigits(s []byte, i int) int {
 	if i+1 >= len(s) || !isDigit(s[i]) || !isDigit(s[i+1]) {
 		return -10000
@@ -67,25 +69,34 @@ func twoDigits(s []byte, i int) int {
 	return int(s[i]-'0')*10 + int(s[i+1]-'0')
 }
 
+// parseDateTime reads a time like 2026-03-02T09:00:00.123+01:00. It is more tolerant than
+// time.Parse: the seconds are optional, a space may stand for the T, and a comma for the point.
 func parseDateTime(s []byte) (int64, *fault) {
-	year, month, day := twoDigits(s, 0)*100+twoDigits(s, 2), twoDigits(s, 5), twoDigits(s, 8)
-	if year|month|day < 0 {
+	year := twoDigits(s, 0)*100 + twoDigits(s, 2)
+	month := twoDigits(s, 5)
+	day := twoDigits(s, 8)
+	if year < 0 || month < 0 || day < 0 {
 		return 0, errTimestamp
 	}
 	if len(s) == 10 {
 		return 0, errNoOffset
 	}
-	hour, minute, second, millis, i := twoDigits(s, 11), twoDigits(s, 14), 0, 0, 16
+	hour := twoDigits(s, 11)
+	minute := twoDigits(s, 14)
+	var second, millis int
+	i := len("2026-03-02T09:00")
 	if at(s, i) == ':' {
-		second, i = twoDigits(s, 17), 19
+		second = twoDigits(s, i+1)
+		i += len(":00")
 		if c := at(s, i); (c == '.' || c == ',') && isDigit(at(s, i+1)) {
 			i++
-			for weight := 100; isDigit(at(s, i)); i, weight = i+1, weight/10 {
+			for weight := 100; isDigit(at(s, i)); i++ {
 				millis += weight * int(s[i]-'0')
+				weight /= 10
 			}
 		}
 	}
-	if hour|minute|second < 0 || s[13] != ':' || (lower(s[10]) != 't' && s[10] != ' ') {
+	if hour < 0 || minute < 0 || second < 0 || s[13] != ':' || (lower(s[10]) != 't' && s[10] != ' ') {
 		return 0, errTimestamp
 	}
 	if month < 1 || month > 12 || day < 1 || day > daysIn(year, month) || hour > 23 || minute > 59 || second > 60 {
@@ -98,7 +109,8 @@ func parseDateTime(s []byte) (int64, *fault) {
 	if err != nil {
 		return 0, err
 	}
-	t := int64(daysSinceEpoch(year, month, day))*dayMillis + int64(((hour*60+minute-offset)*60+second)*1000+millis)
+	minutes := hour*60 + minute - offset
+	t := int64(daysSinceEpoch(year, month, day))*dayMillis + int64((minutes*60+second)*1000+millis)
 	if t < 0 {
 		return 0, errEpoch
 	}
@@ -116,7 +128,8 @@ func parseOffset(s []byte) (int, *fault) {
 	case "Z", "z", "UTC", "GMT":
 		return 0, nil
 	}
-	hours, minutes := twoDigits(s, 1), -1
+	hours := twoDigits(s, 1)
+	minutes := -1
 	switch {
 	case len(s) == 3:
 		minutes = 0
@@ -124,7 +137,7 @@ func parseOffset(s []byte) (int, *fault) {
 		minutes = twoDigits(s, len(s)-2)
 	}
 	switch {
-	case hours|minutes < 0 || hours > 23 || minutes > 59:
+	case hours < 0 || minutes < 0 || hours > 23 || minutes > 59:
 	case s[0] == '+':
 		return hours*60 + minutes, nil
 	case s[0] == '-':

@@ -56,12 +56,14 @@ func gunzip(body []byte, reserve func(int) error) ([]byte, error) {
 	// The trailer states the size. It is only a hint, and is not believed past
 	// the best ratio that deflate can reach.
 	const bestRatio = 1032
-	hint := min(uint64(binary.LittleEndian.Uint32(body[len(body)-4:])), uint64(len(body))*bestRatio)
+	stated := binary.LittleEndian.Uint32(body[len(body)-4:])
+	hint := min(uint64(stated), uint64(len(body))*bestRatio)
 	var out []byte
 	for {
 		if len(out) == cap(out) {
 			var err error
-			if out, err = grow(out, hint, reserve); err != nil {
+			out, err = grow(out, hint, reserve)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -87,35 +89,38 @@ func unzstd(body []byte, reserve func(int) error) ([]byte, error) {
 	if err := header.Decode(body); err != nil {
 		return nil, unreadable("the body is not valid zstd: %v", err)
 	}
-	hint := uint64(len(body)) * 16
+	hint := uint64(len(body)) * 16 // a guess, for a frame that does not state its size
 	if header.HasFCS {
-		if hint = header.FrameContentSize; hint > MaxUnpackedBytes {
+		hint = header.FrameContentSize
+		if hint > MaxUnpackedBytes {
 			return nil, unpacksTooLarge()
 		}
 	}
 	// Each attempt that runs out of room starts over with four times as much.
 	var room []byte
 	for cap(room) <= MaxUnpackedBytes {
-		if room, err = grow(room, hint, reserve); err != nil {
+		room, err = grow(room, hint, reserve)
+		if err != nil {
 			return nil, err
 		}
 		out, err := decoder.DecodeAll(body, room)
 		// A block that does not fit gives the same error as a damaged one.
 		const largestBlock = 128 << 10
 		cramped := err != nil && cap(room)-len(out) < 2*largestBlock
-		switch {
-		case cramped || errors.Is(err, zstd.ErrDecoderSizeExceeded) || len(out) > MaxUnpackedBytes:
-		case err != nil:
-			return nil, unreadable("the body is not valid zstd: %v", err)
-		default:
-			return out, nil
+		if cramped || errors.Is(err, zstd.ErrDecoderSizeExceeded) || len(out) > MaxUnpackedBytes {
+			continue
 		}
+		if err != nil {
+			return nil, unreadable("the body is not valid zstd: %v", err)
+		}
+		return out, nil
 	}
 	return nil, unpacksTooLarge()
 }
 
-// grow returns out with more capacity: at most one byte past the limit, which
-// is how a body at the limit is told from one over it.
+// grow returns out with room for hint bytes, or four times its capacity if that is more.
+// The capacity stops one byte past the limit, which is how a body at the limit is told
+// from one over it. The slack lets a reader find the end of a body without growing again.
 func grow(out []byte, hint uint64, reserve func(int) error) ([]byte, error) {
 	const least, slack = 1024, 64
 	size := int(min(max(hint+slack, 4*uint64(cap(out)), least), MaxUnpackedBytes+1))

@@ -5,7 +5,7 @@ import (
 	"fmt"
 )
 
-// text returns a field of the record in hand, empty if absent or unreadable.
+// text returns a field of the current record, empty if absent or unreadable.
 func (d *Decoder) text(f field) []byte {
 	if !d.record.present.has(f) {
 		return nil
@@ -13,10 +13,12 @@ func (d *Decoder) text(f field) []byte {
 	return d.presentText(f)
 }
 
+// presentText is text for a field that the record has. It is apart so that text is inlined.
 func (d *Decoder) presentText(f field) []byte {
 	v := d.record.values[f]
-	if text := d.body[v.from:v.to:v.to]; v.kind == kindPlain && text[0] != ' ' && text[len(text)-1] != ' ' {
-		return text
+	raw := d.body[v.from:v.to:v.to]
+	if v.kind == kindPlain && raw[0] != ' ' && raw[len(raw)-1] != ' ' {
+		return raw
 	}
 	text, repaired, err := d.decode(v)
 	if err != nil {
@@ -40,6 +42,7 @@ func tooLong(text []byte) string {
 	return fmt.Sprintf("%s has %d bytes, over the limit of %d", Quote(text), len(text), MaxNameBytes)
 }
 
+// nameOrDefault is name, or the envelope's value if the record has none.
 func (d *Decoder) nameOrDefault(f field) []byte {
 	if text := d.name(f); len(text) > 0 {
 		return text
@@ -71,7 +74,8 @@ func (d *Decoder) number(f field) (int64, bool) {
 	v := d.record.values[f]
 	text := d.body[v.from:v.to]
 	if v.kind != kindWord {
-		if text = d.presentText(f); len(text) == 0 {
+		text = d.presentText(f)
+		if len(text) == 0 {
 			return 0, false
 		}
 	}
@@ -87,8 +91,8 @@ func (d *Decoder) number(f field) (int64, bool) {
 // repeated, no value is compared more than twice.
 func (d *Decoder) repeat(f field, v value) {
 	r := &d.record
-	mark := len(d.scratch)
-	defer func() { d.scratch = d.scratch[:mark] }()
+	kept := len(d.scratch)
+	defer func() { d.scratch = d.scratch[:kept] }()
 	newer, _, newerErr := d.decode(v)
 	if len(newer) == 0 && newerErr == nil {
 		return
@@ -97,12 +101,14 @@ func (d *Decoder) repeat(f field, v value) {
 	if f == fieldOrganization {
 		d.noteOrganization(older)
 	}
-	if olderErr != nil || len(older) > 0 && (newerErr != nil || !d.same(f, older, newer)) {
-		r.ambiguous |= 1 << f
+	differ := len(older) > 0 && (newerErr != nil || !d.same(f, older, newer))
+	if olderErr != nil || differ {
+		r.ambiguous.add(f)
 	}
 	r.values[f] = v
 }
 
+// same reports whether two texts mean the same as values of f.
 func (d *Decoder) same(f field, a, b []byte) bool {
 	switch {
 	case bytes.Equal(a, b):

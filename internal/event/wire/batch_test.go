@@ -81,7 +81,8 @@ func TestEventsSurviveBatchingAssigningAndSplitting(t *testing.T) {
 		var runs []Run
 		for _, m := range b.AppendTo(nil, func() []byte { return nil }) {
 			var err error
-			if runs, err = Parse(runs, Pack(new([]byte), m)); err != nil || len(m) > MaxMessageBytes {
+			runs, err = Parse(runs, Pack(new([]byte), m))
+			if err != nil || len(m) > MaxMessageBytes {
 				t.Fatalf("a message of %d bytes: %v", len(m), err)
 			}
 		}
@@ -162,7 +163,8 @@ func mixedBatch(t *rapid.T, keep func(user uint32, e *event.Event) bool) (b Batc
 	for range rapid.IntRange(1, 30).Draw(t, "events") {
 		e, user := randomEvent(r), 1+r.Uint32N(3)
 		e.Timestamp -= e.Timestamp % 100_000
-		if b.Add(7, 8, user, e); keep(user, e) {
+		b.Add(7, 8, user, e)
+		if keep(user, e) {
 			kept = append(kept, describe(Key{7, uint32(e.Timestamp / 300_000 * 300), 8, user}, e))
 		}
 	}

@@ -8,6 +8,9 @@ type cursor struct {
 	short bool
 }
 
+// atEnd reports whether every byte has been read, and no more.
+func (c *cursor) atEnd() bool { return !c.short && len(c.rest) == 0 }
+
 func (c *cursor) take(n uint64) []byte {
 	if n > uint64(len(c.rest)) {
 		c.rest, c.short = nil, true
@@ -43,6 +46,7 @@ func (c *cursor) uvarint() uint64 {
 }
 
 func (c *cursor) text() []byte {
+	// Most texts are shorter than 128 bytes, so their length is one byte.
 	if len(c.rest) > 0 && c.rest[0] < 0x80 && int(c.rest[0]) < len(c.rest) {
 		end := 1 + int(c.rest[0])
 		b := c.rest[1:end]

@@ -22,7 +22,7 @@ func (b *Batch) AppendTo(messages [][]byte, spare func() []byte) [][]byte {
 	return messages
 }
 
-// Without returns a message less the barred runs, or nil if it has no others.
+// Without returns a message less the runs for which barred is true, or nil if it has no others.
 // A message that cannot be parsed comes back unchanged.
 func Without(message []byte, barred func(Key) bool) (rest []byte, changed bool) {
 	runs, err := Parse(nil, message)

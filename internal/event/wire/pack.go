@@ -12,7 +12,8 @@ import (
 // them halves the server's peak under a flood.
 var packedMark = []byte{'S', 'Z'}
 
-// leastPacked spares the small groups of a steady fleet the delay.
+// leastPacked is the smallest message that is packed. Agents that send on a schedule make
+// smaller ones, and packing those would only delay their replies.
 const leastPacked = 64 << 10
 
 // Pack returns the message to store for plain. It may use buf, or be plain itself.
@@ -24,21 +25,28 @@ func Pack(buf *[]byte, plain []byte) []byte {
 		*buf = make([]byte, most)
 	}
 	n := copy(*buf, packedMark)
-	if n += len(s2.Encode((*buf)[n:], plain)); n >= len(plain) {
+	n += len(s2.Encode((*buf)[n:], plain))
+	if n >= len(plain) {
 		return plain
 	}
 	return (*buf)[:n]
 }
 
+var errDamaged = errors.New("the packed batch is damaged")
+
+// unpack undoes Pack.
 func unpack(message []byte) ([]byte, error) {
 	block, packed := bytes.CutPrefix(message, packedMark)
 	if !packed {
 		return message, nil
 	}
-	if n, err := s2.DecodedLen(block); err == nil && n <= MaxMessageBytes {
-		if plain, err := s2.Decode(nil, block); err == nil {
-			return plain, nil
-		}
+	size, err := s2.DecodedLen(block)
+	if err != nil || size > MaxMessageBytes {
+		return nil, errDamaged
 	}
-	return nil, errors.New("the packed batch is damaged")
+	plain, err := s2.Decode(nil, block)
+	if err != nil {
+		return nil, errDamaged
+	}
+	return plain, nil
 }

@@ -8,7 +8,7 @@ import (
 	"sluice/internal/event"
 )
 
-// Run is a stretch of events in a message. It points into the message.
+// Run is a series of events that share their Key, device and session. It points into its message.
 type Run struct {
 	Key
 	Device, Session []byte
@@ -21,6 +21,9 @@ type Run struct {
 
 // Record is one encoded event of a Run.
 type Record []byte
+
+// recordFixedBytes is the size of the offset and the duration that begin a Record.
+const recordFixedBytes = 8
 
 // Content is what a Record holds besides its identity and duration.
 type Content struct {
@@ -51,9 +54,11 @@ func Parse(runs []Run, message []byte) ([]Run, error) {
 
 func parseRuns(runs []Run, encoded []byte) ([]Run, error) {
 	given := len(runs)
-	for c := (cursor{rest: encoded}); len(c.rest) > 0; {
+	c := cursor{rest: encoded}
+	for len(c.rest) > 0 {
 		at := len(header) + len(encoded) - len(c.rest)
-		run, ok := parseRun(c.take(uint64(c.uint32())))
+		size := c.uint32()
+		run, ok := parseRun(c.take(uint64(size)))
 		if !ok {
 			return runs[:given], fmt.Errorf("the batch is damaged in the run at byte %d", at)
 		}
@@ -62,26 +67,31 @@ func parseRuns(runs []Run, encoded []byte) ([]Run, error) {
 	return runs, nil
 }
 
+// parseRun reads what follows a run's size, and reports whether it is valid.
 func parseRun(b []byte) (Run, bool) {
 	c := cursor{rest: b}
 	run := Run{Key: Key{Org: c.uint32(), Slice: c.uint32(), Project: c.uint32(), User: c.uint32()}}
-	run.Device, run.Session = c.text(), c.text()
-	if len(c.rest) >= 2 && le.Uint16(c.rest) == 0 {
+	run.Device = c.text()
+	run.Session = c.text()
+	if len(c.rest) >= 2 && le.Uint16(c.rest) == 0 { // no record is empty, so this is a report
 		c.take(2)
 		return parseReport(run, c)
 	}
 	run.records = c.rest
 	var content Content
-	for ; len(c.rest) >= 2; run.Count++ {
-		r := Record(c.take(uint64(le.Uint16(c.take(2)))))
-		if len(r) < 8 || r.Offset() >= sliceMillis || r.Duration() > event.MaxDuration {
+	for len(c.rest) >= 2 {
+		size := le.Uint16(c.take(2))
+		r := Record(c.take(uint64(size)))
+		if len(r) < recordFixedBytes || r.Offset() >= sliceMillis || r.Duration() > event.MaxDuration {
 			return run, false
 		}
-		if _, _, encoded := r.Split(); !content.Decode(encoded) {
+		_, _, encoded := r.Split()
+		if !content.Decode(encoded) {
 			return run, false
 		}
+		run.Count++
 	}
-	return run, !c.short && len(c.rest) == 0 && run.Count > 0 && run.Slice%SliceSeconds == 0
+	return run, c.atEnd() && run.Count > 0 && run.Slice%SliceSeconds == 0
 }
 
 // Count is the number of events in runs.
@@ -105,7 +115,8 @@ func Size(runs []Run) (n int) {
 
 // Records yields the run's events in the order in which they were added.
 func (r *Run) Records(yield func(Record) bool) {
-	for rest := r.records; len(rest) > 0; {
+	rest := r.records
+	for len(rest) > 0 {
 		end := 2 + int(le.Uint16(rest))
 		if !yield(Record(rest[2:end])) {
 			return
@@ -123,8 +134,9 @@ func (r Record) Duration() uint32 { return le.Uint32(r[4:]) }
 // Split returns the id, as either 16 bytes of UUID or a text, and the encoded
 // content. Equal contents have equal encodings.
 func (r Record) Split() (uuid, text, content []byte) {
-	c := cursor{rest: r[8:]}
-	if text = c.text(); len(text) == 0 {
+	c := cursor{rest: r[recordFixedBytes:]}
+	text = c.text()
+	if len(text) == 0 {
 		uuid = c.take(16)
 	}
 	return uuid, text, c.rest
@@ -135,10 +147,15 @@ func (v *Content) Decode(encoded []byte) bool {
 	c := cursor{rest: encoded}
 	*v = Content{Type: event.Type(c.byte()), Application: c.text(), Domain: c.text(), WindowTitle: c.text()}
 	if len(c.rest) > 0 {
-		v.AIApplication, v.Provider, v.Model = c.text(), c.text(), c.text()
-		v.Priced, v.AIUsageTime = c.byte() != 0, c.uvarint()
-		v.InputTokens, v.CachedInputTokens, v.OutputTokens, v.Cost = c.uvarint(), c.uvarint(), c.uvarint(), c.uvarint()
+		v.AIApplication = c.text()
+		v.Provider = c.text()
+		v.Model = c.text()
+		v.Priced = c.byte() != 0
+		v.AIUsageTime = c.uvarint()
+		v.InputTokens = c.uvarint()
+		v.CachedInputTokens = c.uvarint()
+		v.OutputTokens = c.uvarint()
+		v.Cost = c.uvarint()
 	}
-	return !c.short && len(c.rest) == 0 &&
-		v.Type >= event.Activity && v.Type <= event.AIRequest && v.AIUsageTime <= event.MaxDuration
+	return c.atEnd() && v.Type >= event.Activity && v.Type <= event.AIRequest && v.AIUsageTime <= event.MaxDuration
 }

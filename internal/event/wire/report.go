@@ -6,14 +6,17 @@ import (
 	"sluice/internal/event"
 )
 
+// reportBytes is about the memory that a report takes once it is parsed.
+const reportBytes = 400
+
+// AddReport appends a report, which must be valid.
+//
 // A report has a run to itself. Where a record's size would stand, it has a 0:
 //
 //	report: u16 0, text tool, provider, model, then the uvarints of reportNumbers
-const reportBytes = 400 // about what one takes once it is parsed
-
-// AddReport appends a report, which must be valid.
 func (b *Batch) AddReport(org, project, user uint32, device []byte, r *event.Report) {
-	b.openRun(Key{org, uint32(r.At / sliceMillis * SliceSeconds), project, user}, &event.Event{Device: device, Session: []byte(r.Session)})
+	key := Key{Org: org, Slice: uint32(r.At / sliceMillis * SliceSeconds), Project: project, User: user}
+	b.openRun(key, device, []byte(r.Session))
 	b.buf = le.AppendUint16(b.buf, 0)
 	for _, text := range [...]string{r.Tool, r.Provider, r.Model} {
 		b.buf = appendText(b.buf, []byte(text))
@@ -21,7 +24,7 @@ func (b *Batch) AddReport(org, project, user uint32, device []byte, r *event.Rep
 	for _, n := range reportNumbers(r) {
 		b.buf = binary.AppendUvarint(b.buf, n)
 	}
-	le.PutUint32(b.buf[b.start:], uint32(len(b.buf)-b.start-4))
+	setRunSize(b.buf[b.start:])
 	b.key.Slice++ // no slice starts there, so no event joins this run
 }
 
@@ -46,15 +49,31 @@ func parseReport(run Run, c cursor) (Run, bool) {
 	r := &event.Report{Session: string(run.Session), Tool: string(c.text()), Provider: string(c.text()), Model: string(c.text())}
 	offset := c.uvarint()
 	r.At = int64(run.Slice)*1000 + int64(offset)
-	r.Rank, r.Anonymous, r.Measure = event.Rank(c.uvarint()), c.uvarint() != 0, event.Measure(c.uvarint())
+	r.Rank = event.Rank(c.uvarint())
+	r.Anonymous = c.uvarint() != 0
+	r.Measure = event.Measure(c.uvarint())
 	if r.IsReading() {
-		r.Series, r.Start, r.Cumulative, r.Value = c.uvarint(), uint32(c.uvarint()), c.uvarint() != 0, c.uvarint()
+		r.Series = c.uvarint()
+		r.Start = uint32(c.uvarint())
+		r.Cumulative = c.uvarint() != 0
+		r.Value = c.uvarint()
 	} else {
-		r.ID, r.Duration = [2]uint64{c.uvarint(), c.uvarint()}, uint32(c.uvarint())
-		r.Input, r.Cached, r.Output, r.Cost, r.Priced = c.uvarint(), c.uvarint(), c.uvarint(), c.uvarint(), c.uvarint() != 0
-		r.Answer, r.Response, r.Span, r.Parent = c.uvarint(), c.uvarint(), c.uvarint(), c.uvarint()
+		r.ID[0] = c.uvarint()
+		r.ID[1] = c.uvarint()
+		r.Duration = uint32(c.uvarint())
+		r.Input = c.uvarint()
+		r.Cached = c.uvarint()
+		r.Output = c.uvarint()
+		r.Cost = c.uvarint()
+		r.Priced = c.uvarint() != 0
+		r.Answer = c.uvarint()
+		r.Response = c.uvarint()
+		r.Span = c.uvarint()
+		r.Parent = c.uvarint()
 	}
-	run.Report, run.Count = r, 1
-	return run, !c.short && len(c.rest) == 0 && run.Slice%SliceSeconds == 0 && offset < sliceMillis &&
-		r.Duration <= event.MaxDuration && r.Began() >= 0 && r.Rank >= event.RankOwn && r.Rank <= event.RankConvention
+	run.Report = r
+	run.Count = 1
+	validTimes := run.Slice%SliceSeconds == 0 && offset < sliceMillis && r.Duration <= event.MaxDuration && r.Began() >= 0
+	validRank := r.Rank >= event.RankOwn && r.Rank <= event.RankConvention
+	return run, c.atEnd() && validTimes && validRank
 }
