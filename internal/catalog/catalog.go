@@ -1,5 +1,10 @@
 // Package catalog knows which domains and applications are AI tools, and what an
 // organization pays for models. No price is built in.
+//
+// Sluice ships a list of tools. An organization may add its own, and override or disable
+// the built-in ones. Entries merges the two into the list that an admin sees, and Of turns
+// that list into a Catalog, which labels events. The package does no I/O, and a Catalog
+// is safe for concurrent use.
 package catalog
 
 import (
@@ -56,13 +61,14 @@ func New(tools []Tool) *Catalog {
 	return c
 }
 
-// Match returns the tool in a window, or "". The domain, which is in lower
-// case, counts with its subdomains, and comes before the application.
+// Match returns the name of the tool that a window shows, or "". It tries the domain,
+// which must be in lower case, then each of its parent domains, and then the application.
 func (c *Catalog) Match(application, domain string) string {
-	for rest := domain; rest != ""; _, rest, _ = strings.Cut(rest, ".") {
-		if name, ok := c.byDomain[rest]; ok {
+	for domain != "" {
+		if name, ok := c.byDomain[domain]; ok {
 			return name
 		}
+		_, domain, _ = strings.Cut(domain, ".")
 	}
 	return c.byApplication[BareName(application)]
 }

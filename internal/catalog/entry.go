@@ -21,11 +21,13 @@ const (
 // UnmarshalJSON takes true and false for yes and no. It leaves the check of any
 // other value to its caller, who can name the field.
 func (a *Approval) UnmarshalJSON(text []byte) error {
-	switch *a = Approval(strings.ToLower(strings.Trim(string(text), `"`))); *a {
+	switch word := strings.ToLower(strings.Trim(string(text), `"`)); word {
 	case "true":
 		*a = Approved
 	case "false":
 		*a = Unapproved
+	default:
+		*a = Approval(word)
 	}
 	return nil
 }
@@ -72,7 +74,9 @@ func Entries(stored []Entry) []Entry {
 	seen := map[string]bool{}
 	for _, e := range stored {
 		t, builtin := Shipped(e.ID)
-		e.Builtin, e.Overridden, seen[e.ID] = builtin, builtin && e.Name != "", true
+		seen[e.ID] = true
+		e.Builtin = builtin
+		e.Overridden = builtin && e.Name != ""
 		if e.Name == "" {
 			e.Tool = t
 		}
@@ -89,7 +93,7 @@ func Entries(stored []Entry) []Entry {
 	return all
 }
 
-// SortKey grows along a list from Entries.
+// SortKey is the text by which Entries sorts, so it can serve as a cursor into that list.
 func (e *Entry) SortKey() string {
 	kind := "0"
 	if e.Builtin {
@@ -111,10 +115,13 @@ func (e *Entry) claims() Tool {
 func Of(entries []Entry) *Catalog {
 	var builtin, own []Tool
 	for _, e := range entries {
-		if e.Builtin && !e.Disabled {
+		if e.Disabled {
+			continue
+		}
+		if e.Builtin {
 			builtin = append(builtin, e.Tool)
 		}
-		if !e.Disabled && (!e.Builtin || e.Overridden) {
+		if !e.Builtin || e.Overridden {
 			own = append(own, e.claims())
 		}
 	}
@@ -163,6 +170,8 @@ func (e *Entry) MatchesLike(o *Entry) bool {
 	same := func(a, b []string) bool {
 		return slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
 	}
-	return e.Disabled == o.Disabled &&
-		(e.Disabled || e.Name == o.Name && same(e.Domains, o.Domains) && same(e.Applications, o.Applications))
+	if e.Disabled || o.Disabled {
+		return e.Disabled == o.Disabled
+	}
+	return e.Name == o.Name && same(e.Domains, o.Domains) && same(e.Applications, o.Applications)
 }

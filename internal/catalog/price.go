@@ -74,8 +74,10 @@ func (c *Catalog) PriceSum(model string, input, cached, output uint64) (costNano
 	if !ok {
 		return 0, false
 	}
+	// The cost is the sum of tokens times rate, divided by a million. The products can
+	// pass 64 bits, so they are summed in 128, starting from the half that rounds the result.
 	const million = 1_000_000
-	high, low := uint64(0), uint64(million/2) // a half goes up
+	high, low := uint64(0), uint64(million/2)
 	for _, part := range [...]struct {
 		tokens uint64
 		rate   Rate
@@ -83,7 +85,8 @@ func (c *Catalog) PriceSum(model string, input, cached, output uint64) (costNano
 		h, l := bits.Mul64(part.tokens, uint64(part.rate))
 		var carry uint64
 		low, carry = bits.Add64(low, l, 0)
-		if high, carry = bits.Add64(high, h, carry); carry != 0 || high >= million {
+		high, carry = bits.Add64(high, h, carry)
+		if carry != 0 || high >= million {
 			return capped.Max, true // the quotient would not fit
 		}
 	}

@@ -176,12 +176,14 @@ func (d *Decoder) nextRecord() bool {
 	}
 }
 
+var errTooManyEvents = refusal.New(refusal.TooLarge, "too_many_events", "the body has more than the limit of 10,000 events; split the batch")
+
 // beginRecord gives the next record its index, unless it is one too many.
 func (d *Decoder) beginRecord() bool {
 	d.index++
 	d.failed = false
 	if d.index == MaxEvents {
-		d.finish(refusal.New(refusal.TooLarge, "too_many_events", "the body has more than the limit of 10,000 events; split the batch"))
+		d.finish(errTooManyEvents)
 	}
 	return d.index < MaxEvents
 }

@@ -14,13 +14,12 @@ import (
 	"sluice/internal/event"
 )
 
-func (r *reader) logs(e *Export) (err error) {
-	var all plog.Logs
+func (r *reader) logs(e *Export) error {
+	var format plog.Unmarshaler = &plog.ProtoUnmarshaler{}
 	if e.JSON {
-		all, err = (&plog.JSONUnmarshaler{}).UnmarshalLogs(e.Body)
-	} else {
-		all, err = (&plog.ProtoUnmarshaler{}).UnmarshalLogs(e.Body)
+		format = &plog.JSONUnmarshaler{}
 	}
+	all, err := format.UnmarshalLogs(e.Body)
 	if err != nil {
 		return err
 	}
@@ -38,25 +37,27 @@ func (r *reader) logs(e *Export) (err error) {
 func (r *reader) log(resource *record, log plog.LogRecord) {
 	// Some senders give the event's name as the body. It is compared, never kept.
 	t := r.begin(resource, log.Attributes(), cmp.Or(log.EventName(), log.Body().Str()))
-	if !t.log(&r.record, &r.report) {
+	isCall := t.log(&r.record, &r.report)
+	if !isCall {
 		return
 	}
 	at := log.Timestamp()
-	if stated, err := time.Parse(time.RFC3339Nano, r.record.word(eventTimestamp)); at == 0 && err == nil {
-		at = pcommon.NewTimestampFromTime(stated)
+	if at == 0 {
+		if stated, err := time.Parse(time.RFC3339Nano, r.record.word(eventTimestamp)); err == nil {
+			at = pcommon.NewTimestampFromTime(stated)
+		}
 	}
 	r.report.Duration = uint32(r.record.number(1, event.MaxDuration, durationMS))
 	r.report.Span = hashSpan(log.TraceID(), log.SpanID())
 	r.finishCall(t, cmp.Or(at, log.ObservedTimestamp()))
 }
 
-func (r *reader) traces(e *Export) (err error) {
-	var all ptrace.Traces
+func (r *reader) traces(e *Export) error {
+	var format ptrace.Unmarshaler = &ptrace.ProtoUnmarshaler{}
 	if e.JSON {
-		all, err = (&ptrace.JSONUnmarshaler{}).UnmarshalTraces(e.Body)
-	} else {
-		all, err = (&ptrace.ProtoUnmarshaler{}).UnmarshalTraces(e.Body)
+		format = &ptrace.JSONUnmarshaler{}
 	}
+	all, err := format.UnmarshalTraces(e.Body)
 	if err != nil {
 		return err
 	}
@@ -73,15 +74,18 @@ func (r *reader) traces(e *Export) (err error) {
 
 func (r *reader) span(resource *record, span ptrace.Span) {
 	t := r.begin(resource, span.Attributes(), span.Name())
-	if !t.span(&r.record, &r.report) {
+	isCall := t.span(&r.record, &r.report)
+	if !isCall {
 		return
 	}
-	start, end := cmp.Or(span.StartTimestamp(), span.EndTimestamp()), cmp.Or(span.EndTimestamp(), span.StartTimestamp())
-	// A clock that was set back during the call does not undo the call.
-	end = max(start, end)
-	r.report.Duration = uint32(r.record.bounded("the span's length in milliseconds", float64(millis(end)-millis(start)), 1, event.MaxDuration))
+	// A span that lacks one of its times, or whose clock was set back, is a call of no length.
+	start := cmp.Or(span.StartTimestamp(), span.EndTimestamp())
+	end := max(start, span.EndTimestamp())
+	length := float64(millis(end) - millis(start))
+	r.report.Duration = uint32(r.record.bounded("the span's length in milliseconds", length, 1, event.MaxDuration))
 	r.report.Rank = event.RankSpan
-	r.report.Span, r.report.Parent = hashSpan(span.TraceID(), span.SpanID()), hashSpan(span.TraceID(), span.ParentSpanID())
+	r.report.Span = hashSpan(span.TraceID(), span.SpanID())
+	r.report.Parent = hashSpan(span.TraceID(), span.ParentSpanID())
 	r.finishCall(t, end)
 }
 
@@ -97,7 +101,8 @@ func (r *reader) finishCall(t *tool, at pcommon.Timestamp) {
 		b = binary.LittleEndian.AppendUint64(b, n)
 	}
 	for _, text := range [...]string{c.Tool, c.Session, c.Provider, c.Model} {
-		b = append(append(b, text...), 0)
+		b = append(b, text...)
+		b = append(b, 0)
 	}
 	b = binary.LittleEndian.AppendUint64(b, r.record.number(1, math.MaxInt64, eventSequence))
 	id := xxh3.Hash128(b)

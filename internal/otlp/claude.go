@@ -7,11 +7,17 @@ import "sluice/internal/event"
 var claudeCode = tool{
 	name: "Claude Code", provider: "anthropic", service: "claude-code", prefix: "claude_code.",
 	log: func(r *record, c *event.Report) bool {
+		if r.name != "api_request" && r.name != "claude_code.api_request" {
+			return false
+		}
 		c.Rank = event.RankOwn
-		return (r.name == "api_request" || r.name == "claude_code.api_request") && claudeCall(r, c)
+		return claudeCall(r, c)
 	},
 	span: func(r *record, c *event.Report) bool {
-		return r.name == "claude_code.llm_request" && claudeCall(r, c)
+		if r.name != "claude_code.llm_request" {
+			return false
+		}
+		return claudeCall(r, c)
 	},
 	metrics: map[string]metric{
 		"claude_code.token.usage": {rank: event.RankOwn, by: tokenKind, measures: map[string]event.Measure{
@@ -23,9 +29,12 @@ var claudeCode = tool{
 }
 
 func claudeCall(r *record, c *event.Report) bool {
-	c.Cached, c.Output = r.tokens(claudeCacheRead), r.tokens(claudeOutput)
-	c.Input, c.Answer = r.tokens(claudeInput)+c.Cached+r.tokens(claudeCacheCreation), c.Output
-	c.Cost, c.Priced = r.number(nanosPerDollar, event.MaxCost, claudeCost), r.has(claudeCost)
+	c.Cached = r.tokens(claudeCacheRead)
+	c.Output = r.tokens(claudeOutput)
+	c.Answer = c.Output
+	c.Input = r.tokens(claudeInput) + c.Cached + r.tokens(claudeCacheCreation)
+	c.Cost = r.number(nanosPerDollar, event.MaxCost, claudeCost)
+	c.Priced = r.has(claudeCost)
 	c.Response = hashID(r.text(claudeRequestID, genAIResponseID))
 	return r.has(claudeInput, claudeOutput, claudeCost)
 }

@@ -8,17 +8,24 @@ import "sluice/internal/event"
 // turn has other attributes, and so is dropped. Its metrics have no session.
 var codex = tool{
 	name: "Codex", provider: "openai", service: "codex", prefix: "codex.",
-	marks: []attribute{codexTotal},
+	ownAttributes: []attribute{codexTotal},
 	log: func(r *record, c *event.Report) bool {
 		if r.name != "codex.sse_event" || r.word(codexKind) != "response.completed" {
 			return false
 		}
-		c.Input, c.Cached, c.Output = r.tokens(inputCount), r.tokens(codexCached), r.tokens(outputCount)
-		c.Rank, c.Answer, c.Session = event.RankOwn, c.Output, r.text(codexConversation)
+		c.Rank = event.RankOwn
+		c.Input = r.tokens(inputCount)
+		c.Cached = r.tokens(codexCached)
+		c.Output = r.tokens(outputCount)
+		c.Answer = c.Output
+		c.Session = r.text(codexConversation)
 		return r.has(inputCount, outputCount)
 	},
 	span: func(r *record, c *event.Report) bool {
-		return (r.has(codexTotal) || r.name == "handle_responses" || isModelCall(r)) && genAIUsage(r, c)
+		if r.has(codexTotal) || r.name == "handle_responses" {
+			return genAIUsage(r, c)
+		}
+		return genAISpan(r, c)
 	},
 	metrics: map[string]metric{
 		"codex.turn.token_usage": {rank: event.RankOwn, by: codexTokenKind, measures: map[string]event.Measure{

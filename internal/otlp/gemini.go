@@ -10,12 +10,18 @@ var geminiCLI = tool{
 		if r.name != "gemini_cli.api_response" {
 			return genAILog(r, c)
 		}
-		c.Input, c.Cached, c.Answer = r.tokens(inputCount), r.tokens(geminiCached), r.tokens(outputCount)
-		c.Rank, c.Output = event.RankOwn, c.Answer+r.tokens(geminiThoughts)
+		c.Rank = event.RankOwn
+		c.Input = r.tokens(inputCount)
+		c.Cached = r.tokens(geminiCached)
+		c.Answer = r.tokens(outputCount)
+		c.Output = c.Answer + r.tokens(geminiThoughts)
 		return r.has(inputCount, outputCount)
 	},
 	span: func(r *record, c *event.Report) bool {
-		return (r.word(genAIOperation) == "llm_call" || isModelCall(r)) && genAIUsage(r, c)
+		if r.word(genAIOperation) == "llm_call" {
+			return genAIUsage(r, c)
+		}
+		return genAISpan(r, c)
 	},
 	metrics: map[string]metric{
 		"gemini_cli.token.usage": {rank: event.RankOwn, by: tokenKind, measures: map[string]event.Measure{

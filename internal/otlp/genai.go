@@ -5,7 +5,7 @@ import "sluice/internal/event"
 // genAI is Copilot Chat, and anything else on the GenAI conventions.
 var genAI = tool{
 	log:     genAILog,
-	span:    func(r *record, c *event.Report) bool { return isModelCall(r) && genAIUsage(r, c) },
+	span:    genAISpan,
 	metrics: map[string]metric{genAIMetricName: genAIMetric},
 }
 
@@ -27,13 +27,30 @@ func isModelCall(r *record) bool {
 	return false
 }
 
+// namesOtherOperation reports whether r says that it is about something other than a call.
+func namesOtherOperation(r *record) bool { return r.has(genAIOperation) && !isModelCall(r) }
+
 func genAILog(r *record, c *event.Report) bool {
+	if r.name != "gen_ai.client.inference.operation.details" || namesOtherOperation(r) {
+		return false
+	}
 	c.Rank = event.RankConvention
-	return r.name == "gen_ai.client.inference.operation.details" && (!r.has(genAIOperation) || isModelCall(r)) && genAIUsage(r, c)
+	return genAIUsage(r, c)
 }
 
+func genAISpan(r *record, c *event.Report) bool {
+	if !isModelCall(r) {
+		return false
+	}
+	return genAIUsage(r, c)
+}
+
+// genAIUsage reads the conventions' counts, and reports whether r has any.
 func genAIUsage(r *record, c *event.Report) bool {
-	c.Input, c.Cached, c.Output = r.tokens(genAIInput, genAIOldInput), r.tokens(genAICached), r.tokens(genAIOutput, genAIOldOutput)
-	c.Answer, c.Response = c.Output, hashID(r.text(genAIResponseID))
+	c.Input = r.tokens(genAIInput, genAIOldInput)
+	c.Cached = r.tokens(genAICached)
+	c.Output = r.tokens(genAIOutput, genAIOldOutput)
+	c.Answer = c.Output
+	c.Response = hashID(r.text(genAIResponseID))
 	return r.has(genAIInput, genAIOldInput, genAIOutput, genAIOldOutput)
 }

@@ -5,6 +5,10 @@
 // attributes listed in record.go reach a report, so no prompt, reply or command
 // line does. Reading a record again gives the same report. Which reports tell of
 // the same call is for the aggregator to decide.
+//
+// Export.Read first estimates the memory that a body needs (weight.go). It then goes
+// through the log records and spans (calls.go) or the points of metrics (readings.go),
+// and asks the file of the tool that sent each (tool.go) what the record means.
 package otlp
 
 import (
@@ -25,17 +29,26 @@ import (
 type Signal struct {
 	// Name ends its path over HTTP.
 	Name          string
-	service       string // over gRPC
-	rejectedField string // of a partial success, in JSON
+	service       string // its name over gRPC
+	rejectedField string // the JSON field in which a partial success counts rejections
 	schema        proto.Message
 	read          func(*reader, *Export) error
 }
 
 // The signals.
 var (
-	Logs    = &Signal{"logs", "logs.v1.LogsService", "rejectedLogRecords", &logspb.LogsData{}, (*reader).logs}
-	Traces  = &Signal{"traces", "trace.v1.TraceService", "rejectedSpans", &tracepb.TracesData{}, (*reader).traces}
-	Metrics = &Signal{"metrics", "metrics.v1.MetricsService", "rejectedDataPoints", &metricspb.MetricsData{}, (*reader).metrics}
+	Logs = &Signal{
+		Name: "logs", service: "logs.v1.LogsService", rejectedField: "rejectedLogRecords",
+		schema: &logspb.LogsData{}, read: (*reader).logs,
+	}
+	Traces = &Signal{
+		Name: "traces", service: "trace.v1.TraceService", rejectedField: "rejectedSpans",
+		schema: &tracepb.TracesData{}, read: (*reader).traces,
+	}
+	Metrics = &Signal{
+		Name: "metrics", service: "metrics.v1.MetricsService", rejectedField: "rejectedDataPoints",
+		schema: &metricspb.MetricsData{}, read: (*reader).metrics,
+	}
 
 	Signals = []*Signal{Logs, Traces, Metrics}
 )
@@ -55,7 +68,7 @@ type Export struct {
 	Signal *Signal
 	// JSON is the encoding of the body and of the reply. The default is protobuf.
 	JSON bool
-	// Body is unpacked.
+	// Body has been decompressed.
 	Body []byte
 
 	user string // whom the headers name, if anyone
@@ -71,10 +84,13 @@ var byteOrderMark = []byte("\uFEFF")
 func (e *Export) SetBody(body []byte, contentType string) error {
 	e.Body = body
 	text := bytes.TrimSpace(bytes.TrimPrefix(body, byteOrderMark))
-	switch declared := strings.ToLower(contentType); {
+	looksLikeJSON := bytes.HasPrefix(text, []byte("{")) && bytes.HasSuffix(text, []byte("}"))
+	declared := strings.ToLower(contentType)
+	switch {
 	case strings.Contains(declared, "protobuf"):
-	case e.JSON || bytes.HasPrefix(text, []byte("{")) && bytes.HasSuffix(text, []byte("}")):
-		e.JSON, e.Body = true, text
+	case e.JSON || looksLikeJSON:
+		e.JSON = true
+		e.Body = text
 	case declared != "" && declared != "application/octet-stream":
 		return refusal.New(refusal.Unsupported, "unsupported_type",
 			"Content-Type %s is not supported; use application/x-protobuf or application/json", event.Quote([]byte(contentType)))
@@ -83,7 +99,7 @@ func (e *Export) SetBody(body []byte, contentType string) error {
 }
 
 // Read hands each valid report to take, and returns why the others were rejected.
-// With emails, take also gets the user whom the headers name, or else the record's
+// If emails is set, take also gets the user whom the headers name, or else the record's
 // user.email. reserve is called with the memory that decoding needs, and its error
 // is returned unchanged. A fault of the export is a *refusal.Error, and voids the
 // reports already taken.
@@ -95,11 +111,11 @@ func (e *Export) Read(o event.Options, emails bool, reserve func(n int) error, t
 		return nil, nil
 	}
 	weight, err := e.weigh()
-	if err == nil && weight > maxWeight {
-		return nil, tooLarge("its records and attributes would take more than the limit of %d MiB to decode", maxWeight>>20)
-	}
 	if err != nil {
 		return nil, e.unreadable(err)
+	}
+	if weight > maxWeight {
+		return nil, tooLarge("its records and attributes would take more than the limit of %d MiB to decode", maxWeight>>20)
 	}
 	if err := reserve(weight + len(e.Body)); err != nil {
 		return nil, err

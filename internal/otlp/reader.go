@@ -10,23 +10,26 @@ import (
 	"sluice/internal/event"
 )
 
-// reader goes through one export.
+// reader goes through one export. For each record it calls begin, lets the record's
+// tool fill in the report, and then calls label and finish.
 type reader struct {
+	// These are the arguments of Export.Read, and the user whom the headers name.
 	options event.Options
 	emails  bool
 	user    string
 	take    func(email string, r *event.Report)
 
-	reports  int // valid or not
+	reports  int // how many it has made, valid or not
 	rejected []event.Problem
-	// The record in hand, and its report.
+	// The current record, and its report.
 	record record
 	report event.Report
 }
 
 // begin starts on a record, and returns its tool.
 func (r *reader) begin(resource *record, attributes pcommon.Map, name string) *tool {
-	r.record, r.report = resource.with(attributes), event.Report{}
+	r.record = resource.with(attributes)
+	r.report = event.Report{}
 	r.record.name = cmp.Or(r.record.word(eventName), name)
 	return toolOf(&r.record, name)
 }
@@ -34,8 +37,11 @@ func (r *reader) begin(resource *record, attributes pcommon.Map, name string) *t
 // label fills in the names that the tool's file has left out.
 func (r *reader) label(t *tool) {
 	from, to := &r.record, &r.report
-	if to.Tool, to.Provider = t.name, t.provider; t.name == "" {
-		to.Tool, to.Provider = from.text(serviceName), from.text(genAIProvider, genAISystem)
+	to.Tool = t.name
+	to.Provider = t.provider
+	if t.name == "" {
+		to.Tool = from.text(serviceName)
+		to.Provider = from.text(genAIProvider, genAISystem)
 	}
 	if to.Tool == "" || strings.HasPrefix(to.Tool, "unknown_service") {
 		to.Tool = catalog.Unknown
@@ -45,9 +51,10 @@ func (r *reader) label(t *tool) {
 	to.Model = from.text(genAIResponseModel, genAIRequestModel, model)
 }
 
-// finish hands over the report in hand, or rejects it.
+// finish hands over the current report, or rejects it.
 func (r *reader) finish() {
-	if r.reports++; r.reports > event.MaxEvents {
+	r.reports++
+	if r.reports > event.MaxEvents { // Read refuses the whole export
 		return
 	}
 	var email string
@@ -57,7 +64,11 @@ func (r *reader) finish() {
 			email = r.record.text(userEmail)
 		}
 	}
-	if fault := cmp.Or(r.record.fault, r.report.Check(r.options)); fault != nil {
+	fault := r.record.fault
+	if fault == nil {
+		fault = r.report.Check(r.options)
+	}
+	if fault != nil {
 		r.rejected = append(r.rejected, *fault)
 		return
 	}

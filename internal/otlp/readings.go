@@ -18,20 +18,20 @@ type point interface {
 	Flags() pmetric.DataPointFlags
 }
 
-func (r *reader) metrics(e *Export) (err error) {
-	var all pmetric.Metrics
+func (r *reader) metrics(e *Export) error {
+	var format pmetric.Unmarshaler = &pmetric.ProtoUnmarshaler{}
 	if e.JSON {
-		all, err = (&pmetric.JSONUnmarshaler{}).UnmarshalMetrics(e.Body)
-	} else {
-		all, err = (&pmetric.ProtoUnmarshaler{}).UnmarshalMetrics(e.Body)
+		format = &pmetric.JSONUnmarshaler{}
 	}
+	all, err := format.UnmarshalMetrics(e.Body)
 	if err != nil {
 		return err
 	}
 	for _, sender := range all.ResourceMetrics().All() {
-		resource, origin := record{}.with(sender.Resource().Attributes()), hashAttributes(sender.Resource().Attributes(), 0)
+		resource := record{}.with(sender.Resource().Attributes())
+		resourceHash := hashAttributes(sender.Resource().Attributes(), 0)
 		for _, scope := range sender.ScopeMetrics().All() {
-			origin := xxh3.HashStringSeed(scope.Scope().Name(), origin)
+			origin := xxh3.HashStringSeed(scope.Scope().Name(), resourceHash)
 			for _, m := range scope.Metrics().All() {
 				r.metric(&resource, origin, m)
 			}
@@ -40,6 +40,9 @@ func (r *reader) metrics(e *Export) (err error) {
 	return nil
 }
 
+// metric reads the points of one metric. origin is a hash of its resource and scope.
+// The metric's name, and then each point's start and attributes, are hashed into it
+// to give the id of the point's series.
 func (r *reader) metric(resource *record, origin uint64, m pmetric.Metric) {
 	t := toolOf(resource, m.Name())
 	rule, known := t.metrics[m.Name()]
@@ -54,7 +57,7 @@ func (r *reader) metric(resource *record, origin uint64, m pmetric.Metric) {
 	switch m.Type() {
 	case pmetric.MetricTypeSum:
 		for _, p := range m.Sum().DataPoints().All() {
-			read(p, p.DoubleValue()+float64(p.IntValue()), m.Sum().AggregationTemporality())
+			read(p, p.DoubleValue()+float64(p.IntValue()), m.Sum().AggregationTemporality()) // one of the two is 0
 		}
 	case pmetric.MetricTypeHistogram:
 		for _, p := range m.Histogram().DataPoints().All() {
@@ -70,11 +73,13 @@ func (r *reader) metric(resource *record, origin uint64, m pmetric.Metric) {
 func (r *reader) reading(t *tool, rule metric, origin uint64, p point, value float64, temporality pmetric.AggregationTemporality) {
 	from, to := &r.record, &r.report
 	if rule.cost {
-		to.Measure, to.Value = event.MeasureCost, from.bounded("the cost", value, nanosPerDollar, event.MaxCost)
+		to.Measure = event.MeasureCost
+		to.Value = from.bounded("the cost", value, nanosPerDollar, event.MaxCost)
 	} else {
-		to.Measure, to.Value = rule.measures[from.word(rule.by)], from.bounded("the count of tokens", value, 1, event.MaxTokens)
+		to.Measure = rule.measures[from.word(rule.by)]
+		to.Value = from.bounded("the count of tokens", value, 1, event.MaxTokens)
 	}
-	if to.Measure == 0 || p.Flags().NoRecordedValue() || from.has(genAIOperation) && !isModelCall(from) {
+	if to.Measure == 0 || p.Flags().NoRecordedValue() || namesOtherOperation(from) {
 		return
 	}
 	to.Cumulative = temporality == pmetric.AggregationTemporalityCumulative
@@ -82,8 +87,11 @@ func (r *reader) reading(t *tool, rule metric, origin uint64, p point, value flo
 		from.fail("aggregationTemporality", "invalid", "%d is neither delta (1) nor cumulative (2)", temporality)
 	}
 	r.label(t)
-	to.Rank, to.At, to.Start = rule.rank, millis(p.Timestamp()), uint32(min(p.StartTimestamp()/1e9, math.MaxUint32))
-	// A restarted counter has a new start, and so is a new series. Each delta is one of its own.
+	to.Rank = rule.rank
+	to.At = millis(p.Timestamp())
+	to.Start = uint32(min(p.StartTimestamp()/1e9, math.MaxUint32))
+	// A restarted counter has a new start, and so is a new series. Each delta is a series of
+	// its own, so its time goes in too, times an odd number so that it cannot cancel the start.
 	seed := origin ^ uint64(p.StartTimestamp())
 	if !to.Cumulative {
 		seed += uint64(p.Timestamp()) * 0x9e3779b97f4a7c15

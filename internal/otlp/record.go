@@ -11,7 +11,7 @@ import (
 	"sluice/internal/event"
 )
 
-// attribute is one of the few that are read.
+// attribute is one of the few OpenTelemetry attributes that Sluice reads.
 type attribute uint8
 
 const (
@@ -59,25 +59,49 @@ const (
 	attributeCount
 )
 
-// attributeNames is the fixed list. Nothing here may be able to hold what a
-// person or a model wrote.
+// attributeNames lists every attribute that is read. Add none that could hold what
+// a person or a model wrote.
 var attributeNames = [attributeCount]string{
-	serviceName: "service.name", userEmail: "user.email", sessionID: "session.id", eventName: "event.name",
-	eventTimestamp: "event.timestamp", eventSequence: "event.sequence", model: "model", durationMS: "duration_ms", tokenKind: "type",
+	serviceName:    "service.name",
+	userEmail:      "user.email",
+	sessionID:      "session.id",
+	eventName:      "event.name",
+	eventTimestamp: "event.timestamp",
+	eventSequence:  "event.sequence",
+	model:          "model",
+	durationMS:     "duration_ms",
+	tokenKind:      "type",
 
-	genAIOperation: "gen_ai.operation.name", genAIProvider: "gen_ai.provider.name", genAISystem: "gen_ai.system",
-	genAIConversation: "gen_ai.conversation.id", genAIRequestModel: "gen_ai.request.model",
-	genAIResponseModel: "gen_ai.response.model", genAIResponseID: "gen_ai.response.id",
-	genAIInput: "gen_ai.usage.input_tokens", genAIOldInput: "gen_ai.usage.prompt_tokens", genAICached: "gen_ai.usage.cache_read.input_tokens",
-	genAIOutput: "gen_ai.usage.output_tokens", genAIOldOutput: "gen_ai.usage.completion_tokens", genAITokenKind: "gen_ai.token.type",
+	genAIOperation:     "gen_ai.operation.name",
+	genAIProvider:      "gen_ai.provider.name",
+	genAISystem:        "gen_ai.system",
+	genAIConversation:  "gen_ai.conversation.id",
+	genAIRequestModel:  "gen_ai.request.model",
+	genAIResponseModel: "gen_ai.response.model",
+	genAIResponseID:    "gen_ai.response.id",
+	genAIInput:         "gen_ai.usage.input_tokens",
+	genAIOldInput:      "gen_ai.usage.prompt_tokens",
+	genAICached:        "gen_ai.usage.cache_read.input_tokens",
+	genAIOutput:        "gen_ai.usage.output_tokens",
+	genAIOldOutput:     "gen_ai.usage.completion_tokens",
+	genAITokenKind:     "gen_ai.token.type",
 
-	claudeInput: "input_tokens", claudeCacheRead: "cache_read_tokens", claudeCacheCreation: "cache_creation_tokens",
-	claudeOutput: "output_tokens", claudeCost: "cost_usd", claudeRequestID: "request_id",
+	claudeInput:         "input_tokens",
+	claudeCacheRead:     "cache_read_tokens",
+	claudeCacheCreation: "cache_creation_tokens",
+	claudeOutput:        "output_tokens",
+	claudeCost:          "cost_usd",
+	claudeRequestID:     "request_id",
 
-	inputCount: "input_token_count", outputCount: "output_token_count",
-	codexKind: "event.kind", codexConversation: "conversation.id", codexCached: "cached_token_count",
-	codexTotal: "codex.usage.total_tokens", codexTokenKind: "token_type",
-	geminiCached: "cached_content_token_count", geminiThoughts: "thoughts_token_count",
+	inputCount:        "input_token_count",
+	outputCount:       "output_token_count",
+	codexKind:         "event.kind",
+	codexConversation: "conversation.id",
+	codexCached:       "cached_token_count",
+	codexTotal:        "codex.usage.total_tokens",
+	codexTokenKind:    "token_type",
+	geminiCached:      "cached_content_token_count",
+	geminiThoughts:    "thoughts_token_count",
 }
 
 var attributesByName = func() map[string]attribute {
@@ -89,21 +113,24 @@ var attributesByName = func() map[string]attribute {
 }()
 
 // record is all that a tool's file sees of a log record, a span or a metric's
-// point: its name, and the listed attributes, its own over its resource's.
+// point: its name, and those of attributeNames that it or its resource has. Where both
+// have one, the record's own counts.
 type record struct {
 	name    string
 	values  [attributeCount]pcommon.Value
-	present uint64
+	present uint64 // a bit for each attribute
 	// fault is the first thing found wrong with a value that was asked for.
 	fault *event.Problem
 }
 
-// with returns r with the listed ones of some attributes. An empty one is absent.
+// with returns a copy of r that also has the listed ones among these attributes.
+// An empty one counts as absent.
 func (r record) with(attributes pcommon.Map) record {
 	for name, value := range attributes.All() {
 		empty := value.Type() == pcommon.ValueTypeEmpty || value.Type() == pcommon.ValueTypeStr && strings.TrimSpace(value.Str()) == ""
 		if a, listed := attributesByName[name]; listed && !empty {
-			r.values[a], r.present = value, r.present|1<<a
+			r.values[a] = value
+			r.present |= 1 << a
 		}
 	}
 	return r
@@ -124,7 +151,8 @@ func (r *record) has(some ...attribute) bool {
 	return ok
 }
 
-// word returns a short string to compare, and finds no fault.
+// word returns an attribute that is only compared and never stored. If it is absent,
+// too long or not a string, the result is "", and that is no fault.
 func (r *record) word(a attribute) string {
 	if !r.has(a) || len(r.values[a].Str()) > event.MaxNameBytes {
 		return ""
@@ -132,6 +160,7 @@ func (r *record) word(a attribute) string {
 	return strings.TrimSpace(r.values[a].Str())
 }
 
+// fail notes a fault, unless r has one already.
 func (r *record) fail(field, code, format string, args ...any) {
 	if r.fault == nil {
 		r.fault = &event.Problem{Field: field, Code: code, Message: field + " " + fmt.Sprintf(format, args...)}
@@ -150,7 +179,8 @@ func (r *record) text(some ...attribute) string {
 		return ""
 	}
 	text := v.AsString()
-	if len(text) <= 4*event.MaxNameBytes { // a resource's is read again for each record
+	// A far longer text is not cleaned, since a resource's would be cleaned again for each record.
+	if len(text) <= 4*event.MaxNameBytes {
 		text = strings.TrimSpace(strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\x00", ""))
 	}
 	if len(text) > event.MaxNameBytes {
@@ -181,8 +211,10 @@ func (r *record) number(scale float64, limit uint64, some ...attribute) uint64 {
 	return r.bounded(attributeNames[a], n, scale, limit)
 }
 
+// bounded returns n times scale, rounded. If that is not from 0 to limit, it notes a fault.
 func (r *record) bounded(field string, n, scale float64, limit uint64) uint64 {
-	if scaled := math.Round(n * scale); n >= 0 && scaled <= float64(limit) {
+	scaled := math.Round(n * scale)
+	if n >= 0 && scaled <= float64(limit) {
 		return uint64(scaled)
 	}
 	r.fail(field, "out_of_range", "%s is not between 0 and the limit of %.0f", strconv.FormatFloat(n, 'g', 15, 64), float64(limit)/scale)

@@ -42,10 +42,14 @@ func (e *Export) Reply(rejected []event.Problem) []byte {
 			"partialSuccess": {e.Signal.rejectedField: strconv.Itoa(len(rejected)), "errorMessage": message},
 		}))
 	}
-	// The three signals' responses differ only in their fields' names.
-	partial := protowire.AppendVarint(protowire.AppendTag(nil, 1, protowire.VarintType), uint64(len(rejected)))
-	partial = protowire.AppendString(protowire.AppendTag(partial, 2, protowire.BytesType), message)
-	return protowire.AppendBytes(protowire.AppendTag(nil, 1, protowire.BytesType), partial)
+	// The three signals' responses differ only in their fields' names, so one encoding serves all.
+	const partialSuccessField, rejectedField, messageField = 1, 1, 2
+	partial := protowire.AppendTag(nil, rejectedField, protowire.VarintType)
+	partial = protowire.AppendVarint(partial, uint64(len(rejected)))
+	partial = protowire.AppendTag(partial, messageField, protowire.BytesType)
+	partial = protowire.AppendString(partial, message)
+	response := protowire.AppendTag(nil, partialSuccessField, protowire.BytesType)
+	return protowire.AppendBytes(response, partial)
 }
 
 // Refusal returns the body of a failure over HTTP.

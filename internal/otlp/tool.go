@@ -8,35 +8,40 @@ import (
 	"sluice/internal/event"
 )
 
-// tool holds one sender's quirks. A function that reports false drops the record.
+// tool describes the telemetry of one AI tool. To support another, add a file with
+// its tool, list that in tools, and list the attributes that it needs in record.go.
 type tool struct {
-	// name is the catalog's. Without one, the record's service.name is.
+	// name is the tool's in the catalog. If it is empty, the record's service.name stands in.
 	name, provider string
-	// A record is the tool's if its service.name begins with service, or its own
-	// name with prefix, or if it has one of the attributes in marks.
+	// A record is this tool's if its own name begins with prefix, or it has one of
+	// ownAttributes, or else its service.name begins with service.
 	service, prefix string
-	marks           []attribute
+	ownAttributes   []attribute
 
+	// log and span fill in a report's counts. They return false for a record that is
+	// not about a call to a model, which is then dropped.
 	log, span func(*record, *event.Report) bool
-	// metrics are by name.
+	// metrics are those that count tokens or cost, by their names.
 	metrics map[string]metric
 }
 
-// metric says to which figures a point adds, by the value of one attribute.
+// metric says to which figures the points of a metric add.
 type metric struct {
-	rank     event.Rank
+	rank event.Rank
+	// The value of the attribute by is a point's key in measures.
 	by       attribute
 	measures map[string]event.Measure
-	// Of a metric of cost, every point is dollars.
+	// cost says that every point is in dollars. Such a metric needs no measures.
 	cost bool
 }
 
 var tools = []*tool{&claudeCode, &codex, &geminiCLI}
 
-// toolOf also takes the name that r has besides its event.name.
+// toolOf returns the tool that sent r. name is that of the span, metric or log record
+// itself, which may differ from the attribute event.name.
 func toolOf(r *record, name string) *tool {
 	for _, t := range tools {
-		if strings.HasPrefix(r.name, t.prefix) || strings.HasPrefix(name, t.prefix) || r.has(t.marks...) {
+		if strings.HasPrefix(r.name, t.prefix) || strings.HasPrefix(name, t.prefix) || r.has(t.ownAttributes...) {
 			return t
 		}
 	}
@@ -49,7 +54,7 @@ func toolOf(r *record, name string) *tool {
 	return &genAI
 }
 
-// hashID returns 0 only for no id.
+// hashID returns a hash of id, which is 0 only if id is empty.
 func hashID(id string) uint64 {
 	if id == "" {
 		return 0

@@ -9,14 +9,21 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 )
 
-// Two bytes of a body can decode to a span of 250. So a body is weighed first,
-// without allocating: these are about the bytes that pdata takes for each thing.
+// A body's weight is an estimate of the memory that it takes once decoded.
+//
+// OpenTelemetry's library, pdata, decodes a whole body at once, and two bytes of protobuf
+// can become a span of 250 bytes. So a limit on the body's size does not bound memory.
+// Before decoding, one pass over the body counts its records, attributes, values and
+// numbers without allocating. The caller reserves their weight, or refuses the body.
+//
+// These are about the bytes that pdata takes for each.
 const (
 	recordWeight    = 288
 	attributeWeight = 96
 	valueWeight     = 32
 	numberWeight    = 16
 
+	// maxWeight lets the largest export fit the server's 128 MiB for all requests.
 	maxWeight = 48 << 20
 	// maxDepth has room for an attribute's value that is nested 32 deep.
 	maxDepth = 12 + 4*32
@@ -31,6 +38,7 @@ func (e *Export) weigh() (int, error) {
 	return weighProto(e.Body, e.Signal.schema.ProtoReflect().Descriptor(), 0)
 }
 
+// weighProto follows the message's schema through b. It stops once past maxWeight.
 func weighProto(b []byte, message protoreflect.MessageDescriptor, depth int) (weight int, err error) {
 	if depth > maxDepth {
 		return 0, errTooDeep
@@ -75,12 +83,13 @@ func weightOf(field protoreflect.FieldDescriptor) int {
 	return recordWeight
 }
 
-// weighJSON also refuses what follows the object, which pdata would ignore.
+// weighJSON counts brackets and commas outside strings, and leaves the check of the syntax
+// to pdata. It does refuse what follows the object, which pdata would ignore.
 func weighJSON(b []byte) (weight int, err error) {
 	var (
 		depth   int
 		inArray [maxDepth + 1]bool
-		// name is the last text, and list that of the array at each depth.
+		// name is the last string seen. list is the key of the array that is open at each depth.
 		name []byte
 		list [maxDepth + 1][]byte
 	)
@@ -90,23 +99,21 @@ func weighJSON(b []byte) (weight int, err error) {
 	for i := 0; i < len(b); i++ {
 		switch b[i] {
 		case '"':
-			from := i + 1
-			for i++; i < len(b) && b[i] != '"'; i++ {
-				if b[i] == '\\' {
-					i++
-				}
-			}
-			name = b[from:min(i, len(b))]
+			end := stringEnd(b, i+1)
+			name = b[i+1 : end]
+			i = end
 		case '{', '[':
 			if inArray[depth] {
 				weight += elementWeight(list[depth])
 			} else {
 				weight += valueWeight
 			}
-			if depth++; depth > maxDepth {
+			depth++
+			if depth > maxDepth {
 				return 0, errTooDeep
 			}
-			inArray[depth], list[depth] = b[i] == '[', name
+			inArray[depth] = b[i] == '['
+			list[depth] = name
 		case 'n': // null decodes to an empty element
 			if inArray[depth] {
 				weight += elementWeight(list[depth])
@@ -116,7 +123,8 @@ func weighJSON(b []byte) (weight int, err error) {
 				weight += numberWeight
 			}
 		case '}', ']':
-			if depth--; depth == 0 && i+1 < len(b) {
+			depth--
+			if depth == 0 && i+1 < len(b) {
 				return 0, fmt.Errorf("more follows the object that ends at byte %d; send one export in a request", i+1)
 			}
 		}
@@ -127,6 +135,18 @@ func weighJSON(b []byte) (weight int, err error) {
 	return weight, nil
 }
 
+// stringEnd returns the offset of the first quote from i on that is not escaped, or len(b).
+func stringEnd(b []byte, i int) int {
+	for i < len(b) && b[i] != '"' {
+		if b[i] == '\\' {
+			i++
+		}
+		i++
+	}
+	return min(i, len(b))
+}
+
+// elementWeight is the weight of one element of the array with that key.
 func elementWeight(list []byte) int {
 	if bytes.Equal(list, []byte("attributes")) || bytes.Equal(list, []byte("values")) {
 		return attributeWeight
