@@ -1,5 +1,6 @@
 // Package api holds the conventions of the JSON routes: how a body, a
-// parameter and the choice of a page are read from a request.
+// parameter and the choice of a page are read from a request. What cannot be read
+// gives an error that names the field or parameter, for package problem to write.
 package api
 
 import (
@@ -36,6 +37,7 @@ func Body[T any](ctx *fasthttp.RequestCtx) (body T, err error) {
 	return body, err
 }
 
+// describe names a Go type in the words of JSON.
 func describe(t reflect.Type) string {
 	switch t.Kind() {
 	case reflect.String:

@@ -40,8 +40,8 @@ func (p Proxies) trust(address netip.Addr) bool {
 type proxiesKey struct{}
 
 // ClientAddress is where a request came from. Each proxy appends its peer to
-// X-Forwarded-For, so that is the last address which is not a trusted proxy's. All
-// to the left of it is the client's own invention.
+// X-Forwarded-For, so the client is the rightmost address that is not a trusted proxy's.
+// Anything to the left of that was written by the client, and is not believed.
 func ClientAddress(ctx *fasthttp.RequestCtx) netip.Addr {
 	client, _ := netip.AddrFromSlice(ctx.RemoteIP())
 	client = client.Unmap()
@@ -56,7 +56,8 @@ func ClientAddress(ctx *fasthttp.RequestCtx) netip.Addr {
 			if !proxies.trust(client) || !hop.IsValid() {
 				return client
 			}
-			client, header = hop, header[:max(comma, 0)]
+			client = hop
+			header = header[:max(comma, 0)]
 		}
 	}
 	return client

@@ -11,27 +11,37 @@ import (
 	"sluice/internal/lib/refusal"
 )
 
+// All requests in flight share one budget of memory. A request reserves bytes before it
+// allocates them, for its body and for whatever it decodes from that, and releases them
+// all when it ends. While there is plenty, anyone may reserve. Once memory is scarce,
+// the organizations that hold the most are refused first, so one cannot starve the rest.
 const (
-	// budgetBytes caps what all requests in flight may hold.
 	budgetBytes = 128 << 20
-	// The budget is running out past scarceBytes, and for a large request past
-	// scarceForLarge. That leaves room for the small ones, which agents send.
+	// Memory is scarce once scarceBytes are reserved. For a request that holds more than
+	// largeRequest, it is scarce from scarceForLarge on. That leaves room for the small
+	// requests, which agents send.
 	scarceBytes    = budgetBytes / 10 * 9
 	scarceForLarge = budgetBytes / 4 * 3
 	largeRequest   = 256 << 10
+)
 
-	// A body has readTimeout, and one second more for each minRate bytes.
+const (
+	// A body has readTimeout, and one second more for each minRate bytes. So a slow
+	// link can finish, but a sender that has stalled cannot hold on to its memory.
 	minRate = 16 << 10
-
+	// firstRead is all that a body may reserve before any of it has arrived. Each
+	// further step is four times as large.
 	firstRead = 8 << 10
-	// maxKeptBytes is the largest buffer that a Body keeps for its next request.
+	// maxKeptBytes is the largest buffer that a Body keeps for its next request. What
+	// is kept is outside the budget, so a large request's buffer is let go.
 	maxKeptBytes = 256 << 10
 )
 
 var (
+	// reserved is what all requests hold.
 	reserved atomic.Int64
-	// owned is reserved by owner. Organizations are numbered in sequence, so two
-	// share a counter only in an installation that has had more than this many.
+	// owned is what each owner's requests hold. Organizations are numbered in sequence,
+	// so two share a counter only in an installation that has had more than this many.
 	owned [1 << 16]atomic.Int64
 
 	errBusy = &refusal.Error{
@@ -58,8 +68,9 @@ type Body struct {
 // hold the most are refused first, and some is always left for one who holds none.
 func (b *Body) Reserve(n int) error {
 	total, own := b.add(int64(n))
-	scarce := total > scarceBytes || total > scarceForLarge && b.held > largeRequest
-	if free := budgetBytes - total + int64(n); scarce && own > free/3 {
+	scarce := total > scarceBytes || (total > scarceForLarge && b.held > largeRequest)
+	free := budgetBytes - total + int64(n) // before this reservation
+	if scarce && own > free/3 {
 		b.add(-int64(n))
 		return errBusy
 	}
@@ -83,7 +94,8 @@ func (b *Body) Release() {
 // Read returns the body, as it came on the wire. It reserves memory as the
 // bytes arrive, so a sender gains nothing by only announcing them.
 func (b *Body) Read(ctx *fasthttp.RequestCtx, limit int) ([]byte, error) {
-	stream, announced := ctx.RequestBodyStream(), ctx.Request.Header.ContentLength()
+	stream := ctx.RequestBodyStream()
+	announced := ctx.Request.Header.ContentLength()
 	if announced > limit {
 		return nil, refusal.New(refusal.TooLarge, "body_too_large",
 			"the body has %d bytes, over the limit of %d MiB on the wire; split it", announced, limit>>20)
@@ -95,7 +107,8 @@ func (b *Body) Read(ctx *fasthttp.RequestCtx, limit int) ([]byte, error) {
 	if announced < 0 { // chunked
 		most = limit + 1
 	}
-	for size, room := 0, 0; ; {
+	var size, room int // the bytes that have been read, and those that are reserved
+	for {
 		if size == room {
 			grown := min(max(4*room, firstRead), most)
 			if err := b.grow(size, room, grown); err != nil {
@@ -104,10 +117,12 @@ func (b *Body) Read(ctx *fasthttp.RequestCtx, limit int) ([]byte, error) {
 			room = grown
 		}
 		if size >= firstRead {
-			_ = ctx.Conn().SetReadDeadline(ctx.Time().Add(readTimeout + time.Duration(size)*time.Second/minRate))
+			allowed := readTimeout + time.Duration(size)*time.Second/minRate
+			_ = ctx.Conn().SetReadDeadline(ctx.Time().Add(allowed))
 		}
 		n, err := stream.Read(b.buf[size:room])
-		switch size += n; {
+		size += n
+		switch {
 		case size > limit:
 			return nil, refusal.New(refusal.TooLarge, "body_too_large",
 				"the body is over the limit of %d MiB on the wire; split it", limit>>20)
@@ -123,14 +138,17 @@ func (b *Body) Read(ctx *fasthttp.RequestCtx, limit int) ([]byte, error) {
 
 // ReadFull is Read for a message of a known size, within the caller's limit.
 func (b *Body) ReadFull(r io.Reader, size int) ([]byte, error) {
-	for have := 0; have < size; {
+	have := 0
+	for have < size {
 		room := min(max(4*have, firstRead), size)
 		if err := b.grow(have, have, room); err != nil {
 			return nil, err
 		}
-		if n, err := io.ReadFull(r, b.buf[have:room]); isTimeout(err) {
+		n, err := io.ReadFull(r, b.buf[have:room])
+		if isTimeout(err) {
 			return nil, errTooSlow
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, refusal.New(refusal.Invalid, "body_cut_short", "the message broke off after %d of %d bytes", have+n, size)
 		}
 		have = room
@@ -138,6 +156,7 @@ func (b *Body) ReadFull(r io.Reader, size int) ([]byte, error) {
 	return b.buf[:size], nil
 }
 
+// grow takes the reserved part of b.buf from one length to another, and keeps its first size bytes.
 func (b *Body) grow(size, from, to int) error {
 	if err := b.Reserve(to - from); err != nil {
 		return err
@@ -152,7 +171,10 @@ func (b *Body) grow(size, from, to int) error {
 // discardBody reads a little more of a refused request. Closing a connection
 // with unread bytes resets it, and many clients then never see the reply.
 func discardBody(ctx *fasthttp.RequestCtx) {
-	const patience, most = time.Second, 32 << 20
+	const (
+		patience = time.Second
+		most     = 32 << 20
+	)
 	stream := ctx.RequestBodyStream()
 	if stream == nil {
 		return

@@ -13,13 +13,16 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
+
+	"sluice/internal/lib/pace"
 )
 
 // Certificate is a TLS certificate that follows its files.
 type Certificate struct {
 	certFile, keyFile string
 	current           atomic.Pointer[tls.Certificate]
-	// loaded is the files' content. Times would miss a swapped symlink.
+	// loaded is the files' content. It is compared instead of their modification
+	// times, which would miss a swapped symlink.
 	loaded []byte
 }
 
@@ -60,17 +63,9 @@ func (c *Certificate) load() error {
 // Run reads the files each second, until ctx ends. While they are broken, as
 // between the writes of a renewal, the last good pair stays in use.
 func (c *Certificate) Run(ctx context.Context) {
-	for tick, failing := time.Tick(time.Second), false; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick:
-		}
-		err := c.load()
-		if err != nil && !failing {
-			slog.Warn("still serving the previous TLS certificate", "error", err)
-		}
-		failing = err != nil
+	outage := pace.Outage{Task: "reload the TLS certificate", Warning: "still serving the previous TLS certificate"}
+	for pace.Sleep(ctx, time.Second) == nil {
+		outage.Report(ctx, c.load())
 	}
 }
 
@@ -118,7 +113,8 @@ func (c *Certificate) Host(ip net.IP) string {
 
 // Trusted reports whether this machine's authorities vouch for the certificate.
 func (c *Certificate) Trusted() bool {
-	pair, intermediates := c.current.Load(), x509.NewCertPool()
+	pair := c.current.Load()
+	intermediates := x509.NewCertPool()
 	for _, der := range pair.Certificate[1:] {
 		if cert, err := x509.ParseCertificate(der); err == nil {
 			intermediates.AddCert(cert)

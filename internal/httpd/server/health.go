@@ -15,6 +15,7 @@ import (
 )
 
 const (
+	// checkTimeout lets a probe get its answer even when an engine hangs.
 	checkTimeout = 2 * time.Second
 	// checkReuse keeps a flood of probes away from the engines.
 	checkReuse = 250 * time.Millisecond
@@ -40,6 +41,7 @@ type Check struct {
 	Optional bool
 }
 
+// health is the checks, and the last result of running them.
 type health struct {
 	checks []Check
 
@@ -66,31 +68,39 @@ func (s *Server) mountHealth() {
 	}))
 }
 
-// waitingFor runs the checks, and names the needed engines that are down.
+// waitingFor names the needed engines that are down. It reuses a recent answer.
 func (h *health) waitingFor() []string {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if time.Since(h.checked) > checkReuse {
-		ctx, cancel := context.WithTimeout(context.Background(), checkTimeout)
-		defer cancel()
-		errs := make([]error, len(h.checks))
-		var wg sync.WaitGroup
-		for i, c := range h.checks {
-			wg.Go(func() {
-				errs[i] = guard.Run(func() error { return c.Ping(ctx) })
-			})
-		}
-		wg.Wait()
-		h.checked, h.down = time.Now(), nil
-		for i, c := range h.checks {
-			up := 1.0
-			if errs[i] != nil {
-				if up = 0; !c.Optional {
-					h.down = append(h.down, c.Engine)
-				}
-			}
-			engineUp.WithLabelValues(c.Engine).Set(up)
-		}
+		h.down = runChecks(h.checks)
+		h.checked = time.Now()
 	}
 	return h.down
+}
+
+// runChecks pings all the engines at once, sets their gauges, and names the needed
+// ones that are down.
+func runChecks(checks []Check) (down []string) {
+	ctx, cancel := context.WithTimeout(context.Background(), checkTimeout)
+	defer cancel()
+	errs := make([]error, len(checks))
+	var wg sync.WaitGroup
+	for i, c := range checks {
+		wg.Go(func() {
+			errs[i] = guard.Run(func() error { return c.Ping(ctx) })
+		})
+	}
+	wg.Wait()
+	for i, c := range checks {
+		if errs[i] == nil {
+			engineUp.WithLabelValues(c.Engine).Set(1)
+			continue
+		}
+		engineUp.WithLabelValues(c.Engine).Set(0)
+		if !c.Optional {
+			down = append(down, c.Engine)
+		}
+	}
+	return down
 }

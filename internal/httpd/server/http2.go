@@ -38,11 +38,14 @@ func StartHTTP2(ctx context.Context, l net.Listener, handler http.Handler) (stop
 		defer close(drained)
 		drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 		defer cancel()
-		if srv.Shutdown(drain) != nil {
+		if err := srv.Shutdown(drain); err != nil {
 			_ = srv.Close() // their senders will retry
 		}
 	})
-	return func() { cancel(); <-drained }
+	return func() {
+		cancel()
+		<-drained
+	}
 }
 
 // guarded answers a request whose handler panics. Left alone, net/http would cut

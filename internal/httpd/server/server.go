@@ -28,9 +28,9 @@ const (
 	readTimeout = 10 * time.Second
 	// idleTimeout keeps the connection of an agent that sends every 30 seconds.
 	idleTimeout = 75 * time.Second
-	// drainTimeout outlasts a commit that times out.
+	// drainTimeout is how long a stop waits for requests. It outlasts a commit that times out.
 	drainTimeout = 20 * time.Second
-	// smallBodyBytes is the limit on Routes.
+	// smallBodyBytes is the limit on a body for Routes, which is read before its sender is known.
 	smallBodyBytes = 1 << 20
 )
 
@@ -53,6 +53,7 @@ type Server struct {
 func New() *Server {
 	s := &Server{Routes: newRouter(), Streaming: newRouter(), opened: make(chan struct{})}
 	s.Await("its start")
+	// A request tries the Streaming routes first, and the others only if none matches.
 	s.Streaming.NotFound = problem.Handle(s.routeWithBody)
 	s.Routes.NotFound = problem.Handle(func(ctx *fasthttp.RequestCtx) error {
 		return problem.New(fasthttp.StatusNotFound, "not_found", "this server has no route %s %.200q", ctx.Method(), ctx.Path())
@@ -81,7 +82,8 @@ func (s *Server) routeWithBody(ctx *fasthttp.RequestCtx) error {
 	ctx.Request.SetBodyRaw(data)
 	s.Routes.Handler(ctx)
 	if !isProbe(ctx) {
-		routeSeconds.WithLabelValues(strconv.Itoa(ctx.Response.StatusCode()/100) + "xx").Observe(time.Since(ctx.Time()).Seconds())
+		class := strconv.Itoa(ctx.Response.StatusCode()/100) + "xx"
+		routeSeconds.WithLabelValues(class).Observe(time.Since(ctx.Time()).Seconds())
 	}
 	return nil
 }
@@ -115,7 +117,7 @@ func (s *Server) route(ctx *fasthttp.RequestCtx) {
 func Listen(addr string) (net.Listener, error) {
 	// No keep-alive probes: idleTimeout closes a dead connection sooner.
 	config := net.ListenConfig{KeepAlive: -1}
-	config.SetMultipathTCP(false) // it makes every accept dearer
+	config.SetMultipathTCP(false) // it makes every accept cost more
 	l, err := config.Listen(context.Background(), "tcp", addr)
 	if errors.Is(err, syscall.EADDRINUSE) {
 		return nil, fmt.Errorf("address %s is already in use; stop what listens there, or choose another", addr)
@@ -129,12 +131,21 @@ func Listen(addr string) (net.Listener, error) {
 // Serve answers on l until ctx ends, then lets the requests in flight finish.
 func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 	srv := &fasthttp.Server{
-		Handler: s.handle, ErrorHandler: unreadable, Logger: debugLogger{},
-		ReadBufferSize: headerBytes, ReadTimeout: readTimeout, WriteTimeout: time.Minute, IdleTimeout: idleTimeout,
-		StreamRequestBody: true, DisablePreParseMultipartForm: true,
+		Handler:        s.handle,
+		ErrorHandler:   unreadable,
+		Logger:         debugLogger{},
+		ReadBufferSize: headerBytes,
+		ReadTimeout:    readTimeout,
+		WriteTimeout:   time.Minute,
+		IdleTimeout:    idleTimeout,
+		// A Body does the reading, so that it can reserve memory first.
+		StreamRequestBody:            true,
+		DisablePreParseMultipartForm: true,
 		// An idle connection gives its buffers back.
 		ReduceMemoryUsage:     true,
-		NoDefaultServerHeader: true, SecureErrorLogMessage: true, CloseOnShutdown: true,
+		NoDefaultServerHeader: true,
+		SecureErrorLogMessage: true,
+		CloseOnShutdown:       true,
 	}
 	served := make(chan error, 1)
 	go func() { served <- srv.Serve(l) }()

@@ -10,6 +10,9 @@ import (
 	"sluice/internal/httpd/problem"
 )
 
+// A server listens before its engines are up, so that probes can see what it is waiting
+// for. Until Open, other requests wait a little, and are then told to try again.
+
 // Await names what the start is waiting for.
 func (s *Server) Await(what string) { s.awaited.Store(&what) }
 
@@ -19,7 +22,8 @@ func (s *Server) Open() {
 	close(s.opened)
 }
 
-// awaitOpen holds a request through an ordinary start, and answers it if this one is longer.
+// awaitOpen waits for Open, and reports whether it came. If the start takes longer than
+// the request can wait, awaitOpen answers the request itself.
 func (s *Server) awaitOpen(ctx *fasthttp.RequestCtx) bool {
 	select {
 	case <-s.opened:
