@@ -26,77 +26,81 @@ const (
 	// that syncs in microseconds, groups would otherwise stay tiny, and their
 	// syncs would take the CPU. A request that finds the server idle never waits.
 	commitSpacing = 4 * time.Millisecond
-	// The spacing grows by a millisecond for each MiB that waits in the stream, up
-	// to this. That slows those who send as fast as they can, and so leaves the
+	// The spacing grows by a millisecond for each MiB that waits in the stream, up to
+	// maxSpacing. That slows the senders who send as fast as they can, and so leaves the
 	// CPU to the processor. Those who send on a schedule only share larger groups.
 	maxSpacing = 50 * time.Millisecond
 	// measureSpacing is how often a busy Committer asks how full the stream is.
 	measureSpacing = 250 * time.Millisecond
-	// shunFor is how long the other partitions stand in for one that has failed.
-	shunFor = 2 * time.Second
+	// avoidFailedFor is how long the other partitions stand in for one that has failed.
+	avoidFailedFor = 2 * time.Second
+	// maxSpare is how many buffers of stored messages are kept for later groups.
+	// Each may be a MiB.
+	maxSpare = 4
 )
 
-// Committer makes batches durable in groups: while one publish is in flight,
-// all who wait gather into the next, and share its fsync.
+// Committer makes batches durable in groups.
+//
+// Every publish costs JetStream an fsync, so one for each request would limit the rate of
+// requests to that of the disk. Instead, a request copies its batch into the open group
+// and waits. One goroutine closes the group, publishes it as a few large messages, and
+// wakes all of its requests with the same result. While it does, the next group fills.
+// Each partition has a writer of its own that does this, and requests take them in turn.
 type Committer struct {
-	lanes []*lane
-	turn  atomic.Uint32
+	writers []*writer
+	turn    atomic.Uint32
 }
 
-// lane commits to one partition.
-type lane struct {
+// writer commits to one partition.
+type writer struct {
 	stream    *Stream
 	partition partition
-	// failed is when a publish last did, in Unix nanoseconds.
-	failed atomic.Int64
+	// failedAt is when a publish last failed, in Unix nanoseconds.
+	failedAt atomic.Int64
 
 	mu      sync.Mutex
-	next    *group // nil if nobody waits
-	running bool   // a goroutine is publishing groups
-	spare   [][]byte
+	next    *group   // the open group, or nil if nobody waits
+	running bool     // whether a goroutine is publishing groups
+	spare   [][]byte // the memory of messages that have been stored
 	shares  shares
-	// measuring is closed when the stream has been measured, and nil if it is not being.
-	measuring chan struct{}
-	measured  time.Time
+	// measuring is nil unless the partition's depth is being asked for. It is closed
+	// when the answer has come, which was last at measuredAt.
+	measuring  chan struct{}
+	measuredAt time.Time
+
 	// Only the goroutine that publishes uses these.
-	last    time.Time
-	spacing time.Duration
-	packing []byte
+	publishedAt time.Time
+	spacing     time.Duration
+	packing     []byte // a buffer for wire.Pack
 }
 
+// group is the batches that are published together.
 type group struct {
 	messages [][]byte
-	claims   []claim
-	done     chan struct{}
-	err      error
+	claims   []claim // one for each batch
+	// done is closed once err holds the result.
+	done chan struct{}
+	err  error
 }
 
 // NewCommitter returns a Committer. It needs no stopping.
 func (s *Stream) NewCommitter() *Committer {
 	c := &Committer{}
 	for p := range partition(s.written) {
-		c.lanes = append(c.lanes, &lane{stream: s, partition: p, shares: shares{held: map[uint32]int64{}}})
+		c.writers = append(c.writers, &writer{stream: s, partition: p, shares: shares{held: map[uint32]int64{}}})
 	}
 	return c
 }
 
 // Commit returns once all of b is synced to the stream's disk. After an error,
 // any part of it may have been stored. It holds a copy of b meanwhile, so its
-// callers bound its memory. All of b counts as the organization's of its last event.
+// callers bound its memory. All of b counts towards the share of the organization
+// of its last event.
 func (c *Committer) Commit(b *wire.Batch) error {
 	if b.Len() == 0 {
 		return nil
 	}
-	// The partitions take turns, but for those that are electing a leader or are full.
-	turn, n := c.turn.Add(1), uint32(len(c.lanes))
-	for i := uint32(1); i < n && time.Now().UnixNano()-c.lanes[turn%n].failed.Load() < int64(shunFor); i++ {
-		turn++
-	}
-	return c.lanes[turn%n].commit(b)
-}
-
-func (c *lane) commit(b *wire.Batch) error {
-	g, err := c.join(b)
+	g, err := c.choose().join(b)
 	if err != nil {
 		return err
 	}
@@ -104,129 +108,156 @@ func (c *lane) commit(b *wire.Batch) error {
 	return g.err
 }
 
+// choose returns the writer whose turn it is. It passes over those that have just failed,
+// as a partition does while it is full or electing a leader, unless all of them have.
+func (c *Committer) choose() *writer {
+	count := uint32(len(c.writers))
+	turn := c.turn.Add(1)
+	for range count - 1 {
+		failedAt := c.writers[turn%count].failedAt.Load()
+		if time.Since(time.Unix(0, failedAt)) >= avoidFailedFor {
+			break
+		}
+		turn++
+	}
+	return c.writers[turn%count]
+}
+
 // join adds a batch to the group that is published next.
-func (c *lane) join(b *wire.Batch) (*group, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	wanted := claim{b.Org(), int64(b.Len())}
-	if !c.admit(wanted) {
+func (w *writer) join(b *wire.Batch) (*group, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	wanted := claim{org: b.Org(), bytes: int64(b.Len())}
+	w.refreshDepth(wanted)
+	if !w.shares.allows(wanted) {
 		return nil, ErrOverShare
 	}
-	if c.next == nil {
-		c.next = &group{claims: make([]claim, 0, 32), done: make(chan struct{})}
+	w.shares.take(wanted)
+	if w.next == nil {
+		w.next = &group{claims: make([]claim, 0, 32), done: make(chan struct{})}
 	}
-	g := c.next
+	g := w.next
 	g.claims = append(g.claims, wanted)
-	g.messages = b.AppendTo(g.messages, c.takeSpare)
-	if !c.running {
-		c.running = true
-		go c.run()
+	g.messages = b.AppendTo(g.messages, w.takeSpare)
+	if !w.running {
+		w.running = true
+		go w.run()
 	}
 	return g, nil
 }
 
-// admit takes room in the stream for a claim. It is called with the lock, and lets
-// go of it to wait for a measurement: the first, or one that may spare a refusal.
-func (c *lane) admit(wanted claim) bool {
-	if time.Since(c.measured) > measureSpacing {
-		if c.measuring == nil {
-			c.measuring = make(chan struct{})
-			go c.measure(c.shares.settled)
-		}
-		if done := c.measuring; c.measured.IsZero() || !c.shares.allows(wanted) {
-			c.mu.Unlock()
-			<-done
-			c.mu.Lock()
-		}
+// refreshDepth starts a measurement of the partition if the last one is old. Usually the
+// caller goes on without its result. It waits only for the very first one, or if the old
+// one would have its claim refused. It is called with the lock, which it lets go to wait.
+func (w *writer) refreshDepth(wanted claim) {
+	if time.Since(w.measuredAt) <= measureSpacing {
+		return
 	}
-	return c.shares.take(wanted)
+	if w.measuring == nil {
+		w.measuring = make(chan struct{})
+		go w.measure(w.shares.settled)
+	}
+	if w.measuredAt.IsZero() || !w.shares.allows(wanted) {
+		done := w.measuring
+		w.mu.Unlock()
+		<-done
+		w.mu.Lock()
+	}
 }
 
-func (c *lane) measure(settled int64) {
+// measure asks how full the partition is. settled is shares.settled as of the question.
+func (w *writer) measure(settled int64) {
 	// After a failure, the next publish says what is wrong.
 	_ = guard.Run(func() error {
-		d, err := c.stream.depth(c.partition)
+		d, err := w.stream.depth(w.partition)
 		if err != nil {
 			return err
 		}
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.shares.update(d, settled)
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.shares.update(d, settled)
 		return nil
 	})
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	close(c.measuring)
-	c.measuring, c.measured = nil, time.Now()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	close(w.measuring)
+	w.measuring = nil
+	w.measuredAt = time.Now()
 }
 
 // takeSpare returns the memory of a message that has been stored, or nil.
-func (c *lane) takeSpare() []byte {
-	last := len(c.spare) - 1
+func (w *writer) takeSpare() []byte {
+	last := len(w.spare) - 1
 	if last < 0 {
 		return nil
 	}
-	message := c.spare[last]
-	c.spare = c.spare[:last]
+	message := w.spare[last]
+	w.spare = w.spare[:last]
 	return message
 }
 
-func (c *lane) run() {
+// run publishes one group after another, and ends when it finds none waiting.
+func (w *writer) run() {
 	for {
-		time.Sleep(c.spacing - time.Since(c.last))
-		c.mu.Lock()
-		g := c.next
-		c.next, c.running = nil, g != nil
-		c.mu.Unlock()
+		time.Sleep(w.spacing - time.Since(w.publishedAt))
+		w.mu.Lock()
+		g := w.next
+		w.next = nil
+		w.running = g != nil
+		w.mu.Unlock()
 		if g == nil {
 			return
 		}
-		c.last = time.Now()
-		g.err = guard.Run(func() error { return c.send(g) })
+		w.publishedAt = time.Now()
+		g.err = guard.Run(func() error { return w.send(g) })
 		if g.err != nil {
-			c.failed.Store(time.Now().UnixNano())
+			w.failedAt.Store(time.Now().UnixNano())
 		}
 		close(g.done)
 	}
 }
 
 // send publishes a group. However that ends, it settles the group's claims.
-func (c *lane) send(g *group) (err error) {
+func (w *writer) send(g *group) (err error) {
 	var plain, packed int64
 	var sequence uint64
 	var stored bool
 	defer func() {
-		c.mu.Lock()
-		defer c.mu.Unlock()
+		w.mu.Lock()
+		defer w.mu.Unlock()
 		if plain > 0 {
-			c.shares.shrink(g.claims, plain, packed)
+			w.shares.shrink(g.claims, plain, packed)
 		}
-		c.shares.settle(g.claims, sequence)
-		c.spacing = min(max(commitSpacing, time.Duration(c.shares.depth.bytes>>20)*time.Millisecond), maxSpacing)
+		w.shares.settle(g.claims, sequence)
+		waitingMiB := w.shares.depth.bytes >> 20
+		w.spacing = min(max(commitSpacing, time.Duration(waitingMiB)*time.Millisecond), maxSpacing)
 		if stored { // after a failure the client may still hold the messages
-			c.spare = append(c.spare, g.messages[:min(len(g.messages), 4-len(c.spare))]...)
+			keep := min(len(g.messages), maxSpare-len(w.spare))
+			w.spare = append(w.spare, g.messages[:keep]...)
 		}
 	}()
-	plain, packed = c.pack(g.messages)
-	sequence, err = c.publish(g.messages)
+	plain, packed = w.pack(g.messages)
+	sequence, err = w.publish(g.messages)
 	stored = err == nil
 	return err
 }
 
 // pack packs the messages in place, and returns their size before and after.
-func (c *lane) pack(messages [][]byte) (plain, packed int64) {
+func (w *writer) pack(messages [][]byte) (plain, packed int64) {
 	for i, m := range messages {
-		messages[i] = append(m[:0], wire.Pack(&c.packing, m)...)
-		plain, packed = plain+int64(len(m)), packed+int64(len(messages[i]))
+		messages[i] = append(m[:0], wire.Pack(&w.packing, m)...)
+		plain += int64(len(m))
+		packed += int64(len(messages[i]))
 	}
 	return plain, packed
 }
 
 // publish returns the sequence number of the last message that was stored, if any.
-func (c *lane) publish(messages [][]byte) (sequence uint64, err error) {
+func (w *writer) publish(messages [][]byte) (sequence uint64, err error) {
 	futures := make([]jetstream.PubAckFuture, len(messages))
 	for i, m := range messages {
-		if futures[i], err = c.stream.js.PublishAsync(c.partition.subject(), m, jetstream.WithRetryAttempts(0)); err != nil {
+		futures[i], err = w.stream.js.PublishAsync(w.partition.subject(), m, jetstream.WithRetryAttempts(0))
+		if err != nil {
 			return 0, fmt.Errorf("publish: %w", err)
 		}
 	}
@@ -235,7 +266,7 @@ func (c *lane) publish(messages [][]byte) (sequence uint64, err error) {
 		case ack := <-f.Ok():
 			sequence = ack.Sequence
 		case err := <-f.Err():
-			// JetStream has one code for every failure to store.
+			// JetStream has one code for every failure to store, so only its text tells them apart.
 			if strings.Contains(err.Error(), "maximum bytes exceeded") {
 				return sequence, ErrFull
 			}

@@ -7,14 +7,23 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"sluice/internal/lib/pace"
 )
 
 // AckWait is how soon the messages that a dead processor held go to another. A
 // living one calls InProgress on them more often than this.
 const AckWait = 5 * time.Second
 
-// prefetchBytes arrive while the processor is busy with an insert.
-const prefetchBytes = 16 << 20
+const (
+	// prefetchBytes are fetched ahead, from all partitions together, so that the next
+	// batch arrives while the processor is busy with an insert. However many partitions
+	// there are, each gets leastPrefetchBytes, which holds several of the largest messages.
+	prefetchBytes      = 16 << 20
+	leastPrefetchBytes = 4 << 20
+	// watchInterval is how long a new partition may go unnoticed. Its messages only wait.
+	watchInterval = 2 * time.Second
+)
 
 // Message is one delivery. It comes again unless Ack is called.
 type Message = jetstream.Msg
@@ -38,12 +47,7 @@ func (s *Stream) Consume(ctx context.Context) (*Consumer, error) {
 	c := &Consumer{messages: make(chan Message), failed: make(chan error, len(partitions)+1)}
 	ctx, c.stop = context.WithCancel(ctx)
 	for p := range partition(len(partitions)) {
-		consumer, err := s.js.Consumer(ctx, p.stream(), consumerName)
-		var messages jetstream.MessagesContext
-		if err == nil {
-			messages, err = consumer.Messages(jetstream.PullMaxBytes(max(prefetchBytes/len(partitions), 4<<20)),
-				jetstream.PullExpiry(4*time.Second), jetstream.PullHeartbeat(time.Second))
-		}
+		messages, err := s.subscribe(ctx, p, max(prefetchBytes/len(partitions), leastPrefetchBytes))
 		if err != nil {
 			c.Stop()
 			return nil, fmt.Errorf("pull messages: %w", err)
@@ -54,6 +58,15 @@ func (s *Stream) Consume(ctx context.Context) (*Consumer, error) {
 	return c, nil
 }
 
+func (s *Stream) subscribe(ctx context.Context, p partition, prefetch int) (jetstream.MessagesContext, error) {
+	consumer, err := s.js.Consumer(ctx, p.stream(), consumerName)
+	if err != nil {
+		return nil, err
+	}
+	return consumer.Messages(jetstream.PullMaxBytes(prefetch), jetstream.PullExpiry(4*time.Second), jetstream.PullHeartbeat(time.Second))
+}
+
+// pull hands one partition's messages to Next.
 func (c *Consumer) pull(ctx context.Context, messages jetstream.MessagesContext) {
 	defer messages.Stop()
 	for ctx.Err() == nil {
@@ -69,14 +82,9 @@ func (c *Consumer) pull(ctx context.Context, messages jetstream.MessagesContext)
 	}
 }
 
-// watch looks for the partition after the last, which a new collector may add.
+// watch looks for the partition after the last, which a new ingest process may add.
 func (c *Consumer) watch(ctx context.Context, s *Stream, next partition) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(2 * time.Second):
-		}
+	for pace.Sleep(ctx, watchInterval) == nil {
 		if _, err := s.js.Stream(ctx, next.stream()); err == nil {
 			c.failed <- errRepartitioned
 			return

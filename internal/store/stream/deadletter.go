@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	reasonHeader   = "Sluice-Reason"
+	reasonHeader = "Sluice-Reason"
+	// maxReasonBytes fits the room that wire.MaxMessageBytes leaves for headers.
 	maxReasonBytes = 500
 )
 
@@ -25,7 +26,7 @@ type DeadLetter struct {
 	Data   []byte
 }
 
-// Bury moves m to the dead-letter stream, but for the runs that barred names.
+// Bury moves m to the dead-letter stream, without the runs for which barred is true.
 // After an error m is still unacknowledged.
 func (s *Stream) Bury(ctx context.Context, m Message, reason string, barred func(wire.Key) bool) error {
 	data, _ := wire.Without(m.Data(), barred)
@@ -35,7 +36,7 @@ func (s *Stream) Bury(ctx context.Context, m Message, reason string, barred func
 	return m.Ack()
 }
 
-// AddDeadLetter stores one, unless data is nil.
+// AddDeadLetter stores data as a dead letter, unless it is nil.
 func (s *Stream) AddDeadLetter(ctx context.Context, data []byte, reason string) error {
 	if data == nil {
 		return nil
@@ -52,20 +53,22 @@ func (s *Stream) AddDeadLetter(ctx context.Context, data []byte, reason string) 
 	return nil
 }
 
-// ScrubDeadLetters takes the runs that barred names out of the dead letters. What
-// remains of one gets a new ID. One that cannot be read is left as it is.
+// ScrubDeadLetters takes the runs for which barred is true out of the dead letters.
+// What remains of a letter gets a new ID. One that cannot be read is left as it is.
 func (s *Stream) ScrubDeadLetters(ctx context.Context, barred func(wire.Key) bool) error {
 	for letter, err := range s.DeadLetters(ctx) {
 		if err != nil {
 			return err
 		}
-		if rest, changed := wire.Without(letter.Data, barred); changed {
-			if err := s.AddDeadLetter(ctx, rest, letter.Reason); err != nil {
-				return err
-			}
-			if err := s.Discard(ctx, letter); err != nil {
-				return err
-			}
+		rest, changed := wire.Without(letter.Data, barred)
+		if !changed {
+			continue
+		}
+		if err := s.AddDeadLetter(ctx, rest, letter.Reason); err != nil {
+			return err
+		}
+		if err := s.Discard(ctx, letter); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -79,7 +82,7 @@ func (s *Stream) DeadLetters(ctx context.Context) iter.Seq2[DeadLetter, error] {
 				yield(DeadLetter{}, fmt.Errorf("read the dead letters: %w", err))
 				return
 			}
-			if !yield(DeadLetter{m.Sequence, m.Time, m.Header.Get(reasonHeader), m.Data}, nil) {
+			if !yield(DeadLetter{ID: m.Sequence, At: m.Time, Reason: m.Header.Get(reasonHeader), Data: m.Data}, nil) {
 				return
 			}
 		}

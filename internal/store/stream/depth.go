@@ -7,9 +7,11 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"sluice/internal/lib/pace"
 )
 
-// depth is how full the stream is.
+// depth is how full a partition is.
 type depth struct {
 	bytes, maxBytes int64
 	// first is the sequence number of the oldest message, or of the next to come.
@@ -24,10 +26,10 @@ func (s *Stream) depth(p partition) (depth, error) {
 		return depth{}, err
 	}
 	info := events.CachedInfo()
-	return depth{int64(info.State.Bytes), info.Config.MaxBytes, info.State.FirstSeq}, nil
+	return depth{bytes: int64(info.State.Bytes), maxBytes: info.Config.MaxBytes, first: info.State.FirstSeq}, nil
 }
 
-// states describes every partition.
+// states describes every partition. It finds them by counting up until one is missing.
 func (s *Stream) states(ctx context.Context) (all []*jetstream.StreamInfo, err error) {
 	for p := partition(0); ; p++ {
 		events, err := s.js.Stream(ctx, p.stream())
@@ -44,15 +46,19 @@ func (s *Stream) states(ctx context.Context) (all []*jetstream.StreamInfo, err e
 // AwaitDrained returns once every message that is in the stream now has left it.
 func (s *Stream) AwaitDrained(ctx context.Context) error {
 	before, err := s.states(ctx)
-	for now := before; err == nil; now, err = s.states(ctx) {
-		drained := true
-		for i := range min(len(before), len(now)) {
-			drained = drained && (now[i].State.Msgs == 0 || now[i].State.FirstSeq > before[i].State.LastSeq)
-		}
-		if drained {
-			return nil
-		}
-		time.Sleep(100 * time.Millisecond)
+	if err != nil {
+		return err
 	}
-	return err
+	return pace.Until(ctx, 100*time.Millisecond, func() (bool, error) {
+		now, err := s.states(ctx)
+		if err != nil {
+			return false, err
+		}
+		for i := range min(len(before), len(now)) {
+			if now[i].State.Msgs > 0 && now[i].State.FirstSeq <= before[i].State.LastSeq {
+				return false, nil
+			}
+		}
+		return true, nil
+	})
 }

@@ -40,15 +40,19 @@ func (s *Stream) Ping(ctx context.Context) error {
 	var messages, bytes, limit, behind float64
 	var age time.Duration
 	for i, p := range partitions {
-		messages, bytes = messages+float64(p.State.Msgs), bytes+float64(p.State.Bytes)
+		messages += float64(p.State.Msgs)
+		bytes += float64(p.State.Bytes)
 		if i < s.written {
 			limit += float64(p.Config.MaxBytes)
 		}
 		if p.State.Msgs > 0 {
 			age = max(age, p.TimeStamp.Sub(p.State.FirstTime))
 		}
-		for j := 0; p.Cluster != nil && j < len(p.Cluster.Replicas); j++ {
-			if r := p.Cluster.Replicas[j]; r.Offline || !r.Current {
+		if p.Cluster == nil {
+			continue
+		}
+		for _, r := range p.Cluster.Replicas {
+			if r.Offline || !r.Current {
 				behind++
 			}
 		}

@@ -19,7 +19,7 @@ func TestAPanicWhileCommittingFailsItsGroupAndHoldsNoRoom(t *testing.T) {
 			t.Fatalf("got %v, want a 500", err)
 		}
 	}
-	if s := c.lanes[0].shares; s.taken != 0 || len(s.held) != 0 {
+	if s := c.writers[0].shares; s.taken != 0 || len(s.held) != 0 {
 		t.Errorf("got %+v, want no room taken", s)
 	}
 }

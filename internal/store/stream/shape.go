@@ -11,7 +11,15 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-const deadMaxBytes = 1 << 30
+const (
+	// deadMaxBytes bounds the dead letters, which nothing removes but an operator.
+	deadMaxBytes = 1 << 30
+	// leastPartitionBytes has room for two of the largest messages.
+	leastPartitionBytes = 2 << 20
+	// maxUnacknowledged is how many of a partition's messages all processors together
+	// may hold. JetStream's default, 1,000, is less than one processor's batch.
+	maxUnacknowledged = 50_000
+)
 
 // partition numbers the streams that carry events, from 0 and without a gap.
 type partition int
@@ -51,7 +59,7 @@ func (s *Stream) Ensure(ctx context.Context, shape Shape) error {
 		shape.Replicas = cmp.Or(shape.Replicas, 3)
 	}
 	s.written = cmp.Or(shape.Partitions, len(existing), 1)
-	// First, so that it is there if any partition is.
+	// The dead-letter stream comes first, so that it exists whenever a partition does.
 	dead := jetstream.StreamConfig{Name: deadStream, Subjects: []string{deadSubject}, MaxBytes: min(shape.MaxBytes, deadMaxBytes)}
 	if err := s.ensureStream(ctx, dead, shape.Replicas); err != nil {
 		return fmt.Errorf("create stream %s: %w", deadStream, err)
@@ -59,26 +67,38 @@ func (s *Stream) Ensure(ctx context.Context, shape Shape) error {
 	for p := range partition(s.written) {
 		err := s.ensureStream(ctx, jetstream.StreamConfig{
 			Name: p.stream(), Subjects: []string{p.subject()}, Retention: jetstream.WorkQueuePolicy,
-			MaxBytes: max(shape.MaxBytes/int64(s.written), 2<<20),
+			MaxBytes: max(shape.MaxBytes/int64(s.written), leastPartitionBytes),
 		}, shape.Replicas)
 		if err != nil {
 			return fmt.Errorf("create stream %s: %w", p.stream(), err)
 		}
-		if _, err = s.js.Consumer(ctx, p.stream(), consumerName); errors.Is(err, jetstream.ErrConsumerNotFound) {
-			_, err = s.js.CreateOrUpdateConsumer(ctx, p.stream(), jetstream.ConsumerConfig{
-				Durable: consumerName, AckPolicy: jetstream.AckExplicitPolicy, AckWait: AckWait,
-				MaxAckPending: 50_000, MaxDeliver: -1,
-			})
-		}
-		if err != nil {
+		if err := s.ensureConsumer(ctx, p); err != nil {
 			return fmt.Errorf("create the consumer of %s: %w", p.stream(), err)
 		}
 	}
 	return nil
 }
 
+// ensureConsumer creates the consumer that all processors share, unless it exists.
+func (s *Stream) ensureConsumer(ctx context.Context, p partition) error {
+	_, err := s.js.Consumer(ctx, p.stream(), consumerName)
+	if !errors.Is(err, jetstream.ErrConsumerNotFound) {
+		return err
+	}
+	_, err = s.js.CreateOrUpdateConsumer(ctx, p.stream(), jetstream.ConsumerConfig{
+		Durable:       consumerName,
+		AckPolicy:     jetstream.AckExplicitPolicy,
+		AckWait:       AckWait,
+		MaxAckPending: maxUnacknowledged,
+		MaxDeliver:    -1, // an outage of any length loses nothing
+	})
+	return err
+}
+
 func (s *Stream) ensureStream(ctx context.Context, c jetstream.StreamConfig, replicas int) error {
-	c.Storage, c.Discard, c.Replicas = jetstream.FileStorage, jetstream.DiscardNew, max(replicas, 1)
+	c.Storage = jetstream.FileStorage
+	c.Discard = jetstream.DiscardNew // when full, refuse new messages and keep the old
+	c.Replicas = max(replicas, 1)
 	existing, err := s.js.Stream(ctx, c.Name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		_, err = s.js.CreateStream(ctx, c)
@@ -93,7 +113,7 @@ func (s *Stream) ensureStream(ctx context.Context, c jetstream.StreamConfig, rep
 		slog.Warn("the stream keeps its larger limit until a start finds it emptier", "stream", c.Name, "bytes", info.State.Bytes)
 		c.MaxBytes = info.Config.MaxBytes
 	}
-	// Left alone if it can be, so that a process can start while a server is down.
+	// A stream that needs no change is left alone, so that a process can start while a server is down.
 	if c.MaxBytes != info.Config.MaxBytes || c.Replicas != info.Config.Replicas || c.Discard != info.Config.Discard {
 		_, err = s.js.UpdateStream(ctx, c)
 	}

@@ -2,30 +2,40 @@ package stream
 
 import "slices"
 
-// stretchesPerStream is how finely a full stream's bytes are traced to their owners.
-const stretchesPerStream = 256
+// segmentsPerStream is how many segments a full stream has. It bounds the memory of
+// shares, at the price of counting up to one segment's bytes after they have left.
+const segmentsPerStream = 256
 
-// claim is some bytes of the stream for an organization.
+// claim is the bytes of the stream that one batch needs for its organization.
 type claim struct {
 	org   uint32
 	bytes int64
 }
 
-// shares keeps one organization from filling the stream. It knows how full the
-// stream is as a whole, and whose bytes they are as far as this process sent them.
+// shares keeps one organization from filling a partition of the stream.
+//
+// JetStream says how many bytes wait, but not whose they are. So this process remembers
+// whose it has sent. It groups its stored messages into segments by sequence number, and
+// counts each organization's bytes in each. When a measurement shows that the oldest
+// waiting message is past a segment, those bytes are given back. What other processes
+// send counts towards how full the stream is, but towards nobody's share here.
+//
+// A claim is taken before its publish and settled after it. Between measurements, the
+// stream is assumed to hold what it last did, plus all that has been taken since.
 type shares struct {
 	// held is the bytes of each organization that are in the stream or on their way.
-	held      map[uint32]int64
-	stretches []stretch // oldest first
+	held     map[uint32]int64
+	segments []segment // oldest first
 
 	depth depth // as last measured
-	// Running totals of bytes: let in, done publishing, and included in depth.
+	// These are running totals of bytes. taken have been let in, settled have also
+	// been stored, and measured were stored before depth was asked for.
 	taken, settled, measured int64
 }
 
-// stretch is a run of stored messages, which is forgotten once all are processed.
-type stretch struct {
-	last  uint64 // sequence number
+// segment is consecutive stored messages. It is forgotten once all have been processed.
+type segment struct {
+	last  uint64 // the sequence number of its newest message
 	bytes int64
 	held  map[uint32]int64
 }
@@ -34,18 +44,18 @@ type stretch struct {
 // hold only a third of what is free. So those who hold the most are refused first,
 // and some is always left for one who holds none.
 func (s *shares) allows(c claim) bool {
-	used, most := s.depth.bytes+s.taken-s.measured, s.depth.maxBytes
-	return most <= 0 || used == 0 || used+c.bytes <= most/10*9 || s.held[c.org]+c.bytes <= (most-used)/3
+	limit := s.depth.maxBytes
+	used := s.depth.bytes + s.taken - s.measured
+	if limit <= 0 || used == 0 || used+c.bytes <= limit/10*9 {
+		return true
+	}
+	return s.held[c.org]+c.bytes <= (limit-used)/3
 }
 
-// take holds the bytes, if that is allowed, until settle is told what became of them.
-func (s *shares) take(c claim) bool {
-	if !s.allows(c) {
-		return false
-	}
+// take holds the bytes until settle is told what became of them.
+func (s *shares) take(c claim) {
 	s.taken += c.bytes
 	s.held[c.org] += c.bytes
-	return true
 }
 
 // shrink gives back what packing has saved of the claims.
@@ -53,27 +63,28 @@ func (s *shares) shrink(claims []claim, plain, packed int64) {
 	for i, c := range claims {
 		saved := c.bytes * (plain - packed) / plain
 		s.taken -= saved
-		s.release(claim{c.org, saved})
+		s.release(c.org, saved)
 		claims[i].bytes -= saved
 	}
 }
 
-// settle notes that claims were stored up to a sequence number, or with 0 were not.
+// settle notes that the claims were stored, in messages up to a sequence number.
+// A sequence of 0 says that they were not, and gives their bytes back.
 func (s *shares) settle(claims []claim, sequence uint64) {
 	if sequence == 0 {
 		for _, c := range claims {
 			s.taken -= c.bytes
-			s.release(c)
+			s.release(c.org, c.bytes)
 		}
 		return
 	}
-	if n := len(s.stretches); n == 0 || s.stretches[n-1].bytes > s.depth.maxBytes/stretchesPerStream {
-		if n == 2*stretchesPerStream { // measuring has been failing
-			s.forget(s.stretches[0].last + 1)
+	if n := len(s.segments); n == 0 || s.segments[n-1].bytes > s.depth.maxBytes/segmentsPerStream {
+		if n == 2*segmentsPerStream { // none has been forgotten, so measuring must be failing
+			s.forget(s.segments[0].last + 1)
 		}
-		s.stretches = append(s.stretches, stretch{held: map[uint32]int64{}})
+		s.segments = append(s.segments, segment{held: map[uint32]int64{}})
 	}
-	open := &s.stretches[len(s.stretches)-1]
+	open := &s.segments[len(s.segments)-1]
 	open.last = sequence
 	for _, c := range claims {
 		s.settled += c.bytes
@@ -84,25 +95,27 @@ func (s *shares) settle(claims []claim, sequence uint64) {
 
 // update takes a measurement that was asked for when settled had that value.
 func (s *shares) update(d depth, settled int64) {
-	s.depth, s.measured = d, settled
+	s.depth = d
+	s.measured = settled
 	s.forget(d.first)
 }
 
-// forget releases the stretches that end before a sequence number.
+// forget releases the segments that end before a sequence number.
 func (s *shares) forget(first uint64) {
-	s.stretches = slices.DeleteFunc(s.stretches, func(old stretch) bool {
+	s.segments = slices.DeleteFunc(s.segments, func(old segment) bool {
 		if old.last >= first {
 			return false
 		}
 		for org, bytes := range old.held {
-			s.release(claim{org, bytes})
+			s.release(org, bytes)
 		}
 		return true
 	})
 }
 
-func (s *shares) release(c claim) {
-	if s.held[c.org] -= c.bytes; s.held[c.org] == 0 {
-		delete(s.held, c.org)
+func (s *shares) release(org uint32, bytes int64) {
+	s.held[org] -= bytes
+	if s.held[org] == 0 {
+		delete(s.held, org)
 	}
 }

@@ -10,7 +10,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// stored yields the messages that a stream has when it starts, and still has by their turn.
+// stored yields the messages that a JetStream stream holds when the loop starts, except
+// those that have left it by the time their turn comes.
 func (s *Stream) stored(ctx context.Context, name, subject string) iter.Seq2[*jetstream.RawStreamMsg, error] {
 	return func(yield func(*jetstream.RawStreamMsg, error) bool) {
 		stream, err := s.js.Stream(ctx, name)
@@ -19,9 +20,10 @@ func (s *Stream) stored(ctx context.Context, name, subject string) iter.Seq2[*je
 			return
 		}
 		last := stream.CachedInfo().State.LastSeq
-		for next := uint64(1); next <= last; {
+		next := uint64(1)
+		for next <= last {
 			m, err := stream.GetMsg(ctx, next, jetstream.WithGetMsgSubject(subject))
-			if errors.Is(err, jetstream.ErrMsgNotFound) || err == nil && m.Sequence > last {
+			if errors.Is(err, jetstream.ErrMsgNotFound) || (err == nil && m.Sequence > last) {
 				return
 			}
 			if !yield(m, err) || err != nil {
@@ -36,6 +38,9 @@ func (s *Stream) stored(ctx context.Context, name, subject string) iter.Seq2[*je
 // processor acknowledges it first. It takes none out.
 func (s *Stream) EachWaiting(ctx context.Context, each func(message []byte) error) error {
 	partitions, err := s.states(ctx)
+	if err != nil {
+		return err
+	}
 	for p := range partition(len(partitions)) {
 		for m, err := range s.stored(ctx, p.stream(), p.subject()) {
 			if err != nil {
@@ -46,10 +51,10 @@ func (s *Stream) EachWaiting(ctx context.Context, each func(message []byte) erro
 			}
 		}
 	}
-	return err
+	return nil
 }
 
-// HasMessages reports whether any waits in the stream, if that exists.
+// HasMessages reports whether any message waits. None does if the stream does not exist.
 func (s *Stream) HasMessages(ctx context.Context) (bool, error) {
 	partitions, err := s.states(ctx)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {

@@ -5,7 +5,11 @@
 // delivered more than once.
 //
 // It has one or more partitions, each a JetStream stream with a leader of its own.
-// Copies of an event are harmless and order means nothing, so any message may take any.
+// Copies of an event are harmless and order means nothing, so a message may go to any
+// partition. A message that can never be stored goes to a further stream of dead letters.
+//
+// Ingest writes through a Committer (commit.go), and the processor reads through a
+// Consumer (consume.go). Package wire has the format of the messages.
 package stream
 
 import (
@@ -25,6 +29,8 @@ const (
 	deadSubject  = "sluice.dead"
 	consumerName = "processor"
 
+	// requestTimeout bounds each call to JetStream, so that a sender gets an answer
+	// even when JetStream gives none.
 	requestTimeout = 5 * time.Second
 )
 
