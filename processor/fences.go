@@ -2,21 +2,33 @@ package processor
 
 import (
 	"context"
-	"log/slog"
 	"slices"
 
 	"sluice/internal/event/wire"
+	"sluice/internal/lib/pace"
 	"sluice/internal/store/warehouse"
 )
 
-// A processor knows no Postgres, so it learns of erasures from the table fences.
+// When a user, a project or an organization is erased, their events may still be waiting
+// in the stream, and must not be stored afterwards. A processor has no connection to
+// Postgres, so the erasure tells it through ClickHouse, by adding a row to the table
+// fences. A fence names whose events are barred from then on, and the erasure waits at it.
+//
+// The processor has two duties. Before each insert it looks for new fences, and drops the
+// barred events. And once all that was in the stream has been stored or dropped, it passes
+// the fence, which tells the erasure that no further row can arrive.
 
-func bars(b warehouse.Barred) func(wire.Key) bool {
+// quietFailures is how often in a row passing a fence may fail before that is logged.
+// Processors that scrub the same dead letter at once make each other fail for a moment.
+const quietFailures = 10
+
+// isBarred adapts b to the keys of runs.
+func isBarred(b warehouse.Barred) func(wire.Key) bool {
 	return func(k wire.Key) bool { return b.Has(k.Org, k.Project, k.User) }
 }
 
-// learnBarred comes before each insert, and reports whether there is a new fence.
-func (p *Processor) learnBarred(ctx context.Context) (changed bool, err error) {
+// refreshBarred brings p.barred up to date, and reports whether there is a new fence.
+func (p *Processor) refreshBarred(ctx context.Context) (newFence bool, err error) {
 	fences, err := p.Warehouse.ReadFences(ctx)
 	if err != nil || fences.Digest == p.digest {
 		return false, err
@@ -25,14 +37,16 @@ func (p *Processor) learnBarred(ctx context.Context) (changed bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	p.barred, p.digest = barred, fences.Digest
-	p.rows.ForgetTexts()
+	p.barred = barred
+	p.digest = fences.Digest
+	p.rows.ForgetTexts() // whoever set the fence may be deleting indexed texts
 	return true, nil
 }
 
-// admitted returns the runs of each message, less those that are barred.
-func (p *Processor) admitted(batch []delivery) [][]wire.Run {
-	messages, barred := make([][]wire.Run, len(batch)), bars(p.barred)
+// withoutBarred returns the runs of each message, less those that are barred.
+func (p *Processor) withoutBarred(batch []delivery) [][]wire.Run {
+	messages := make([][]wire.Run, len(batch))
+	barred := isBarred(p.barred)
 	for i := range batch {
 		if len(p.barred) > 0 {
 			batch[i].runs = slices.DeleteFunc(batch[i].runs, func(r wire.Run) bool { return barred(r.Key) })
@@ -42,31 +56,39 @@ func (p *Processor) admitted(batch []delivery) [][]wire.Run {
 	return messages
 }
 
-// keepFences passes each fence once the stream has drained behind it.
-func (p *Processor) keepFences(ctx context.Context) {
-	for failed := 0; ctx.Err() == nil; pause(ctx) {
+// watchFences passes each fence that appears, until ctx ends.
+func (p *Processor) watchFences(ctx context.Context) {
+	outage := pace.Outage{Task: "pass a fence", Warning: "processor cannot let an erasure go ahead; retrying"}
+	failed := 0
+	for pace.Sleep(ctx, retryDelay) == nil {
 		fences, err := p.Warehouse.ReadFences(ctx)
-		if err != nil || len(fences.Open) == 0 { // inserts report an outage
+		if err != nil || len(fences.Open) == 0 { // store logs an outage of ClickHouse
 			continue
 		}
-		if err := p.pass(ctx, fences.Open); err == nil {
+		err = p.pass(ctx, fences.Open)
+		if err == nil {
 			failed = 0
-		} else if failed++; failed%60 == 10 {
-			slog.Warn("processor cannot let an erasure go ahead; retrying", "error", err)
+		} else {
+			failed++
+		}
+		if err == nil || failed >= quietFailures {
+			outage.Report(ctx, err)
 		}
 	}
 }
 
+// pass waits for the stream to drain, takes the barred events out of the dead letters,
+// and then marks the open fences as passed.
 func (p *Processor) pass(ctx context.Context, open []uint64) error {
 	if err := p.Stream.AwaitDrained(ctx); err != nil {
 		return err
 	}
-	// After the wait, in which a message may have become a dead letter.
+	// The dead letters are scrubbed after the wait, since a message may have become one during it.
 	barred, err := p.Warehouse.ReadBarred(ctx)
 	if err != nil {
 		return err
 	}
-	if err := p.Stream.ScrubDeadLetters(ctx, bars(barred)); err != nil {
+	if err := p.Stream.ScrubDeadLetters(ctx, isBarred(barred)); err != nil {
 		return err
 	}
 	return p.Warehouse.PassFences(ctx, open)

@@ -3,6 +3,13 @@
 // It acknowledges a message last, once its rows and their marks are on disk.
 // An outage is retried without end. Only a message that can never be inserted
 // goes to the dead-letter stream.
+//
+// This file is the second of the four that follow one event; the first is
+// ingest/ingest.go. Run gathers about a second of messages into a batch, store turns
+// the batch into rows, and flush inserts them. flush also leaves a mark for each user's
+// slice, the five minutes of the clock in which the event began, to say that its
+// summaries are out of date. The story goes on in aggregator/aggregator.go, which
+// picks up those marks.
 package processor
 
 import (
@@ -15,18 +22,23 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"sluice/internal/event/wire"
+	"sluice/internal/lib/pace"
 	"sluice/internal/store/stream"
 	"sluice/internal/store/warehouse"
 )
 
 const (
-	// ClickHouse wants few, large inserts: one a second, or a full one sooner.
+	// ClickHouse wants few, large inserts, so there is one a second. A batch that reaches
+	// any of the three limits is inserted sooner, which bounds the memory that it holds.
 	flushInterval = time.Second
 	maxRows       = 200_000
 	maxBytes      = 24 << 20
 	maxMessages   = 10_000
-	// linger lets the messages behind a first one catch up with it.
-	linger     = 20 * time.Millisecond
+	// linger is the least that a batch waits after its first message. After a quiet
+	// spell, that lets the messages just behind it share its insert.
+	linger = 20 * time.Millisecond
+	// retryDelay is the pause after a failure. It does not grow, so that the backlog of
+	// an outage starts to drain as soon as the outage ends.
 	retryDelay = 500 * time.Millisecond
 	// drainTimeout is how long a stop waits for the insert in progress.
 	drainTimeout = 5 * time.Second
@@ -52,13 +64,22 @@ type Processor struct {
 	Config
 	rows      *warehouse.EventRows
 	lastFlush time.Time
-	// barred is as of the fences that had this digest.
+	// barred is whose events must be dropped, as read when the fences had this digest.
+	// See fences.go.
 	barred warehouse.Barred
 	digest uint64
+	// outage keeps the log short while ClickHouse is down.
+	outage pace.Outage
 }
 
 // New returns a Processor that is not running yet.
-func New(c Config) *Processor { return &Processor{Config: c, rows: warehouse.NewEventRows()} }
+func New(c Config) *Processor {
+	return &Processor{
+		Config: c,
+		rows:   warehouse.NewEventRows(),
+		outage: pace.Outage{Task: "insert events", Warning: "processor cannot write to ClickHouse; events wait in the stream"},
+	}
+}
 
 // delivery is a message and its events.
 type delivery struct {
@@ -66,46 +87,55 @@ type delivery struct {
 	runs    []wire.Run
 }
 
-// Run processes messages until ctx ends, then finishes the batch in hand if it can.
+// Run processes messages until ctx ends, then finishes its current batch if it can.
 func (p *Processor) Run(ctx context.Context) {
+	// ctx ends the waiting and the retrying. Writes use work, which ends drainTimeout later.
 	work, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(drainTimeout, cancel) })()
-	var keeper sync.WaitGroup
-	defer keeper.Wait()
-	keeper.Go(func() { p.keepFences(ctx) })
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(drainTimeout, cancel) })
+	defer stop()
+
+	var fences sync.WaitGroup
+	defer fences.Wait()
+	fences.Go(func() { p.watchFences(ctx) })
+
 	for ctx.Err() == nil {
-		if err := p.consume(ctx, work); err != nil && ctx.Err() == nil {
+		err := p.consume(ctx, work)
+		if err != nil && ctx.Err() == nil {
 			slog.Warn("processor cannot read the stream; retrying", "error", err)
-			pause(ctx)
+			_ = pace.Sleep(ctx, retryDelay) // the loop checks ctx
 		}
 	}
 }
 
+// consume stores one batch after another, until ctx ends or the stream fails.
 func (p *Processor) consume(ctx, work context.Context) error {
 	consumer, err := p.Stream.Consume(ctx)
 	if err != nil {
 		return err
 	}
 	defer consumer.Stop()
-	for ctx.Err() == nil && err == nil {
-		var batch []delivery
-		batch, err = p.gather(ctx, consumer)
-		if len(batch) > 0 {
+	for ctx.Err() == nil {
+		batch, err := p.gather(ctx, consumer)
+		if len(batch) > 0 { // what came before an error is still worth storing
 			p.lastFlush = time.Now()
 			release := hold(batch)
 			p.store(ctx, work, batch)
 			release()
 		}
+		if err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
 }
 
 // gather waits for a first message, then takes more until a flush is due.
 func (p *Processor) gather(ctx context.Context, consumer *stream.Consumer) (batch []delivery, err error) {
-	window := ctx
-	for rows, size := 0, 0; rows < maxRows && size < maxBytes && len(batch) < maxMessages; {
-		m, err := consumer.Next(window)
+	untilFlush := ctx // gets its deadline with the first message
+	var rows, size int
+	for rows < maxRows && size < maxBytes && len(batch) < maxMessages {
+		m, err := consumer.Next(untilFlush)
 		if m == nil {
 			return batch, err
 		}
@@ -116,45 +146,45 @@ func (p *Processor) gather(ctx context.Context, consumer *stream.Consumer) (batc
 		}
 		if len(batch) == 0 {
 			var cancel context.CancelFunc
-			window, cancel = context.WithTimeout(ctx, max(linger, flushInterval-time.Since(p.lastFlush)))
+			untilFlush, cancel = context.WithTimeout(ctx, max(linger, flushInterval-time.Since(p.lastFlush)))
 			defer cancel()
 		}
-		batch = append(batch, delivery{m, runs})
-		rows, size = rows+wire.Count(runs), size+wire.Size(runs)
+		batch = append(batch, delivery{message: m, runs: runs})
+		rows += wire.Count(runs)
+		size += wire.Size(runs)
 	}
 	return batch, nil
 }
 
-// store retries until the batch is stored or ctx ends. When ClickHouse refuses
-// the rows themselves, it halves the batch to find the messages at fault.
+// store retries until the batch is stored or ctx ends. If ClickHouse refuses the rows
+// themselves, a retry cannot help, and isolate takes over.
 func (p *Processor) store(ctx, work context.Context, batch []delivery) {
 	var messages [][]wire.Run
-	for attempt := 0; ; attempt++ {
-		changed, err := p.learnBarred(work)
-		if err == nil {
-			if changed || messages == nil {
-				messages = p.admitted(batch)
-				p.rows.Fill(messages)
-			}
-			err = p.flush(work, batch, messages)
+	attempt := func() error {
+		newFence, err := p.refreshBarred(work)
+		if err != nil {
+			return err
 		}
+		// A retry sends the same rows again, unless it may have to leave someone out.
+		if messages == nil || newFence {
+			messages = p.withoutBarred(batch)
+			p.rows.Fill(messages)
+		}
+		return p.flush(work, batch, messages)
+	}
+	for {
+		err := attempt()
 		if err == nil {
+			p.outage.Report(ctx, nil)
 			return
 		}
 		failures.Inc()
-		if reason, refused := refusal(err); refused {
-			if p.rows.ForgetTexts(); len(batch) == 1 {
-				p.bury(work, batch[0].message, reason)
-				return
-			}
-			p.store(ctx, work, batch[:len(batch)/2])
-			p.store(ctx, work, batch[len(batch)/2:])
+		if reason, refused := rowsRefused(err); refused {
+			p.isolate(ctx, work, batch, reason)
 			return
 		}
-		if attempt%60 == 0 && ctx.Err() == nil {
-			slog.Warn("processor cannot write to ClickHouse; events wait in the stream", "error", err)
-		}
-		if pause(ctx); ctx.Err() != nil {
+		p.outage.Report(ctx, err)
+		if err := pace.Sleep(ctx, retryDelay); err != nil {
 			return
 		}
 	}
@@ -167,10 +197,12 @@ func (p *Processor) flush(ctx context.Context, batch []delivery, messages [][]wi
 	if err := p.Warehouse.Insert(ctx, p.rows.Block); err != nil {
 		return err
 	}
-	// Reports are marked first, so that no event shows before a report that came earlier.
+	// OpenTelemetry's reports are stored and marked before the events are marked, so
+	// that no event shows in the summaries before a report that came earlier.
 	if err := p.Warehouse.InsertReports(ctx, messages); err != nil {
 		return err
 	}
+	// From these marks, aggregator/aggregator.go rebuilds the summaries.
 	if err := p.Warehouse.MarkChanged(ctx, p.rows.Marks, p.rows.InsertedAt); err != nil {
 		return err
 	}
@@ -200,11 +232,4 @@ func hold(batch []delivery) (release func()) {
 		}
 	}()
 	return func() { close(done) }
-}
-
-func pause(ctx context.Context) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(retryDelay):
-	}
 }
