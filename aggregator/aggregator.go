@@ -76,7 +76,7 @@ func New(c Config) *Aggregator { return &Aggregator{c} }
 // Run works until ctx ends. What it leaves unfinished stays marked.
 func (a *Aggregator) Run(ctx context.Context) {
 	for reclaim, failed := true, 0; ctx.Err() == nil; sleep(ctx, time.Second) {
-		held, err := a.Store.HoldLease(ctx, leaseName, a.Name, leaseTTL, reclaim)
+		held, err := a.Store.DB.HoldLease(ctx, leaseName, a.Name, leaseTTL, reclaim)
 		if err != nil {
 			if failed%60 == 0 && ctx.Err() == nil {
 				slog.Warn("aggregator cannot take its lease; summaries and jobs wait unless another aggregator has it", "error", err)

@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/tenant"
+	"sluice/internal/store/pg"
 )
 
 const (
@@ -16,7 +16,7 @@ const (
 // written under it, so a paused holder that wakes up cannot overwrite its
 // successor's rows.
 type lease struct {
-	*tenant.Lease
+	*pg.Lease
 	passes atomic.Uint32
 }
 

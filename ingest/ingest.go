@@ -19,6 +19,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/auth"
+	"sluice/internal/directory"
 	"sluice/internal/event"
 	"sluice/internal/event/wire"
 	"sluice/internal/httpd/problem"
@@ -58,13 +59,13 @@ var (
 type Config struct {
 	Stream    *stream.Stream
 	Auth      *auth.Service
-	Directory *tenant.Directory
+	Directory *directory.Directory
 }
 
 // Collector serves the routes that take events.
 type Collector struct {
 	auth       *auth.Service
-	directory  *tenant.Directory
+	directory  *directory.Directory
 	committer  *stream.Committer
 	requests   sync.Pool
 	lastLogged atomic.Int64 // Unix seconds
@@ -121,7 +122,7 @@ func (c *Collector) handle(ctx *fasthttp.RequestCtx, only event.Type) error {
 }
 
 // open begins a request, if its sender may send now. The caller must close it.
-func (c *Collector) open(scope *tenant.Scope, hasEvents bool, now time.Time) (*request, *tenant.Meter, error) {
+func (c *Collector) open(scope *tenant.Scope, hasEvents bool, now time.Time) (*request, *directory.Meter, error) {
 	if scope.Kind == tenant.ReadKey {
 		return nil, nil, refusal.New(refusal.Forbidden, "forbidden", "this key's scope is read; send events with an ingest key or a device key")
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"sluice/internal/directory"
 	"sluice/internal/event"
 	"sluice/internal/event/wire"
 	"sluice/internal/httpd/server"
@@ -14,7 +15,7 @@ import (
 // request is the state of one request. It is reused, so that an ordinary
 // request allocates nothing for its events.
 type request struct {
-	directory   *tenant.Directory
+	directory   *directory.Directory
 	scope       *tenant.Scope
 	now         int64 // Unix milliseconds
 	storeTitles bool

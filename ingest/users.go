@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 
+	"sluice/internal/directory"
 	"sluice/internal/event"
 	"sluice/internal/tenant"
 )
@@ -43,7 +44,7 @@ func (u *users) reset(scope *tenant.Scope) {
 
 func (u *users) at(p place) *user { return &u.all[p] }
 
-func (u *users) placeOf(name []byte, directory *tenant.Directory, scope *tenant.Scope) place {
+func (u *users) placeOf(name []byte, directory *directory.Directory, scope *tenant.Scope) place {
 	if len(name) == 0 {
 		if scope.Member == nil {
 			return nobody
@@ -73,7 +74,7 @@ func (u *users) placeOf(name []byte, directory *tenant.Directory, scope *tenant.
 }
 
 // resolve gives every user a number or a refusal.
-func (u *users) resolve(directory *tenant.Directory, scope *tenant.Scope) error {
+func (u *users) resolve(directory *directory.Directory, scope *tenant.Scope) error {
 	if len(u.unknown) > 0 {
 		names, latest := make([]string, 0, len(u.unknown)), make([]int64, 0, len(u.unknown))
 		for i := range u.all { // in the order of the request, which decides who fits a plan's limit

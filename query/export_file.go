@@ -45,7 +45,7 @@ func (e *Exports) Open(ctx context.Context, scope *tenant.Scope, id string) (*Ex
 	if err != nil {
 		return nil, err
 	}
-	if j.Status != tenant.JobCompleted {
+	if j.Status != job.Completed {
 		return nil, refusal.New(refusal.Conflict, "not_completed", "this export has no file, as its status is %s", j.Status)
 	}
 	report, format, err := x.choices()
@@ -69,15 +69,15 @@ func (e *Exports) Open(ctx context.Context, scope *tenant.Scope, id string) (*Ex
 	if err != nil {
 		return nil, err
 	}
-	if err := e.store.AuditDownload(ctx, scope, j, x.details()); err != nil {
+	if err := e.store.Jobs.AuditDownload(ctx, scope.Actor(), j, x.details()); err != nil {
 		release()
 		return nil, err
 	}
-	return &ExportFile{x.FileName, format.ContentType, j.Bytes, download{content: job.OpenFile(e.store, j), release: release}}, nil
+	return &ExportFile{x.FileName, format.ContentType, j.Bytes, download{content: e.store.Jobs.OpenFile(j), release: release}}, nil
 }
 
 // stillReadable compares whom the file covers with whom the caller may see now.
-func (e *Exports) stillReadable(ctx context.Context, scope *tenant.Scope, j *tenant.Job, d detail) error {
+func (e *Exports) stillReadable(ctx context.Context, scope *tenant.Scope, j *job.Job, d detail) error {
 	var covered exportOutput
 	if err := json.Unmarshal(j.Output, &covered); err != nil {
 		return fmt.Errorf("read export %s: %w", j.ID, err)

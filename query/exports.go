@@ -135,7 +135,7 @@ type Exports struct {
 // NewExports returns an Exports that is not running yet.
 func NewExports(reads *Service) *Exports {
 	e := &Exports{reads: reads, store: reads.store, downloads: downloadSlots{byOrg: map[uint32]int{}}}
-	e.worker = job.NewWorker(job.Config{Store: e.store, Kind: tenant.ExportJob, AtOnce: exportsAtOnce, Keep: exportKeep, Work: e.write})
+	e.worker = job.NewWorker(job.Config{Queue: e.store.Jobs, Kind: job.KindExport, AtOnce: exportsAtOnce, Keep: exportKeep, Work: e.write})
 	return e
 }
 
@@ -168,7 +168,7 @@ func (e *Exports) Create(ctx context.Context, scope *tenant.Scope, in ExportRequ
 	if err != nil {
 		return Export{}, err
 	}
-	j, err := e.store.CreateJob(ctx, scope, tenant.ExportJob, input, in.details())
+	j, err := e.store.Jobs.Create(ctx, scope.Actor(), job.KindExport, input, in.details())
 	if err != nil {
 		return Export{}, err
 	}
@@ -185,7 +185,7 @@ func (e *Exports) refuseSenders(ctx context.Context, scope *tenant.Scope) error 
 	return err
 }
 
-func exportOf(j *tenant.Job) (Export, error) {
+func exportOf(j *job.Job) (Export, error) {
 	var in exportInput
 	if err := json.Unmarshal(j.Input, &in); err != nil {
 		return Export{}, fmt.Errorf("read export %s: %w", j.ID, err)
@@ -197,7 +197,7 @@ func exportOf(j *tenant.Job) (Export, error) {
 		ID: j.ID, ExportRequest: in.ExportRequest, Status: j.Status, Progress: j.Progress, Rows: j.Rows, Bytes: j.Bytes,
 		CreatedAt: j.CreatedAt, FinishedAt: j.FinishedAt, ExpiresAt: j.ExpiresAt, Error: j.Error,
 	}
-	if j.Status == tenant.JobCompleted {
+	if j.Status == job.Completed {
 		// Every part of the name was checked against a list, or is a date.
 		x.FileName = fmt.Sprintf("sluice-%s-%s-to-%s.%s", in.Report, in.From, in.To, in.Format)
 		if in.Report == Everything.Name {
@@ -213,7 +213,7 @@ func (e *Exports) List(ctx context.Context, scope *tenant.Scope, page paging.Pag
 	if err := e.refuseSenders(ctx, scope); err != nil {
 		return nil, err
 	}
-	jobs, err := e.store.Jobs(ctx, scope, tenant.ExportJob, page)
+	jobs, err := e.store.Jobs.List(ctx, scope.Actor(), job.KindExport, page)
 	if err != nil {
 		return nil, err
 	}
@@ -232,11 +232,11 @@ func (e *Exports) Get(ctx context.Context, scope *tenant.Scope, id string) (Expo
 	return x, err
 }
 
-func (e *Exports) find(ctx context.Context, scope *tenant.Scope, id string) (*tenant.Job, Export, error) {
+func (e *Exports) find(ctx context.Context, scope *tenant.Scope, id string) (*job.Job, Export, error) {
 	if err := e.refuseSenders(ctx, scope); err != nil {
 		return nil, Export{}, err
 	}
-	j, err := e.store.Job(ctx, scope, tenant.ExportJob, id)
+	j, err := e.store.Jobs.Get(ctx, scope.Actor(), job.KindExport, id)
 	if err != nil {
 		return nil, Export{}, err
 	}
@@ -249,7 +249,7 @@ func (e *Exports) Delete(ctx context.Context, scope *tenant.Scope, id string) er
 	if err := e.refuseSenders(ctx, scope); err != nil {
 		return err
 	}
-	return e.store.DeleteJob(ctx, scope, tenant.ExportJob, id)
+	return e.store.Jobs.Delete(ctx, scope.Actor(), job.KindExport, id)
 }
 
 // Mount adds the routes.

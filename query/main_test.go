@@ -15,6 +15,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/auth"
+	"sluice/internal/directory"
 	"sluice/internal/store/engine"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
@@ -26,7 +27,7 @@ import (
 // organization's summaries itself.
 var (
 	server     testbed.Client
-	directory  *tenant.Directory
+	tenants    *directory.Directory
 	clickhouse *warehouse.DB
 	postgres   *pgxpool.Pool
 )
@@ -50,8 +51,8 @@ func TestMain(m *testing.M) {
 	postgres = must(pgxpool.NewWithConfig(ctx, fixtures))
 	defer postgres.Close()
 
-	directory = tenant.NewDirectory(store)
-	gate := must(auth.New(ctx, auth.Config{Store: store, Directory: directory, OpenRegistration: true}))
+	tenants = directory.New(store)
+	gate := must(auth.New(ctx, auth.Config{Store: store, Directory: tenants, OpenRegistration: true}))
 	routes := router.New()
 	gate.Mount(routes)
 	query.New(query.Config{Warehouse: clickhouse, Store: store, Auth: gate}).Mount(routes)
@@ -116,7 +117,7 @@ func (o *org) addReadKey(project row) testbed.Client {
 // demote gives the admin another role.
 func (o *org) demote(role string) {
 	o.find(`UPDATE members SET role_id = (SELECT id FROM roles WHERE name = $2) WHERE id = $1 RETURNING id, num`, o.admin.id, role)
-	testbed.Must(o.t, directory.Sync(o.t.Context()))
+	testbed.Must(o.t, tenants.Sync(o.t.Context()))
 }
 
 // insert writes a user's rows, each given as the values of the columns.

@@ -6,17 +6,17 @@ import (
 	"testing"
 	"time"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/paging"
-	"sluice/internal/tenant"
 	"sluice/internal/testbed"
 )
 
-func auditPage(t *testing.T, c testbed.Client, query string) paging.List[tenant.AuditEntry] {
+func auditPage(t *testing.T, c testbed.Client, query string) paging.List[audit.Entry] {
 	t.Helper()
-	return testbed.Decode[paging.List[tenant.AuditEntry]](t, c.Get(t, "/api/audit?"+query).Want(t, 200))
+	return testbed.Decode[paging.List[audit.Entry]](t, c.Get(t, "/api/audit?"+query).Want(t, 200))
 }
 
-func auditedEntities(entries []tenant.AuditEntry) (ids []string) {
+func auditedEntities(entries []audit.Entry) (ids []string) {
 	for _, e := range entries {
 		ids = append(ids, e.EntityID)
 	}

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 	"sluice/internal/testbed"
@@ -18,7 +19,7 @@ import (
 func wantTrail(t *testing.T, org *testbed.Org, entityID string, want ...string) {
 	t.Helper()
 	var got []string
-	for _, e := range slices.Backward(testbed.Decode[paging.List[tenant.AuditEntry]](t, org.Admin.Get(t, "/api/audit?limit=1000").Want(t, 200)).Items) {
+	for _, e := range slices.Backward(testbed.Decode[paging.List[audit.Entry]](t, org.Admin.Get(t, "/api/audit?limit=1000").Want(t, 200)).Items) {
 		if e.EntityID == entityID && e.Action != "organization.create" {
 			got = append(got, e.Action)
 		}

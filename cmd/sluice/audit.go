@@ -36,7 +36,7 @@ func (c *auditVerifyCommand) Run(ctx context.Context) error {
 	asked := known != "" || c.PostgresURL != "" || engine.HasData(c.Data)
 	if asked && known == "" {
 		err = c.withStore(ctx, func(store *tenant.Store) error {
-			last, err := store.LastArchived(ctx)
+			last, err := store.Audit.LastArchived(ctx)
 			known = last.Name
 			return err
 		})

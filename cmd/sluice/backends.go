@@ -177,9 +177,9 @@ func (b *backends) watch(srv *server.Server, c *serveCommand) {
 	}
 	switch {
 	case c.runs("aggregator", "query"):
-		srv.Watch(server.Check{Engine: "postgres", Ping: b.store.Health})
+		srv.Watch(server.Check{Engine: "postgres", Ping: b.store.Jobs.Health})
 	case b.store != nil: // a collector carries on for known senders without it
-		srv.Watch(server.Check{Engine: "postgres", Ping: b.store.Ping, Optional: true})
+		srv.Watch(server.Check{Engine: "postgres", Ping: b.store.DB.Ping, Optional: true})
 	}
 }
 

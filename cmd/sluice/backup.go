@@ -14,8 +14,10 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"sluice/internal/audit"
 	"sluice/internal/store/engine"
 	"sluice/internal/store/location"
+	"sluice/internal/store/pg"
 	"sluice/internal/store/stream"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
@@ -67,7 +69,7 @@ func (c *backupCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	fmt.Printf("Wrote %s (%s) in %s: %s.\n", c.File, humanize.Bytes(uint64(info.Size())), time.Since(began).Round(100*time.Millisecond), holds(tail))
-	return b.store.AuditInstallation(ctx, tenant.Action{Name: "backup.create", EntityType: "backup", Details: map[string]string{"file": filepath.Base(c.File)}})
+	return b.store.Audit.Announce(ctx, audit.Action{Name: "backup.create", EntityType: "backup", Details: map[string]string{"file": filepath.Base(c.File)}})
 }
 
 // interrupted keeps a signal from passing for success, as it does in other commands.
@@ -84,9 +86,11 @@ func holds(t backup.Tail) string {
 
 // openBare connects to all three engines, and touches no schema.
 func (b *backends) openBare(ctx context.Context, f engineFlags, nats stream.Config) (err error) {
-	if b.store, err = tenant.Connect(ctx, f.PostgresURL); err != nil {
+	db, err := pg.Connect(ctx, f.PostgresURL)
+	if err != nil {
 		return err
 	}
+	b.store = tenant.NewStore(db)
 	if b.warehouse, err = warehouse.OpenCluster(ctx, f.ClickhouseURL, f.ClickhouseCluster); err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 	"os"
 
 	"sluice/internal/auth"
+	"sluice/internal/directory"
 	"sluice/internal/store/engine"
 	"sluice/internal/tenant"
 )
@@ -45,7 +46,7 @@ func (f *postgresFlags) withStore(ctx context.Context, use func(*tenant.Store) e
 
 func (f *postgresFlags) withAuth(ctx context.Context, use func(*auth.Service) error) error {
 	return f.withStore(ctx, func(store *tenant.Store) error {
-		gate, err := auth.New(ctx, auth.Config{Store: store, Directory: tenant.NewDirectory(store)})
+		gate, err := auth.New(ctx, auth.Config{Store: store, Directory: directory.New(store)})
 		if err != nil {
 			return err
 		}

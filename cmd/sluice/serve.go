@@ -18,8 +18,8 @@ import (
 	"sluice/ingest"
 	"sluice/internal/admin"
 	"sluice/internal/auth"
+	"sluice/internal/directory"
 	"sluice/internal/httpd/server"
-	"sluice/internal/tenant"
 	"sluice/internal/web"
 	"sluice/processor"
 	"sluice/query"
@@ -145,15 +145,15 @@ func (p *process) assemble(ctx context.Context) error {
 	if !p.runs("ingest", "query") {
 		return nil
 	}
-	directory := tenant.NewDirectory(p.store)
-	p.start(directory.Run)
-	gate, err := auth.New(ctx, auth.Config{Store: p.store, Directory: directory, OpenRegistration: p.OpenRegistration, SSO: p.sso})
+	tenants := directory.New(p.store)
+	p.start(tenants.Run)
+	gate, err := auth.New(ctx, auth.Config{Store: p.store, Directory: tenants, OpenRegistration: p.OpenRegistration, SSO: p.sso})
 	if err != nil {
 		return err
 	}
 	p.start(gate.Run)
 	if p.runs("ingest") {
-		collector := ingest.New(ingest.Config{Stream: p.stream, Auth: gate, Directory: directory})
+		collector := ingest.New(ingest.Config{Stream: p.stream, Auth: gate, Directory: tenants})
 		collector.Mount(p.server.Streaming)
 		if grpc := p.listeners.grpc; grpc != nil {
 			slog.Info("taking OpenTelemetry over gRPC", "address", grpc.Addr().String())
@@ -168,7 +168,7 @@ func (p *process) assemble(ctx context.Context) error {
 		exports := query.NewExports(reads)
 		p.start(exports.Run)
 		exports.Mount(routes)
-		settings := admin.New(admin.Config{Store: p.store, Directory: directory, Auth: gate, Warehouse: p.warehouse})
+		settings := admin.New(admin.Config{Store: p.store, Directory: tenants, Auth: gate, Warehouse: p.warehouse})
 		settings.Mount(routes)
 		web.New(web.Config{Query: reads, Exports: exports, Admin: settings, Auth: gate, Store: p.store}).Mount(routes)
 		p.workers.Go(func() { p.welcome(ctx, gate, p.reach, p.address()) })

@@ -13,6 +13,7 @@ import (
 	"github.com/fasthttp/router"
 
 	"sluice/internal/auth"
+	"sluice/internal/directory"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -20,7 +21,7 @@ import (
 // Config holds what a Service works on. Every field is required.
 type Config struct {
 	Store     *tenant.Store
-	Directory *tenant.Directory
+	Directory *directory.Directory
 	Auth      *auth.Service
 	// Warehouse is only measured. Jobs change it.
 	Warehouse *warehouse.DB
@@ -29,7 +30,7 @@ type Config struct {
 // Service is safe for concurrent use.
 type Service struct {
 	store     *tenant.Store
-	directory *tenant.Directory
+	directory *directory.Directory
 	auth      *auth.Service
 	warehouse *warehouse.DB
 }

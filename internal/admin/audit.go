@@ -11,6 +11,7 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
+	"sluice/internal/audit"
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
 	"sluice/internal/lib/paging"
@@ -25,7 +26,7 @@ func (s *Service) mountAudit(r *router.Router) {
 	r.GET("/api/openapi.yaml", func(req *fasthttp.RequestCtx) { req.SuccessString("application/yaml", schemas.OpenAPI) })
 }
 
-func (s *Service) getAudit(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*paging.List[tenant.AuditEntry], error) {
+func (s *Service) getAudit(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*paging.List[audit.Entry], error) {
 	page, err := api.PageOf(req)
 	if err != nil {
 		return nil, cmp.Or(scope.Require(tenant.ReadAudit), err)
@@ -48,7 +49,7 @@ type AuditFilter struct {
 
 // Audit lists what was done in the organization, newest first. Entries that are
 // added meanwhile do not shift the later pages.
-func (s *Service) Audit(ctx context.Context, scope *tenant.Scope, f AuditFilter, page paging.Page) (*paging.List[tenant.AuditEntry], error) {
+func (s *Service) Audit(ctx context.Context, scope *tenant.Scope, f AuditFilter, page paging.Page) (*paging.List[audit.Entry], error) {
 	if err := scope.Require(tenant.ReadAudit); err != nil {
 		return nil, err
 	}
@@ -66,7 +67,8 @@ func (s *Service) Audit(ctx context.Context, scope *tenant.Scope, f AuditFilter,
 		}
 	}
 	q.Limit = page.Size() + 1
-	entries, err := s.store.AuditEntries(ctx, scope, q)
+	q.OtherOrganizations = scope.Can(tenant.ManageInstallation)
+	entries, err := s.store.Audit.Entries(ctx, scope.Org.Num, q)
 	if err != nil {
 		return nil, err
 	}
@@ -75,8 +77,8 @@ func (s *Service) Audit(ctx context.Context, scope *tenant.Scope, f AuditFilter,
 
 var auditID = regexp.MustCompile(`^(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
 
-func (f AuditFilter) query(zone *time.Location) (tenant.AuditQuery, error) {
-	q := tenant.AuditQuery{UserID: f.UserID, Action: f.Action, EntityType: f.EntityType, EntityID: f.EntityID}
+func (f AuditFilter) query(zone *time.Location) (audit.Query, error) {
+	q := audit.Query{UserID: f.UserID, Action: f.Action, EntityType: f.EntityType, EntityID: f.EntityID}
 	err := cmp.Or(valid.OptionalText("action", &q.Action), valid.OptionalText("entityType", &q.EntityType), valid.OptionalText("entityId", &q.EntityID))
 	if err != nil {
 		return q, refusal.InvalidParameter("%s", err)
@@ -123,7 +125,7 @@ func dayStart(date time.Time, zone *time.Location) time.Time {
 	return start
 }
 
-func auditCursor(e tenant.AuditEntry) string {
+func auditCursor(e audit.Entry) string {
 	return base64.RawURLEncoding.EncodeToString([]byte(e.Timestamp.Format(time.RFC3339Nano) + " " + e.ID))
 }
 

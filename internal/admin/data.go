@@ -13,6 +13,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/auth"
+	"sluice/internal/job"
 	"sluice/internal/lib/calendar"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/store/warehouse"
@@ -31,7 +32,7 @@ func (s *Service) mountData(r *router.Router) {
 }
 
 // queued passes on a job that a change has queued.
-func (s *Service) queued(ctx context.Context, j tenant.Job, err error) (Job, error) {
+func (s *Service) queued(ctx context.Context, j job.Job, err error) (Job, error) {
 	if err := s.applied(ctx, err); err != nil {
 		return Job{}, err
 	}

@@ -11,6 +11,7 @@ import (
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
 	"sluice/internal/httpd/problem"
+	"sluice/internal/job"
 	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 )
@@ -33,13 +34,13 @@ type Job struct {
 	FinishedAt *time.Time `json:"finishedAt"`
 }
 
-func jobOf(j tenant.Job) Job {
+func jobOf(j job.Job) Job {
 	var e tenant.Erasure
 	_ = json.Unmarshal(j.Input, &e) // a newer version's shows without these
 	return Job{j.ID, j.Kind, e.What, e.From, e.To, j.Status, j.Progress, j.Step, j.Failures, j.CreatedAt, j.FinishedAt}
 }
 
-func jobsOf(stored *paging.List[tenant.Job], err error) (*paging.List[Job], error) {
+func jobsOf(stored *paging.List[job.Job], err error) (*paging.List[Job], error) {
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +85,7 @@ func (s *Service) Jobs(ctx context.Context, scope *tenant.Scope, page paging.Pag
 	if err := scope.Require(tenant.ManageData); err != nil {
 		return nil, err
 	}
-	return jobsOf(s.store.OrganizationJobs(ctx, scope, page))
+	return jobsOf(s.store.Jobs.OfOrganization(ctx, scope.Org.Num, page))
 }
 
 // InstallationJobs lists those of no one organization, newest first.
@@ -92,7 +93,7 @@ func (s *Service) InstallationJobs(ctx context.Context, scope *tenant.Scope, pag
 	if err := scope.Require(tenant.ManageInstallation); err != nil {
 		return nil, err
 	}
-	return jobsOf(s.store.InstallationJobs(ctx, page))
+	return jobsOf(s.store.Jobs.OfInstallation(ctx, page))
 }
 
 // Job returns one of those that the caller may list.
@@ -100,13 +101,13 @@ func (s *Service) Job(ctx context.Context, scope *tenant.Scope, id string) (Job,
 	if err := scope.Require(tenant.ManageData); err != nil {
 		return Job{}, err
 	}
-	j, err := s.store.OrganizationJob(ctx, scope, id)
+	j, err := s.store.Jobs.Find(ctx, scope.Org.Num, scope.Can(tenant.ManageInstallation), id)
 	return jobOf(j), err
 }
 
 // OrganizationDeletion returns that job to anyone who knows its id, as those who
 // asked for it can no longer sign in. It tells only how far it has come.
 func (s *Service) OrganizationDeletion(ctx context.Context, id string) (Job, error) {
-	j, err := s.store.OrganizationDeletion(ctx, id)
+	j, err := s.store.Jobs.OrganizationDeletion(ctx, id)
 	return jobOf(j), err
 }

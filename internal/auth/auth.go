@@ -17,6 +17,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"sluice/internal/directory"
 	"sluice/internal/lib/limit"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
@@ -26,7 +27,7 @@ import (
 type Config struct {
 	Store *tenant.Store
 	// Directory must be running for a change to reach credentials already in use.
-	Directory *tenant.Directory
+	Directory *directory.Directory
 	// OpenRegistration lets anyone register an organization. By default that takes
 	// the set-up token.
 	OpenRegistration bool
@@ -37,7 +38,7 @@ type Config struct {
 // Service is safe for concurrent use.
 type Service struct {
 	store            *tenant.Store
-	directory        *tenant.Directory
+	directory        *directory.Directory
 	openRegistration bool
 	tokens           *tokens
 	passwords        *passwords

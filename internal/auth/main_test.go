@@ -15,6 +15,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/valyala/fasthttp"
 
+	"sluice/internal/directory"
 	"sluice/internal/store/engine"
 	"sluice/internal/tenant"
 )
@@ -77,7 +78,7 @@ func startWith(t *testing.T, c Config) harness {
 	store, err := tenant.Open(t.Context(), postgresURL)
 	check(t, err)
 	t.Cleanup(store.Close)
-	c.Store, c.Directory = store, tenant.NewDirectory(store)
+	c.Store, c.Directory = store, directory.New(store)
 	service, err := New(t.Context(), c)
 	check(t, err)
 	s := harness{service, t, router.New(), nil}.elsewhere()

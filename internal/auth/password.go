@@ -43,8 +43,11 @@ type passwords struct {
 	throttle *throttle
 }
 
+// hashesAtOnce leaves at least half of the cores, where there are two, to other work.
+var hashesAtOnce = min(max(runtime.NumCPU()/2, 1), 4)
+
 func newPasswords(store *tenant.Store) *passwords {
-	return &passwords{newLimiter(min(max(runtime.NumCPU()/2, 1), 4)), newThrottle(store)}
+	return &passwords{newLimiter(hashesAtOnce), newThrottle(store)}
 }
 
 func (c cost) digest(password string, salt []byte) []byte {

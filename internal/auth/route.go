@@ -6,6 +6,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"sluice/internal/audit"
 	"sluice/internal/httpd/problem"
 	"sluice/internal/httpd/server"
 	"sluice/internal/tenant"
@@ -16,7 +17,7 @@ const requestTimeout = 20 * time.Second
 // Context is for the work of a request, and carries its address to the audit
 // log. The request itself will not do: it is done as soon as a shutdown begins.
 func Context(req *fasthttp.RequestCtx) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(tenant.WithAddress(context.Background(), server.ClientAddress(req)), requestTimeout)
+	return context.WithTimeout(audit.WithAddress(context.Background(), server.ClientAddress(req)), requestTimeout)
 }
 
 // Route authenticates a request, and replies with status and the answer as JSON.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
@@ -75,7 +76,7 @@ func bucket(kind, client, account string) tenant.Hash {
 
 // clientOf takes an IPv6 /64 for one client, since one subscriber gets all of it.
 func clientOf(ctx context.Context) string {
-	address := tenant.AddressOf(ctx)
+	address := audit.AddressOf(ctx)
 	if address.Is6() {
 		network, _ := address.Prefix(64) // fails only for IPv4
 		return network.String()

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"sluice/internal/audit"
 	"sluice/internal/event"
 	"sluice/internal/tenant"
 )
@@ -64,11 +65,11 @@ func TestGuessesSentAtOnceAreThrottledToo(t *testing.T) {
 		}
 		return err
 	})
-	if got, most := int(compared.Load()), perPair.burst+cap(s.passwords.running)-1; got < perPair.burst || got > most {
+	if got, most := int(compared.Load()), perPair.burst+hashesAtOnce-1; got < perPair.burst || got > most {
 		t.Errorf("%d guesses were compared, want %d to %d", got, perPair.burst, most)
 	}
 	if got := successes(3*perPair.burst/2, func(int) error {
-		_, err := s.Login(tenant.WithAddress(t.Context(), addressOf(s.client)), org.Email, password, "")
+		_, err := s.Login(audit.WithAddress(t.Context(), addressOf(s.client)), org.Email, password, "")
 		return err
 	}); got != 3*perPair.burst/2 {
 		t.Errorf("only %d of the right passwords got in", got)
@@ -97,7 +98,7 @@ func TestManyStrangersCannotKeepOutAFamiliarClient(t *testing.T) {
 
 func TestThrottledClientCostsNoQueryAndCannotMoveWithinItsNetwork(t *testing.T) {
 	s := start(t, true)
-	b := newAttempt(tenant.WithAddress(t.Context(), addressOf(s.client)), tenant.Account{}, "").client
+	b := newAttempt(audit.WithAddress(t.Context(), addressOf(s.client)), tenant.Account{}, "").client
 	s.login(registration()["email"], "a guess", "", 401)
 	if backlogs, err := s.store.Backlogs(t.Context(), b); err != nil || backlogs[b] == 0 {
 		t.Errorf("a guess did not count against the client: %v", err)

@@ -9,11 +9,9 @@ import (
 
 	"github.com/dustin/go-humanize"
 	"github.com/klauspost/compress/zstd"
-
-	"sluice/internal/tenant"
 )
 
-// chunkBytes, before compression, is little enough for one call to the Store.
+// chunkBytes, before compression, is little enough for one call to the Queue.
 const chunkBytes = 1 << 20
 
 // Limits bound the files of jobs.
@@ -38,7 +36,7 @@ type FileWriter struct {
 
 // CreateFile begins the job's one file.
 func (a *Attempt) CreateFile(ctx context.Context, limits Limits) (*FileWriter, error) {
-	others, err := a.store.StoredJobBytes(ctx, a.Org)
+	others, err := a.queue.storedBytes(ctx, a.Org)
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +80,7 @@ func (f *FileWriter) flush() error {
 	}
 	f.chunk = f.chunk[:0]
 	f.place++
-	return a.store.PutJobChunk(f.ctx, a.Job, f.place-1, f.packed)
+	return a.queue.putChunk(f.ctx, a.Job, f.place-1, f.packed)
 }
 
 // The options are constant and valid, so there is no error.
@@ -90,16 +88,16 @@ var decoder, _ = zstd.NewReader(nil, zstd.WithDecoderMaxMemory(chunkBytes))
 
 // fileReader holds one chunk, and no connection between two.
 type fileReader struct {
-	store         *tenant.Store
-	job           *tenant.Job
+	queue         *Queue
+	job           *Job
 	chunk, unread []byte
 	place         int
 	left          int64
 }
 
 // OpenFile reads a completed job's file. If the job expires meanwhile, a read fails.
-func OpenFile(store *tenant.Store, j *tenant.Job) io.Reader {
-	return &fileReader{store: store, job: j, left: j.Bytes}
+func (q *Queue) OpenFile(j *Job) io.Reader {
+	return &fileReader{queue: q, job: j, left: j.Bytes}
 }
 
 func (f *fileReader) Read(p []byte) (int, error) {
@@ -119,10 +117,10 @@ func (f *fileReader) Read(p []byte) (int, error) {
 // load tries several times, so that one slow call does not cost a long download.
 func (f *fileReader) load() error {
 	const tries = 4
-	packed, err := f.store.JobChunk(context.Background(), f.job, f.place)
-	for try := 1; try < tries && err != nil && !errors.Is(err, tenant.ErrJobLost); try++ {
+	packed, err := f.queue.chunk(context.Background(), f.job, f.place)
+	for try := 1; try < tries && err != nil && !errors.Is(err, ErrLost); try++ {
 		time.Sleep(time.Second)
-		packed, err = f.store.JobChunk(context.Background(), f.job, f.place)
+		packed, err = f.queue.chunk(context.Background(), f.job, f.place)
 	}
 	if err != nil {
 		return err

@@ -1,5 +1,5 @@
-// Package job runs the background work that package tenant queues in Postgres,
-// and keeps the files that it writes there too.
+// Package job is the queue of work that goes on after its request has been answered.
+// The jobs, and the files that they write, are kept in Postgres.
 //
 // However many processes run a Worker, one attempt holds a job at a time, and
 // only that attempt can complete it. After a crash or an outage the job starts
@@ -7,198 +7,183 @@
 package job
 
 import (
+	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"log/slog"
-	"sync"
+	"encoding/json"
 	"time"
 
-	"sluice/internal/lib/guard"
+	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/audit"
+	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
-	"sluice/internal/tenant"
+	"sluice/internal/store/pg"
 )
+
+// Queue holds the jobs of all organizations. It is safe for concurrent use.
+type Queue struct{ db *pg.DB }
+
+// NewQueue returns the Queue in a database.
+func NewQueue(db *pg.DB) *Queue { return &Queue{db} }
+
+// The statuses of a job.
+const (
+	Pending   = "pending"
+	Running   = "running"
+	Completed = "completed"
+	Failed    = "failed"
+)
+
+// KindExport is the kind of job that belongs to its requester.
+const KindExport = "export"
+
+// How many jobs of one kind may be unfinished. One requester cannot fill the
+// organization's queue.
+const maxOwnJobs, maxOrgJobs = 25, 100
+
+// nobody is the requester of a job that belongs to its organization.
+const nobody = pg.NilUUID
+
+// Job is work that goes on after its request has been answered.
+type Job struct {
+	ID  string
+	Org uint32
+	// Kind is a noun such as "export". It also names the job in errors and the audit log.
+	Kind string
+	// Requester is the id of a member or of a key.
+	Requester string
+	// Input and Output belong to the kind. Output is set once the job has completed.
+	Input, Output json.RawMessage
+	Status, Error string
+	// Attempt counts claims, and Failures those that ended in a crash or an outage.
+	Attempt, Failures int
+	Tally
+	CreatedAt             time.Time
+	FinishedAt, ExpiresAt *time.Time
+}
+
+// Tally is how far an attempt has come.
+type Tally struct {
+	// Progress runs from 0 to 1.
+	Progress float64
+	// Step says what it is doing or waiting for.
+	Step string
+	// Bytes is the size of the job's file, and Stored that of its chunks.
+	Rows, Bytes, Stored int64
+}
 
 const (
-	// heartbeat is also how often a Worker looks for jobs that other processes queued.
-	heartbeat = time.Second
-	// lease outlasts one heartbeat that times out.
-	lease = 6 * time.Second
-	// With pauses that double from a second up to maxPause, maxFailures ride out
-	// an outage of five minutes.
-	maxFailures = 12
-	maxPause    = time.Minute
-	sweepPause  = 5 * time.Second
+	jobColumns = `id, org, kind, requester, input, output, status, error, attempt, failures,
+		progress, step, row_count, bytes, stored, created_at, finished_at, expires_at`
+	unexpired = `(expires_at IS NULL OR expires_at > now())`
+	ownJob    = `org = $1 AND requester = $2 AND kind = $3 AND id = $4 AND ` + unexpired
+	// jobsLockSQL makes an organization's requests take turns, so that the limits hold.
+	jobsLockSQL = `SELECT pg_advisory_xact_lock(x'4a6f6273'::integer, $1)`
 )
 
-// Config describes one kind of job. Every field but Persistent is required.
-type Config struct {
-	Store *tenant.Store
-	Kind  string
-	// AtOnce is how many jobs this process runs at a time.
-	AtOnce int
-	// Keep is how long a finished job, and its file, remain.
-	Keep time.Duration
-	// Persistent jobs are tried again however often they fail.
-	Persistent bool
-	// Work makes one attempt, and stops when its context ends. A *refusal.Error
-	// fails the job with that detail, and a panic fails it too. After any other
-	// error it is tried again.
-	Work func(context.Context, *Attempt) error
+// requester is the id under which an actor's own jobs are kept.
+func requester(by audit.Actor) string { return cmp.Or(by.KeyID, by.MemberID) }
+
+func noJob(kind string) error {
+	return refusal.New(refusal.NotFound, "not_found", "you have no %s with that id; it may have expired", kind)
 }
 
-// Worker runs the jobs of one kind.
-type Worker struct {
-	config Config
-	wake   chan struct{}
-}
-
-// NewWorker returns a Worker that is not running yet.
-func NewWorker(c Config) *Worker { return &Worker{c, make(chan struct{}, 1)} }
-
-// Wake spares a job that was just queued the wait for the next look.
-func (w *Worker) Wake() {
-	select {
-	case w.wake <- struct{}{}:
-	default:
-	}
-}
-
-// Run works until ctx ends, and then hands back the jobs that it holds.
-func (w *Worker) Run(ctx context.Context) {
-	var running sync.WaitGroup
-	for range w.config.AtOnce {
-		running.Go(func() { repeat(ctx, "start a job", heartbeat, w.wake, w.next) })
-	}
-	repeat(ctx, "delete expired jobs", sweepPause, nil, w.config.Store.SweepJobs)
-	running.Wait()
-}
-
-// repeat pauses unless step has more to do. It logs an outage once, when it begins.
-func repeat(ctx context.Context, task string, pause time.Duration, wake <-chan struct{}, step func(context.Context) (more bool, err error)) {
-	for failing := false; ctx.Err() == nil; {
-		var more bool
-		err := guard.Run(func() (err error) {
-			more, err = step(ctx)
-			return err
-		})
-		if err != nil && !failing && ctx.Err() == nil {
-			slog.Warn("a background task is failing, and will be retried", "task", task, "error", err)
+// Create queues a job for the caller, and audits it with the details.
+func (q *Queue) Create(ctx context.Context, by audit.Actor, kind string, input json.RawMessage, details map[string]string) (j Job, err error) {
+	err = audit.NewLog(q.db).Change(ctx, by, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
+		if err := roomForJob(ctx, tx, by, kind); err != nil {
+			return audit.Action{}, err
 		}
-		if failing = err != nil; more && !failing {
-			continue
-		}
-		select {
-		case <-ctx.Done():
-		case <-wake:
-		case <-time.After(pause):
-		}
-	}
-}
-
-// Attempt is one run of a job. Work may set its Output, and replace its Input by
-// what is to remain of it.
-type Attempt struct {
-	*tenant.Job
-	store *tenant.Store
-
-	mu   sync.Mutex
-	done tenant.JobProgress
-}
-
-// Report tells the requester, at the next heartbeat, how far the work has come.
-func (a *Attempt) Report(progress float64, rows int64) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.done.Progress, a.done.Rows = progress, rows
-}
-
-// Begin is Report for work in steps, which it names.
-func (a *Attempt) Begin(step string, progress float64) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.done.Step, a.done.Progress = step, progress
-}
-
-func (a *Attempt) progress() tenant.JobProgress {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.done
-}
-
-// next runs one job, if there is one.
-func (w *Worker) next(ctx context.Context) (found bool, err error) {
-	j, err := w.config.Store.ClaimJob(ctx, w.config.Kind, lease)
-	if j == nil {
-		return false, err
-	}
-	a := &Attempt{Job: j, store: w.config.Store}
-	held, release := context.WithCancel(ctx)
-	var beating sync.WaitGroup
-	var beatErr error
-	beating.Go(func() {
-		beatErr = guard.Run(func() error {
-			a.beat(held)
-			return nil
-		})
-		release()
+		j, err = pg.OneRow[Job](ctx, tx, noJob(kind), `
+			INSERT INTO jobs (org, requester, kind, input) VALUES ($1, $2, $3, $4)
+			RETURNING `+jobColumns, by.Org, requester(by), kind, input)
+		return j.action("create", details), err
 	})
-	err = w.work(held, a)
-	interrupted := held.Err() != nil
-	release()
-	beating.Wait()
-	if beatErr != nil {
-		err, interrupted = beatErr, false
-	}
-	if errors.Is(err, guard.ErrPanicked) {
-		slog.Error("a job panicked", "kind", a.Kind, "id", a.ID)
-	}
-	// If this fails, the lease runs out and the job is claimed again.
-	if err = w.settle(context.WithoutCancel(ctx), a, err, interrupted); errors.Is(err, tenant.ErrJobLost) {
-		return true, nil
-	}
-	return true, err
+	return j, err
 }
 
-// beat renews the lease until ctx ends or the job is lost. It carries on through
-// an outage, since the job stays this attempt's until another claims it.
-func (a *Attempt) beat(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(heartbeat):
-		}
-		if errors.Is(a.store.RenewJob(ctx, a.Job, lease, a.progress()), tenant.ErrJobLost) {
-			return
-		}
+func roomForJob(ctx context.Context, tx pgx.Tx, by audit.Actor, kind string) error {
+	if _, err := tx.Exec(ctx, jobsLockSQL, by.Org); err != nil {
+		return err
 	}
+	var own, all int
+	err := tx.QueryRow(ctx, `
+		SELECT count(*) FILTER (WHERE requester = $2), count(*) FROM jobs
+		WHERE org = $1 AND kind = $3 AND finished_at IS NULL`, by.Org, requester(by), kind).Scan(&own, &all)
+	if err != nil || own < maxOwnJobs && all < maxOrgJobs {
+		return err
+	}
+	full := refusal.New(refusal.TooMany, "too_many_jobs",
+		"you have %d unfinished %ss and the organization has %d; the limits are %d and %d, so wait for one or delete one",
+		own, kind, all, maxOwnJobs, maxOrgJobs)
+	full.RetryAfter = 10
+	return full
 }
 
-func (w *Worker) work(ctx context.Context, a *Attempt) error {
-	if a.Failures >= maxFailures && !w.config.Persistent {
-		return failed("it was interrupted %d times; ask for it again", a.Failures)
-	}
-	return guard.Run(func() error { return w.config.Work(ctx, a) })
+func (j *Job) action(verb string, details map[string]string) audit.Action {
+	return audit.Action{Name: j.Kind + "." + verb, EntityType: j.Kind, EntityID: j.ID, Details: details}
 }
 
-func failed(format string, args ...any) error {
-	return &refusal.Error{Kind: refusal.Failed, Code: "job_failed", Detail: fmt.Sprintf(format, args...)}
+// Get finds one of the caller's own jobs. Anyone else's is not found.
+func (q *Queue) Get(ctx context.Context, by audit.Actor, kind, id string) (Job, error) {
+	return pg.FetchRow[Job](ctx, q.db, pg.OneOrg(by.Org), noJob(kind), `SELECT `+jobColumns+` FROM jobs WHERE `+ownJob,
+		by.Org, requester(by), kind, pg.UUIDOrNull(id))
 }
 
-// settle saves how an attempt ended.
-func (w *Worker) settle(ctx context.Context, a *Attempt, outcome error, interrupted bool) error {
-	reason, refused := refusal.As(outcome)
-	switch {
-	case outcome == nil:
-		return a.store.CompleteJob(ctx, a.Job, a.progress(), w.config.Keep)
-	case interrupted || errors.Is(outcome, tenant.ErrJobLost):
-		return a.store.ReleaseJob(ctx, a.Job, 0)
-	case refused:
-		return a.store.FailJob(ctx, a.Job, reason.Detail, w.config.Keep)
+// List lists the caller's own jobs of a kind, newest first.
+func (q *Queue) List(ctx context.Context, by audit.Actor, kind string, page paging.Page) (*paging.List[Job], error) {
+	return q.list(ctx, pg.OneOrg(by.Org), page, `requester = $5 AND kind = $6`, requester(by), kind)
+}
+
+// list pages through those that meet a condition, whose arguments begin at $5.
+func (q *Queue) list(ctx context.Context, r pg.Reach, page paging.Page, condition string, args ...any) (*paging.List[Job], error) {
+	before, id, err := pg.ParseAgeCursor(page, time.UnixMicro(1<<56))
+	if err != nil {
+		return nil, err
 	}
-	slog.Warn("a job failed, and will be tried again", "kind", a.Kind, "id", a.ID, "error", outcome)
-	pause := min(time.Second<<min(a.Failures, maxFailures), maxPause)
-	a.Failures++
-	return a.store.ReleaseJob(ctx, a.Job, pause)
+	jobs, err := pg.FetchRows[Job](ctx, q.db, r, `
+		SELECT `+jobColumns+` FROM jobs
+		WHERE org = $1 AND (created_at, id) < ($2, $3) AND `+condition+` AND `+unexpired+`
+		ORDER BY created_at DESC, id DESC LIMIT $4`, append([]any{r.Org, before, id, page.Size() + 1}, args...)...)
+	if err != nil {
+		return nil, err
+	}
+	return paging.NewList(page, jobs, func(j Job) string { return pg.AgeCursor(j.CreatedAt, j.ID) }), nil
+}
+
+// Delete stops one of the caller's own jobs, and has it expire at once. Its
+// file may be too large to delete within a call, and is left to sweep.
+func (q *Queue) Delete(ctx context.Context, by audit.Actor, kind, id string) error {
+	return audit.NewLog(q.db).Change(ctx, by, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
+		j, err := pg.OneRow[Job](ctx, tx, noJob(kind), `
+			UPDATE jobs SET status = 'failed', finished_at = now(), expires_at = now() WHERE `+ownJob+`
+			RETURNING `+jobColumns, by.Org, requester(by), kind, pg.UUIDOrNull(id))
+		return j.action("delete", nil), err
+	})
+}
+
+// Discard has all of an organization's finished jobs of a kind expire at
+// once, and a running one start again. So no file that can be fetched afterwards
+// holds what was read before.
+func (q *Queue) Discard(ctx context.Context, org uint32, kind string) error {
+	return pg.Failure("discard jobs", q.db.Send(ctx, pg.OneOrg(org), func(b *pgx.Batch) {
+		// In this order, a job that finishes meanwhile is caught by the second.
+		b.Queue(`UPDATE jobs SET `+backToPending+`, due_at = now() WHERE org = $1 AND kind = $2 AND status = 'running'`, org, kind)
+		b.Queue(`UPDATE jobs SET expires_at = now() WHERE org = $1 AND kind = $2 AND expires_at > now()`, org, kind)
+	}))
+}
+
+// AuditDownload records that the caller fetches a job's file.
+func (q *Queue) AuditDownload(ctx context.Context, by audit.Actor, j *Job, details map[string]string) error {
+	return audit.NewLog(q.db).Change(ctx, by, func(context.Context, pgx.Tx) (audit.Action, error) { return j.action("download", details), nil })
+}
+
+// DeleteExpired deletes an organization's, with their files, without waiting for sweep.
+func (q *Queue) DeleteExpired(ctx context.Context, org uint32) error {
+	return pg.Failure("delete expired jobs", q.db.TransactLong(ctx, pg.OneOrg(org), func(ctx context.Context, tx pgx.Tx) error {
+		var b pgx.Batch
+		b.Queue(`DELETE FROM jobs WHERE org = $1 AND expires_at <= now()`, org)
+		b.Queue(`DELETE FROM job_chunks c USING jobs j WHERE j.org = $1 AND c.job = j.id AND (c.attempt < j.attempt OR j.status = 'pending')`, org)
+		return tx.SendBatch(ctx, &b).Close()
+	}))
 }

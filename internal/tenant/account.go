@@ -7,7 +7,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // Membership is an account's place in one organization.
@@ -46,23 +48,23 @@ func provedAccount(ctx context.Context, tx pgx.Tx, scope *Scope, signIn string, 
 
 // Memberships lists the organizations that a sign-in may be in, oldest membership first.
 func (s *Store) Memberships(ctx context.Context, scope *Scope, signIn string) (found []Membership, err error) {
-	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
 			SELECT o.id, o.name, m.id, (SELECT name FROM roles WHERE id = m.role_id)
 			FROM (`+proofSQL+`) proof
 			JOIN members m ON m.account_id = proof.account_id AND (m.id = $2 OR NOT proof.sso)
 			CROSS JOIN LATERAL (SELECT * FROM organizations WHERE num = m.org LIMIT 1) o
 			WHERE m.status <> 'deactivated' AND o.status <> 'suspended'
-			ORDER BY m.num`, signIn, scope.Member.ID).Query(collect(&found, pgx.RowToStructByPos[Membership]))
+			ORDER BY m.num`, signIn, scope.Member.ID).Query(pg.Collect(&found, pgx.RowToStructByPos[Membership]))
 	})
-	return found, failure("list an account's organizations", err)
+	return found, pg.Failure("list an account's organizations", err)
 }
 
 // Switch moves a sign-in to another of its account's organizations, and makes next
 // its only unused refresh token. A new chain would let whoever copied a token stay
 // for good; this way, the owner's next refresh is a reuse, which ends it.
 func (s *Store) Switch(ctx context.Context, from *Scope, signIn, organizationID string, next Hash) (to *Scope, err error) {
-	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		account, err := provedAccount(ctx, tx, from, signIn, errSSOSwitch)
 		if err != nil {
 			return err
@@ -83,28 +85,28 @@ func (s *Store) Switch(ctx context.Context, from *Scope, signIn, organizationID 
 		// Neither organization learns of the other.
 		return auditOwn(ctx, tx, to, "auth.login", map[string]string{"method": "switch"})
 	})
-	return to, failure("switch organizations", err)
+	return to, pg.Failure("switch organizations", err)
 }
 
 // AccountOf returns the account whose password began a sign-in.
 func (s *Store) AccountOf(ctx context.Context, scope *Scope, signIn string) (a Account, err error) {
-	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		if a.ID, err = provedAccount(ctx, tx, scope, signIn, errNoPassword); err != nil {
 			return err
 		}
 		return tx.QueryRow(ctx, `SELECT email, coalesce(password_hash, '') FROM accounts WHERE id = $1`, a.ID).Scan(&a.Email, &a.PasswordHash)
 	})
-	return a, failure("look up an account", err)
+	return a, pg.Failure("look up an account", err)
 }
 
 // ChangePassword replaces the password that a has, and ends all its sign-ins but one.
 func (s *Store) ChangePassword(ctx context.Context, scope *Scope, signIn string, a Account, newHash string) error {
-	return failure("change a password", s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	return pg.Failure("change a password", s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		members, err := setPassword(ctx, tx, a, newHash, signIn)
 		for _, m := range members {
 			ctx := ctx
 			if m.Org.Num != scope.Org.Num {
-				ctx = WithAddress(ctx, netip.Addr{}) // where they are is not another organization's business
+				ctx = audit.WithAddress(ctx, netip.Addr{}) // where they are is not another organization's business
 			}
 			if err := auditOwn(ctx, tx, m, "password.change", nil); err != nil {
 				return err
@@ -118,13 +120,13 @@ func (s *Store) ChangePassword(ctx context.Context, scope *Scope, signIn string,
 // to single sign-on, which whoever had the account may have made. It returns all that
 // the password opens.
 func (s *Store) ResetPassword(ctx context.Context, a Account, newHash string) (opens []Membership, err error) {
-	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		members, err := setPassword(ctx, tx, a, newHash, "")
 		if err != nil {
 			return err
 		}
 		for _, m := range members {
-			if m.usable() == nil {
+			if m.Usable() == nil {
 				opens = append(opens, Membership{m.Org.ID, m.Org.Name, m.Member.ID, m.Member.Role})
 			}
 			if err := auditAbout(ctx, tx, m, "password.reset", nil); err != nil {
@@ -134,7 +136,7 @@ func (s *Store) ResetPassword(ctx context.Context, a Account, newHash string) (o
 		_, err = unlink(ctx, tx, a.ID)
 		return err
 	})
-	return opens, failure("reset a password", err)
+	return opens, pg.Failure("reset a password", err)
 }
 
 // setPassword returns the account's members.

@@ -3,8 +3,10 @@ package tenant
 import (
 	"context"
 
+	"sluice/internal/audit"
 	"sluice/internal/event"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // maxAliases bounds what each of a member's cached credentials holds.
@@ -12,17 +14,17 @@ const maxAliases = 100
 
 // AddAlias lets events name a member by another folded name.
 func (s *Store) AddAlias(ctx context.Context, scope *Scope, id, alias string) (user *User, err error) {
-	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (Action, error) {
+	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		p, err := c.subordinate(ctx, id)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		added, err := c.claimAlias(ctx, p, alias)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		if user, err = c.changedUser(ctx, id); !added {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		return userAction("user.alias_add", p, map[string]string{"alias": alias}), err
 	})
@@ -59,7 +61,7 @@ func (c peopleChange) claimAlias(ctx context.Context, p *person, alias string) (
 // event, a member's id comes first.
 func (c peopleChange) named(ctx context.Context, alias string) (id string, err error) {
 	var asID *string
-	if isUUID(alias) {
+	if pg.IsUUID(alias) {
 		asID = &alias
 	}
 	err = c.QueryRow(ctx, `
@@ -72,17 +74,17 @@ func (c peopleChange) named(ctx context.Context, alias string) (id string, err e
 
 // RemoveAlias frees a folded name. Events already sent under it stay the member's.
 func (s *Store) RemoveAlias(ctx context.Context, scope *Scope, id, alias string) error {
-	return s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (Action, error) {
+	return s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		p, err := c.subordinate(ctx, id)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		// A freed name can be claimed, and with it the events still sent under it.
 		if err := c.mayRead(ctx, p); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		if alias == event.FoldName(p.Email) {
-			return Action{}, refusal.New(refusal.Conflict, "alias_is_email", "%q is this user's email; change the email first", alias)
+			return audit.Action{}, refusal.New(refusal.Conflict, "alias_is_email", "%q is this user's email; change the email first", alias)
 		}
 		tag, err := c.Exec(ctx, `DELETE FROM aliases WHERE org = $1 AND name = $2 AND member = $3`, c.org, alias, p.Num)
 		if err == nil && tag.RowsAffected() == 0 {

@@ -8,7 +8,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // authority is what a member or a role holds.
@@ -64,7 +66,7 @@ const personSQL = `
 	FOR UPDATE OF m`
 
 func lockPerson(ctx context.Context, tx pgx.Tx, org uint32, id string) (*person, error) {
-	if !isUUID(id) {
+	if !pg.IsUUID(id) {
 		return nil, notFound("user")
 	}
 	p := new(person)
@@ -89,24 +91,24 @@ type peopleChange struct {
 
 // changePeople is change under the organization's lock, for a caller who still
 // has the permission once they hold it.
-func (s *Store) changePeople(ctx context.Context, scope *Scope, permission string, run func(context.Context, peopleChange) (Action, error)) error {
+func (s *Store) changePeople(ctx context.Context, scope *Scope, permission string, run func(context.Context, peopleChange) (audit.Action, error)) error {
 	if err := scope.Require(permission); err != nil {
 		return err
 	}
-	return s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (Action, error) {
+	return s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
 		if _, err := tx.Exec(ctx, peopleLockSQL, scope.Org.Num); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		actor, err := lockPerson(ctx, tx, scope.Org.Num, scope.Member.ID)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		current := Scope{Kind: Token, Org: scope.Org, Member: &actor.Member}
-		if err := current.usable(); err != nil {
-			return Action{}, err
+		if err := current.Usable(); err != nil {
+			return audit.Action{}, err
 		}
 		if err := current.Require(permission); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		return run(ctx, peopleChange{tx, scope.Org.Num, actor})
 	})

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"sluice/internal/lib/paging"
+	"sluice/internal/store/pg"
 )
 
 // namePlace is a place in a list that is ordered by lower-case name, then id.
@@ -21,8 +22,8 @@ func namePlaceOf(page paging.Page) (namePlace, error) {
 	}
 	text, err := base64.RawURLEncoding.DecodeString(page.Cursor)
 	id, name, _ := strings.Cut(string(text), " ")
-	if err != nil || !isUUID(id) || !isText(name) {
-		return namePlace{}, foreignCursor(page)
+	if err != nil || !pg.IsUUID(id) || !pg.IsText(name) {
+		return namePlace{}, page.BadCursor()
 	}
 	return namePlace{id, name}, nil
 }

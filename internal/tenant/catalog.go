@@ -9,8 +9,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/catalog"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 const maxOwnTools = 500
@@ -34,9 +36,9 @@ func scanTools(rows pgx.Rows, into map[uint32][]catalog.Entry) error {
 	return rows.Err()
 }
 
-func (s *Store) storedTools(ctx context.Context, r reach, orgs []uint32) (map[uint32][]catalog.Entry, error) {
+func (s *Store) storedTools(ctx context.Context, r pg.Reach, orgs []uint32) (map[uint32][]catalog.Entry, error) {
 	stored := map[uint32][]catalog.Entry{}
-	return stored, failure("read the catalog", s.send(ctx, r, func(b *pgx.Batch) {
+	return stored, pg.Failure("read the catalog", s.DB.Send(ctx, r, func(b *pgx.Batch) {
 		b.Queue(toolsSQL, orgs).Query(func(rows pgx.Rows) error { return scanTools(rows, stored) })
 	}))
 }
@@ -84,16 +86,16 @@ type catalogChange struct {
 	tools []catalog.Entry
 }
 
-func (s *Store) changeCatalog(ctx context.Context, scope *Scope, run func(context.Context, catalogChange) (Action, error)) error {
-	return s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (Action, error) {
+func (s *Store) changeCatalog(ctx context.Context, scope *Scope, run func(context.Context, catalogChange) (audit.Action, error)) error {
+	return s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
 		org := scope.Org.Num
 		if _, err := tx.Exec(ctx, `SELECT pg_advisory_xact_lock(x'546f6f6c'::integer, $1)`, org); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		stored := map[uint32][]catalog.Entry{}
 		rows, _ := tx.Query(ctx, toolsSQL, []uint32{org}) // rows carries the error
 		if err := scanTools(rows, stored); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		return run(ctx, catalogChange{tx, org, catalog.Entries(stored[org])})
 	})
@@ -102,14 +104,14 @@ func (s *Store) changeCatalog(ctx context.Context, scope *Scope, run func(contex
 // CreateTool stores a new tool as fill changes it. If a built-in tool has the
 // name, fill gets that one.
 func (s *Store) CreateTool(ctx context.Context, scope *Scope, name string, fill func(*catalog.Entry) error) (e catalog.Entry, err error) {
-	err = s.changeCatalog(ctx, scope, func(ctx context.Context, c catalogChange) (Action, error) {
+	err = s.changeCatalog(ctx, scope, func(ctx context.Context, c catalogChange) (audit.Action, error) {
 		before, err := c.toolToFill(ctx, name)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		e = before
 		if err := fill(&e); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		a, err := c.save(ctx, &before, &e)
 		if !e.Builtin {
@@ -140,10 +142,10 @@ func (c catalogChange) toolToFill(ctx context.Context, name string) (catalog.Ent
 
 // UpdateTool stores a tool as alter changes it. alter must replace a list, not write to it.
 func (s *Store) UpdateTool(ctx context.Context, scope *Scope, id string, alter func(*catalog.Entry)) (e catalog.Entry, err error) {
-	err = s.changeCatalog(ctx, scope, func(ctx context.Context, c catalogChange) (Action, error) {
+	err = s.changeCatalog(ctx, scope, func(ctx context.Context, c catalogChange) (audit.Action, error) {
 		before, err := toolByID(c.tools, id)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		e = before
 		alter(&e)
@@ -154,22 +156,22 @@ func (s *Store) UpdateTool(ctx context.Context, scope *Scope, id string, alter f
 
 // DeleteTool forgets what the organization has stored of a tool.
 func (s *Store) DeleteTool(ctx context.Context, scope *Scope, id string) error {
-	return s.changeCatalog(ctx, scope, func(ctx context.Context, c catalogChange) (Action, error) {
+	return s.changeCatalog(ctx, scope, func(ctx context.Context, c catalogChange) (audit.Action, error) {
 		e, err := toolByID(c.tools, id)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		if _, err := c.Exec(ctx, `DELETE FROM tools WHERE org = $1 AND id = $2`, c.org, e.ID); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
-		return Action{Name: "tool.delete", EntityType: "tool", EntityID: e.ID, Details: map[string]string{"name": e.Name}}, c.relabel(ctx)
+		return audit.Action{Name: "tool.delete", EntityType: "tool", EntityID: e.ID, Details: map[string]string{"name": e.Name}}, c.relabel(ctx)
 	})
 }
 
 // save stores e, and has history relabelled if it matches otherwise than before.
-func (c catalogChange) save(ctx context.Context, before, e *catalog.Entry) (Action, error) {
+func (c catalogChange) save(ctx context.Context, before, e *catalog.Entry) (audit.Action, error) {
 	if field, value, other := e.Clash(c.tools); field != "" {
-		return Action{}, refusal.New(refusal.Conflict, field+"_taken", "the %s %q already belongs to the tool %q; change that one", field, value, other)
+		return audit.Action{}, refusal.New(refusal.Conflict, field+"_taken", "the %s %q already belongs to the tool %q; change that one", field, value, other)
 	}
 	// A built-in tool that is not overridden keeps following Sluice's definition.
 	stored := e.Tool

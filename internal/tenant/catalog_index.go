@@ -6,6 +6,7 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"sluice/internal/catalog"
+	"sluice/internal/store/pg"
 )
 
 // indexedCatalogs are by version. Each version is random, so Stores can share them.
@@ -25,11 +26,11 @@ func (s *Store) attachCatalogs(ctx context.Context, orgs map[uint32]*Org, versio
 	if len(missing) == 0 {
 		return nil
 	}
-	stored, err := s.storedTools(ctx, allOrgs, missing)
+	stored, err := s.storedTools(ctx, pg.AllOrgs, missing)
 	if err != nil {
 		return err
 	}
-	prices, err := s.storedPrices(ctx, allOrgs, missing)
+	prices, err := s.storedPrices(ctx, pg.AllOrgs, missing)
 	if err != nil {
 		return err
 	}

@@ -4,16 +4,18 @@ import (
 	"testing"
 
 	"sluice/internal/catalog"
+	"sluice/internal/testbed"
+	"sluice/internal/testbed/pgtest"
 )
 
 func TestCatalogIsIndexedAgainOnlyWhenWhatMatchesChanges(t *testing.T) {
-	scope := newOrg(t, shared).admin
+	scope := newOrg(t, shared()).admin
 	after := func(alter func(*catalog.Entry)) *catalog.Catalog {
 		t.Helper()
-		_, err := shared.UpdateTool(t.Context(), scope, "claude", alter)
-		check(t, err)
-		orgs, err := shared.OrgsByNum(t.Context(), []uint32{scope.Org.Num})
-		check(t, err)
+		_, err := shared().UpdateTool(t.Context(), scope, "claude", alter)
+		testbed.Must(t, err)
+		orgs, err := shared().OrgsByNum(t.Context(), []uint32{scope.Org.Num})
+		testbed.Must(t, err)
 		return orgs[scope.Org.Num].Catalog
 	}
 	if after(func(e *catalog.Entry) { e.Approved = catalog.Approved }) != catalog.Builtin() {
@@ -29,11 +31,11 @@ func TestCatalogIsIndexedAgainOnlyWhenWhatMatchesChanges(t *testing.T) {
 }
 
 func TestRelabellingReportsItsProgress(t *testing.T) {
-	scope := newOrg(t, shared).admin
-	_, err := shared.UpdateTool(t.Context(), scope, "claude", func(e *catalog.Entry) { e.Disabled = true })
-	check(t, err)
-	exec(t, shared, `UPDATE rebuilds SET before = 1772442000 WHERE org = $1`, scope.Org.Num)
-	got, err := shared.Relabelling(t.Context(), scope)
+	scope := newOrg(t, shared()).admin
+	_, err := shared().UpdateTool(t.Context(), scope, "claude", func(e *catalog.Entry) { e.Disabled = true })
+	testbed.Must(t, err)
+	pgtest.Exec(t, pgtest.Shared, `UPDATE rebuilds SET before = 1772442000 WHERE org = $1`, scope.Org.Num)
+	got, err := shared().Relabelling(t.Context(), scope)
 	if err != nil || !got.UnderWay || got.ReachedBack == nil || got.ReachedBack.Unix() != 1772442000 {
 		t.Errorf("got %+v, %v; want it under way at 1772442000", got, err)
 	}

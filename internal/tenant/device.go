@@ -7,7 +7,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
+	"sluice/internal/event"
 	"sluice/internal/lib/paging"
+	"sluice/internal/store/pg"
 )
 
 // Device describes a device to register. Only Name is required.
@@ -19,7 +22,7 @@ type Device struct {
 // only key. A fingerprint that the member already has there keeps its device, and
 // puts it back in service if it was revoked.
 func (s *Store) RegisterDevice(ctx context.Context, scope *Scope, member uint32, d Device, key Key) (id string, replaced bool, err error) {
-	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (Action, error) {
+	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
 		// The row stays locked, so of two registrations only the later key survives.
 		var owner string
 		err := tx.QueryRow(ctx, `
@@ -33,7 +36,7 @@ func (s *Store) RegisterDevice(ctx context.Context, scope *Scope, member uint32,
 			RETURNING id, (SELECT m.id FROM members m WHERE m.org = $1 AND m.num = $3)`,
 			scope.Org.Num, scope.Project, member, d.Name, d.Type, d.AgentVersion, d.Fingerprint).Scan(&id, &owner)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		err = tx.QueryRow(ctx, `
 			WITH replaced AS (DELETE FROM keys WHERE org = $1 AND device = $4 RETURNING id)
@@ -41,7 +44,7 @@ func (s *Store) RegisterDevice(ctx context.Context, scope *Scope, member uint32,
 			VALUES ($1, $2, 'device', $3, $4, $5, $6, $7)
 			RETURNING EXISTS (SELECT FROM replaced)`,
 			scope.Org.Num, scope.Project, member, id, d.Name, key.Prefix, key.Hash[:]).Scan(&replaced)
-		return Action{Name: "device.register", EntityType: "device", EntityID: id, Subject: owner,
+		return audit.Action{Name: "device.register", EntityType: "device", EntityID: id, Subject: owner,
 			Details: map[string]string{"name": d.Name, "prefix": key.Prefix}}, err
 	})
 	return id, replaced, err
@@ -100,15 +103,15 @@ type DeviceQuery struct {
 // Devices lists the organization's devices, in the order of their ids.
 func (s *Store) Devices(ctx context.Context, scope *Scope, q DeviceQuery, page paging.Page) (*paging.List[DeviceInfo], error) {
 	after, err := base64.RawURLEncoding.DecodeString(page.Cursor)
-	if err != nil || !isName(after) {
-		return nil, foreignCursor(page)
+	if err != nil || len(after) > event.MaxNameBytes || !pg.IsText(string(after)) {
+		return nil, page.BadCursor()
 	}
 	// Two statements, so that each has a cached plan with the index that suits it.
 	owners := `$8::bigint[] IS NULL`
 	if q.Members != nil {
 		owners = `d.member = ANY($8::bigint[])`
 	}
-	items, err := fetchRows[DeviceInfo](ctx, s, scope.reach(), deviceInfoSQL+`
+	items, err := pg.FetchRows[DeviceInfo](ctx, s.DB, scope.reach(), deviceInfoSQL+`
 		WHERE d.org = $1 AND d.id > $2 AND $3 IN (0, d.project) AND d.registered = coalesce($4, d.registered)
 		  AND strpos(lower(d.name), lower($5)) > 0 AND lower($6) IN ('', lower(d.type))
 		  AND lower($7) IN ('', lower(`+deviceStatusSQL+`)) AND `+owners+`
@@ -122,10 +125,10 @@ func (s *Store) Devices(ctx context.Context, scope *Scope, q DeviceQuery, page p
 
 // DeviceByID finds one of the organization's devices. Any other id gets a 404.
 func (s *Store) DeviceByID(ctx context.Context, scope *Scope, id string) (DeviceInfo, error) {
-	if !isText(id) {
+	if !pg.IsText(id) {
 		return DeviceInfo{}, ErrNoDevice
 	}
-	return fetchRow[DeviceInfo](ctx, s, scope.reach(), ErrNoDevice, deviceByIDSQL, scope.Org.Num, id)
+	return pg.FetchRow[DeviceInfo](ctx, s.DB, scope.reach(), ErrNoDevice, deviceByIDSQL, scope.Org.Num, id)
 }
 
 // DeviceSettings are what may be changed of a device. Nil leaves one as it is.
@@ -137,7 +140,7 @@ type DeviceSettings struct {
 
 // UpdateDevice stores settings that have been validated, for an id from DeviceByID.
 func (s *Store) UpdateDevice(ctx context.Context, scope *Scope, id string, in DeviceSettings) (DeviceInfo, error) {
-	return s.changeDevice(ctx, scope, id, func(ctx context.Context, tx pgx.Tx, d *DeviceInfo) (Action, error) {
+	return s.changeDevice(ctx, scope, id, func(ctx context.Context, tx pgx.Tx, d *DeviceInfo) (audit.Action, error) {
 		e := edits{}
 		edit(e, "name", &d.Name, in.Name)
 		edit(e, "type", &d.Type, in.Type)
@@ -153,24 +156,24 @@ func (s *Store) UpdateDevice(ctx context.Context, scope *Scope, id string, in De
 // RevokeDevice ends the key of a device, for an id from DeviceByID. One that is not
 // registered has no key, and is forgotten until an event names it again.
 func (s *Store) RevokeDevice(ctx context.Context, scope *Scope, id string) error {
-	_, err := s.changeDevice(ctx, scope, id, func(ctx context.Context, tx pgx.Tx, d *DeviceInfo) (Action, error) {
+	_, err := s.changeDevice(ctx, scope, id, func(ctx context.Context, tx pgx.Tx, d *DeviceInfo) (audit.Action, error) {
 		if d.RevokedAt != nil {
-			return Action{}, nil
+			return audit.Action{}, nil
 		}
 		name, sql := "device.revoke", `UPDATE keys SET revoked_at = now() WHERE org = $1 AND device = $2`
 		if !d.Registered {
 			name, sql = "device.forget", `DELETE FROM devices WHERE org = $1 AND id = $2`
 		}
 		_, err := tx.Exec(ctx, sql, scope.Org.Num, d.ID)
-		return Action{Name: name, EntityType: "device", EntityID: d.ID, Details: map[string]string{"name": d.Name}}, err
+		return audit.Action{Name: name, EntityType: "device", EntityID: d.ID, Details: map[string]string{"name": d.Name}}, err
 	})
 	return err
 }
 
-func (s *Store) changeDevice(ctx context.Context, scope *Scope, id string, run func(context.Context, pgx.Tx, *DeviceInfo) (Action, error)) (d DeviceInfo, err error) {
-	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (Action, error) {
-		if d, err = oneRow[DeviceInfo](ctx, tx, ErrNoDevice, deviceByIDSQL+` FOR NO KEY UPDATE OF d`, scope.Org.Num, id); err != nil {
-			return Action{}, err
+func (s *Store) changeDevice(ctx context.Context, scope *Scope, id string, run func(context.Context, pgx.Tx, *DeviceInfo) (audit.Action, error)) (d DeviceInfo, err error) {
+	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
+		if d, err = pg.OneRow[DeviceInfo](ctx, tx, ErrNoDevice, deviceByIDSQL+` FOR NO KEY UPDATE OF d`, scope.Org.Num, id); err != nil {
+			return audit.Action{}, err
 		}
 		a, err := run(ctx, tx, &d)
 		if d.UserID != nil {

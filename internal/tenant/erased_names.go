@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/store/pg"
 )
 
 // An erased person's events may be sent again, under any name that was ever theirs.
@@ -43,7 +45,7 @@ const rememberErasedSQL = `
 // SettleErasedNames says when the newest event of an erased member began. Later
 // events under their names are then taken for someone new. It may be repeated.
 func (s *Store) SettleErasedNames(ctx context.Context, org, member uint32, newest time.Time) error {
-	return failure("record when an erased member was last heard of", s.transactWithin(ctx, choreTimeout, reach{org: org}, func(ctx context.Context, tx pgx.Tx) error {
+	return pg.Failure("record when an erased member was last heard of", s.DB.TransactLong(ctx, pg.OneOrg(org), func(ctx context.Context, tx pgx.Tx) error {
 		var b pgx.Batch
 		// Collectors cache the time with whoever has been given one of the names since.
 		b.Queue(`

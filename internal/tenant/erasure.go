@@ -2,12 +2,16 @@ package tenant
 
 import (
 	"context"
+	"encoding/json"
 	"net/netip"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
+	"sluice/internal/job"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // ErasureVersion is that of an Erasure.
@@ -21,7 +25,7 @@ const (
 	OfEvents       = "events"
 )
 
-// Erasure is the input of an ErasureJob. Once that has completed, only Version,
+// Erasure is the input of a job of the kind job.KindErasure. Once that has completed, only Version,
 // What and the dates remain.
 type Erasure struct {
 	Version int    `json:"version"`
@@ -50,8 +54,8 @@ const identitySQL = `
 
 // EraseUser deletes a member at once, with their devices, keys and sign-ins, and
 // their account unless it belongs elsewhere too. The job deletes the rest.
-func (s *Store) EraseUser(ctx context.Context, scope *Scope, id string) (j Job, err error) {
-	err = s.changePeople(ctx, scope, ManageData, func(ctx context.Context, c peopleChange) (a Action, err error) {
+func (s *Store) EraseUser(ctx context.Context, scope *Scope, id string) (j job.Job, err error) {
+	err = s.changePeople(ctx, scope, ManageData, func(ctx context.Context, c peopleChange) (a audit.Action, err error) {
 		p, err := c.subordinate(ctx, id)
 		if err != nil {
 			return a, err
@@ -92,7 +96,7 @@ func deleteMembers(ctx context.Context, tx pgx.Tx, org, member uint32) error {
 		SELECT id::text FROM accounts
 		WHERE id = ANY(ARRAY(SELECT account_id FROM members WHERE org = $1 AND $2 IN (0, num)))
 		   OR email = ANY(ARRAY(SELECT name COLLATE "default" FROM aliases WHERE org = $1 AND $2 IN (0, member)))
-		ORDER BY id FOR UPDATE`, org, member).Query(collect(&accounts, pgx.RowTo[string]))
+		ORDER BY id FOR UPDATE`, org, member).Query(pg.Collect(&accounts, pgx.RowTo[string]))
 	b.Queue(`DELETE FROM members WHERE org = $1 AND $2 IN (0, num)`, org, member)
 	if err := tx.SendBatch(ctx, &b).Close(); err != nil {
 		return err
@@ -105,8 +109,8 @@ func deleteMembers(ctx context.Context, tx pgx.Tx, org, member uint32) error {
 
 // DeleteEvents queues the deletion of a device's events, or else those of the
 // member with that id. e has the range, and maybe a project.
-func (s *Store) DeleteEvents(ctx context.Context, scope *Scope, userID string, device *DeviceInfo, e Erasure) (j Job, err error) {
-	err = s.changePeople(ctx, scope, ManageData, func(ctx context.Context, c peopleChange) (a Action, err error) {
+func (s *Store) DeleteEvents(ctx context.Context, scope *Scope, userID string, device *DeviceInfo, e Erasure) (j job.Job, err error) {
+	err = s.changePeople(ctx, scope, ManageData, func(ctx context.Context, c peopleChange) (a audit.Action, err error) {
 		e.What, e.Org = OfEvents, c.org
 		if device != nil {
 			if e.Device = device.ID; device.UserID != nil {
@@ -145,7 +149,7 @@ var (
 )
 
 // unfinishedErasureSQL selects the jobs that have yet to delete what their input names.
-const unfinishedErasureSQL = `SELECT FROM jobs WHERE kind = '` + ErasureJob + `' AND finished_at IS NULL`
+const unfinishedErasureSQL = `SELECT FROM jobs WHERE kind = '` + job.KindErasure + `' AND finished_at IS NULL`
 
 // refuseDeletedProject gives a 409 if the project's deletion has been queued.
 func refuseDeletedProject(ctx context.Context, tx pgx.Tx, project uint32) error {
@@ -159,13 +163,13 @@ func refuseDeletedProject(ctx context.Context, tx pgx.Tx, project uint32) error 
 }
 
 // DeleteProject queues the deletion of a project, with its keys, devices and events.
-func (s *Store) DeleteProject(ctx context.Context, scope *Scope, id string) (j Job, err error) {
-	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (a Action, err error) {
-		p, err := oneRow[struct {
+func (s *Store) DeleteProject(ctx context.Context, scope *Scope, id string) (j job.Job, err error) {
+	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (a audit.Action, err error) {
+		p, err := pg.OneRow[struct {
 			ID, Name  string
 			Num       uint32
 			IsDefault bool
-		}](ctx, tx, notFound("project"), `SELECT id, name, num, is_default FROM projects WHERE org = $1 AND id = $2`, scope.Org.Num, uuidOrNull(id))
+		}](ctx, tx, notFound("project"), `SELECT id, name, num, is_default FROM projects WHERE org = $1 AND id = $2`, scope.Org.Num, pg.UUIDOrNull(id))
 		if err != nil {
 			return a, err
 		}
@@ -178,16 +182,16 @@ func (s *Store) DeleteProject(ctx context.Context, scope *Scope, id string) (j J
 			return a, err
 		}
 		j, _, err = queueErasure(ctx, tx, scope.Org.Num, Erasure{What: OfProject, Org: scope.Org.Num, Project: p.Num})
-		return Action{Name: "project.delete", EntityType: "project", EntityID: p.ID, Details: map[string]string{"name": p.Name, "jobId": j.ID}}, err
+		return audit.Action{Name: "project.delete", EntityType: "project", EntityID: p.ID, Details: map[string]string{"name": p.Name, "jobId": j.ID}}, err
 	})
 	return j, err
 }
 
 // DeleteOrganization suspends an organization at once, and queues its deletion. It
 // is the caller's own, unless they are a SuperAdmin.
-func (s *Store) DeleteOrganization(ctx context.Context, by *Scope, id string) (j Job, err error) {
-	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (a Action, err error) {
-		o, err := oneRow[Organization](ctx, tx, errNoOrganization, lockOrganizationSQL, uuidOrNull(id))
+func (s *Store) DeleteOrganization(ctx context.Context, by *Scope, id string) (j job.Job, err error) {
+	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (a audit.Action, err error) {
+		o, err := pg.OneRow[Organization](ctx, tx, errNoOrganization, lockOrganizationSQL, pg.UUIDOrNull(id))
 		if err != nil {
 			return a, err
 		}
@@ -200,13 +204,13 @@ func (s *Store) DeleteOrganization(ctx context.Context, by *Scope, id string) (j
 		if j, _, err = queueErasure(ctx, tx, 0, Erasure{What: OfOrganization, Org: o.Num}); err != nil {
 			return a, err
 		}
-		a = Action{Name: "organization.delete", EntityType: "organization", EntityID: o.ID, Details: map[string]string{"jobId": j.ID}}
+		a = audit.Action{Name: "organization.delete", EntityType: "organization", EntityID: o.ID, Details: map[string]string{"jobId": j.ID}}
 		other := a
-		other.EntityType = otherOrganization
+		other.EntityType = audit.OtherOrganization
 		if o.Num != by.Org.Num {
 			return other, nil
 		}
-		return a, auditInstallation(WithAddress(ctx, netip.Addr{}), tx, other)
+		return a, audit.RecordForInstallation(audit.WithAddress(ctx, netip.Addr{}), tx, other)
 	})
 	return j, err
 }
@@ -214,7 +218,7 @@ func (s *Store) DeleteOrganization(ctx context.Context, by *Scope, id string) (j
 // Erase deletes what Postgres still holds of a user, a project or an organization.
 // Entries of the audit log stay, without their details. It may be repeated.
 func (s *Store) Erase(ctx context.Context, e Erasure) error {
-	return failure("erase in Postgres", s.transactWithin(ctx, choreTimeout, reach{org: e.Org}, func(ctx context.Context, tx pgx.Tx) error {
+	return pg.Failure("erase in Postgres", s.DB.TransactLong(ctx, pg.OneOrg(e.Org), func(ctx context.Context, tx pgx.Tx) error {
 		var b pgx.Batch
 		switch e.What {
 		case OfUser:
@@ -236,7 +240,7 @@ func (s *Store) Erase(ctx context.Context, e Erasure) error {
 // EraseDevices is for the devices that an erased member's events named, and that
 // were not yet, or no longer, listed as theirs. One that is someone else's stays.
 func (s *Store) EraseDevices(ctx context.Context, org uint32, ids []string, at time.Time) error {
-	return failure("erase devices", s.transactWithin(ctx, choreTimeout, reach{org: org}, func(ctx context.Context, tx pgx.Tx) error {
+	return pg.Failure("erase devices", s.DB.TransactLong(ctx, pg.OneOrg(org), func(ctx context.Context, tx pgx.Tx) error {
 		var b pgx.Batch
 		b.Queue(`
 			INSERT INTO erased_names AS e (org, hash, at)
@@ -247,20 +251,13 @@ func (s *Store) EraseDevices(ctx context.Context, org uint32, ids []string, at t
 	}))
 }
 
-// DeleteExpiredJobs deletes an organization's, with their files, without waiting for SweepJobs.
-func (s *Store) DeleteExpiredJobs(ctx context.Context, org uint32) error {
-	return failure("delete expired jobs", s.transactWithin(ctx, choreTimeout, reach{org: org}, func(ctx context.Context, tx pgx.Tx) error {
-		var b pgx.Batch
-		b.Queue(`DELETE FROM jobs WHERE org = $1 AND expires_at <= now()`, org)
-		b.Queue(`DELETE FROM job_chunks c USING jobs j WHERE j.org = $1 AND c.job = j.id AND (c.attempt < j.attempt OR j.status = 'pending')`, org)
-		return tx.SendBatch(ctx, &b).Close()
-	}))
-}
-
-// Vacuum frees the rows that have been deleted from the tables that tell of people.
-func (s *Store) Vacuum(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, choreTimeout)
-	defer cancel()
-	_, err := s.pool.Exec(ctx, `VACUUM (INDEX_CLEANUP ON) organizations, accounts, identities, members, aliases, devices, keys, audit_details, jobs, job_chunks`)
-	return failure("vacuum Postgres", err)
+// queueErasure returns the job, and the action that tells of it.
+func queueErasure(ctx context.Context, tx pgx.Tx, org uint32, e Erasure) (job.Job, audit.Action, error) {
+	e.Version = ErasureVersion
+	input, err := json.Marshal(e)
+	if err != nil {
+		return job.Job{}, audit.Action{}, err
+	}
+	j, err := job.Enqueue(ctx, tx, org, job.KindErasure, input, 0)
+	return j, audit.Action{EntityType: "job", EntityID: j.ID, Details: map[string]string{}}, err
 }

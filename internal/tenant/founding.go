@@ -3,12 +3,13 @@ package tenant
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // Founding is a new organization with its first admin. Its text has been validated.
@@ -34,7 +35,7 @@ var errSetupToken = refusal.New(refusal.Forbidden, "invalid_setup_token", "setup
 
 // CreateOrganization makes all of f or none of it, and returns the admin's scope.
 func (s *Store) CreateOrganization(ctx context.Context, f Founding) (scope *Scope, err error) {
-	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		role := "admin"
 		if f.SetupToken != nil {
 			if err := useSetupToken(ctx, tx, *f.SetupToken); err != nil {
@@ -67,16 +68,16 @@ func (s *Store) CreateOrganization(ctx context.Context, f Founding) (scope *Scop
 		if _, err := tx.Exec(ctx, signInSQL, scope.Org.Num, scope.Member.Num, signInLifetime, f.RefreshToken[:]); err != nil {
 			return err
 		}
-		by := scope
+		by := scope.Actor()
 		if f.ByOperator {
-			by = nil
+			by = audit.Actor{Org: scope.Org.Num}
 		}
-		return audit(ctx, tx, scope.Org.Num, by, Action{
+		return audit.Record(ctx, tx, by, audit.Action{
 			Name: "organization.create", EntityType: "organization", EntityID: scope.Org.ID, Subject: scope.Member.ID,
 			Details: map[string]string{"name": f.OrganizationName, "email": f.Email, "role": scope.Member.Role},
 		})
 	})
-	return scope, failure("create an organization", err)
+	return scope, pg.Failure("create an organization", err)
 }
 
 const foundSQL = `
@@ -99,14 +100,6 @@ const foundSQL = `
 	)
 	SELECT id FROM member`
 
-// failure says what was being done, except in a problem, whose text is the caller's.
-func failure(doing string, err error) error {
-	if _, ok := refusal.As(err); ok || err == nil {
-		return err
-	}
-	return fmt.Errorf("%s: %w", doing, err)
-}
-
 const (
 	noSuperAdminSQL = `NOT EXISTS (SELECT FROM members WHERE role_id = (SELECT id FROM roles WHERE lower(name) = 'superadmin' AND org IS NULL))`
 	setupTokenSQL   = `SELECT EXISTS (SELECT FROM setup_tokens WHERE hash = $1)`
@@ -115,8 +108,8 @@ const (
 // AddSetupToken stores a set-up token, unless there is a SuperAdmin. Each process
 // prints its own, so the latest few all work until one of them is used.
 func (s *Store) AddSetupToken(ctx context.Context, token Hash) (added bool, err error) {
-	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
-		b.Queue(lockSQL, setupLock)
+	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
+		b.Queue(pg.LockSQL, pg.SetupLock)
 		b.Queue(`DELETE FROM setup_tokens WHERE hash IN (SELECT hash FROM setup_tokens ORDER BY created_at DESC OFFSET 15)`)
 		b.Queue(`INSERT INTO setup_tokens (hash) SELECT $1 WHERE `+noSuperAdminSQL, token[:]).
 			Exec(func(tag pgconn.CommandTag) error {
@@ -124,25 +117,25 @@ func (s *Store) AddSetupToken(ctx context.Context, token Hash) (added bool, err 
 				return nil
 			})
 	})
-	return added && err == nil, failure("store a set-up token", err)
+	return added && err == nil, pg.Failure("store a set-up token", err)
 }
 
 // CheckSetupToken gives a 403 unless the token is good. It does not use it up.
 func (s *Store) CheckSetupToken(ctx context.Context, token Hash) error {
 	var good bool
-	err := s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(setupTokenSQL, token[:]).QueryRow(func(row pgx.Row) error { return row.Scan(&good) })
 	})
 	if err == nil && !good {
 		return errSetupToken
 	}
-	return failure("check a set-up token", err)
+	return pg.Failure("check a set-up token", err)
 }
 
 func useSetupToken(ctx context.Context, tx pgx.Tx, token Hash) error {
 	var good bool
 	var b pgx.Batch
-	b.Queue(lockSQL, setupLock)
+	b.Queue(pg.LockSQL, pg.SetupLock)
 	b.Queue(setupTokenSQL+` AND `+noSuperAdminSQL, token[:]).QueryRow(func(row pgx.Row) error { return row.Scan(&good) })
 	b.Queue(`DELETE FROM setup_tokens`)
 	if err := tx.SendBatch(ctx, &b).Close(); err != nil {

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/store/pg"
 )
 
 // requestRebuild has the aggregator go through a member's history again, or with
@@ -42,11 +44,11 @@ type Rebuild struct {
 // NextRebuild returns the rebuild that has waited longest for its turn, or nil.
 func (s *Store) NextRebuild(ctx context.Context) (*Rebuild, error) {
 	var next []*Rebuild
-	err := s.send(ctx, allOrgs, func(b *pgx.Batch) {
-		b.Queue(`SELECT id, org, member, before FROM rebuilds ORDER BY turn LIMIT 1`).Query(collect(&next, pgx.RowToAddrOfStructByPos[Rebuild]))
+	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
+		b.Queue(`SELECT id, org, member, before FROM rebuilds ORDER BY turn LIMIT 1`).Query(pg.Collect(&next, pgx.RowToAddrOfStructByPos[Rebuild]))
 	})
 	if len(next) == 0 {
-		return nil, failure("look for history to rebuild", err)
+		return nil, pg.Failure("look for history to rebuild", err)
 	}
 	return next[0], nil
 }
@@ -54,7 +56,7 @@ func (s *Store) NextRebuild(ctx context.Context) (*Rebuild, error) {
 // AdvanceRebuild stores r's progress, unless it was started over meanwhile. With
 // a Before of 0 it is complete.
 func (s *Store) AdvanceRebuild(ctx context.Context, r *Rebuild) error {
-	return failure("record a rebuild's progress", s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	return pg.Failure("record a rebuild's progress", s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`UPDATE rebuilds SET before = $2, turn = now() WHERE id = $1`, r.ID, r.Before)
 		b.Queue(`DELETE FROM rebuilds WHERE id = $1 AND before = 0`, r.ID)
 	}))
@@ -70,7 +72,7 @@ type Relabelling struct {
 
 // Relabelling reports on the organization's.
 func (s *Store) Relabelling(ctx context.Context, scope *Scope) (r Relabelling, err error) {
-	found, err := fetchRows[Rebuild](ctx, s, scope.reach(), `SELECT id, org, member, before FROM rebuilds WHERE org = $1 AND member = 0`, scope.Org.Num)
+	found, err := pg.FetchRows[Rebuild](ctx, s.DB, scope.reach(), `SELECT id, org, member, before FROM rebuilds WHERE org = $1 AND member = 0`, scope.Org.Num)
 	if r.UnderWay = len(found) > 0; r.UnderWay && found[0].Before != math.MaxUint32 {
 		r.ReachedBack = new(time.Unix(int64(found[0].Before), 0).UTC())
 	}
@@ -80,7 +82,7 @@ func (s *Store) Relabelling(ctx context.Context, scope *Scope) (r Relabelling, e
 // Merged maps the numbers of the organizations' merged members to those who remain.
 func (s *Store) Merged(ctx context.Context, orgs []uint32) (map[uint32]uint32, error) {
 	merged := map[uint32]uint32{}
-	return merged, failure("look up merged members", s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	return merged, pg.Failure("look up merged members", s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`SELECT former, member FROM merged_members WHERE org = ANY($1::bigint[])`, orgs).Query(func(rows pgx.Rows) error {
 			var former, member uint32
 			_, err := pgx.ForEachRow(rows, []any{&former, &member}, func() error {
@@ -95,15 +97,15 @@ func (s *Store) Merged(ctx context.Context, orgs []uint32) (map[uint32]uint32, e
 // RebuildState tells whether any history waits to be rebuilt, and gives a number
 // that changes whenever a rebuild is asked for.
 func (s *Store) RebuildState(ctx context.Context) (waiting bool, asked int64, err error) {
-	err = s.asOwner(ctx, pgx.TxOptions{}, func(tx pgx.Tx) error {
+	err = s.DB.AsOwner(ctx, pgx.TxOptions{}, func(tx pgx.Tx) error {
 		return tx.QueryRow(ctx, `SELECT EXISTS (TABLE rebuilds), last_value + is_called::integer FROM rebuilds_id_seq`).Scan(&waiting, &asked)
 	})
-	return waiting, asked, failure("look for history to rebuild", err)
+	return waiting, asked, pg.Failure("look for history to rebuild", err)
 }
 
 // RebuildEverything has the aggregator go through all history again, merges included.
 func (s *Store) RebuildEverything(ctx context.Context) error {
-	return failure("ask for history to be rebuilt", s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	return pg.Failure("ask for history to be rebuilt", s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
 			INSERT INTO rebuilds (org, member) SELECT num, 0 FROM organizations UNION SELECT org, former FROM merged_members
 			ON CONFLICT (org, member) DO UPDATE SET id = excluded.id, before = excluded.before`)

@@ -9,8 +9,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/event"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // ssoLifetime is not extended by use, since only a new sign-in asks the provider
@@ -76,7 +78,7 @@ const (
 // and makes the account and its member if need be. It never looks for an account by address.
 func (s *Store) SignInIdentity(ctx context.Context, id Identity, refreshToken Hash) (scope *Scope, err error) {
 	refused := id.refusal()
-	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		c, p, err := findIdentity(ctx, tx, id)
 		if err != nil {
 			return err
@@ -99,7 +101,7 @@ func (s *Store) SignInIdentity(ctx context.Context, id Identity, refreshToken Ha
 		if scope, err = scopeOfMember(ctx, tx, c.org, p.Num); err != nil {
 			return err
 		}
-		if err := scope.usable(); err != nil {
+		if err := scope.Usable(); err != nil {
 			return err
 		}
 		var b pgx.Batch
@@ -114,7 +116,7 @@ func (s *Store) SignInIdentity(ctx context.Context, id Identity, refreshToken Ha
 	if err == nil && refused != nil {
 		return nil, refused
 	}
-	return scope, failure("sign in through the provider", err)
+	return scope, pg.Failure("sign in through the provider", err)
 }
 
 // findIdentity takes the organization's lock, and returns the identity's member or nil.
@@ -179,7 +181,7 @@ func (c peopleChange) turnAway(ctx context.Context, p *person, reason string) er
 	if err != nil || due.RowsAffected() == 0 {
 		return err
 	}
-	return audit(ctx, c, c.org, nil, userAction("auth.login_failed", p, map[string]string{"method": "sso", "reason": reason}))
+	return audit.Record(ctx, c, audit.Actor{Org: c.org}, userAction("auth.login_failed", p, map[string]string{"method": "sso", "reason": reason}))
 }
 
 // checkNewcomer says why an identity may not have a first member, if so.
@@ -261,7 +263,7 @@ func (c peopleChange) admit(ctx context.Context, id Identity) (*person, error) {
 	}
 	// p.account stays empty: a role that came without a login makes nobody the last Admin.
 	details := map[string]string{"issuer": id.Issuer, "subject": id.Subject, "address": id.Address}
-	return p, audit(ctx, c, c.org, nil, userAction("user.link", p, details))
+	return p, audit.Record(ctx, c, audit.Actor{Org: c.org}, userAction("user.link", p, details))
 }
 
 // holder finds or makes the member with an address, as an event that names it would.
@@ -307,7 +309,7 @@ func (c peopleChange) claimAddress(ctx context.Context, p *person, address strin
 	if err != nil || claimed.RowsAffected() == 0 {
 		return err
 	}
-	return audit(ctx, c, c.org, nil, userAction("user.update", p, map[string]string{"address": address, "method": "sso"}))
+	return audit.Record(ctx, c, audit.Actor{Org: c.org}, userAction("user.update", p, map[string]string{"address": address, "method": "sso"}))
 }
 
 // followGroups sets a member's role. The provider cannot make, or sign in as, a
@@ -331,13 +333,13 @@ func (c peopleChange) followGroups(ctx context.Context, p *person, id Identity) 
 	if _, last := refusal.As(err); last {
 		roleID, role, err = c.highestRole(ctx, []string{adminRole})
 	}
-	if err != nil || roleID == p.roleID {
+	if err != nil || roleID == p.RoleID {
 		return err
 	}
 	if _, err := c.Exec(ctx, `UPDATE members SET role_id = $3 WHERE org = $1 AND num = $2`, c.org, p.Num, roleID); err != nil {
 		return err
 	}
-	return audit(ctx, c, c.org, nil, userAction("user.update", p, map[string]string{"role": role, "method": "sso"}))
+	return audit.Record(ctx, c, audit.Actor{Org: c.org}, userAction("user.update", p, map[string]string{"role": role, "method": "sso"}))
 }
 
 func (c peopleChange) highestRole(ctx context.Context, names []string) (id, name string, err error) {

@@ -8,8 +8,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/event"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 const invitationLifetime = 7 * 24 * time.Hour
@@ -27,14 +29,14 @@ type Invitee struct {
 // who is created if need be. i's text has been validated. Accounts are not looked
 // at, so the answer tells nothing of other organizations.
 func (s *Store) Invite(ctx context.Context, scope *Scope, i Invitee, token Hash) (user *User, err error) {
-	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (Action, error) {
+	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		p, err := c.invitee(ctx, i.Email)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
-		role, err := c.grantable(ctx, cmp.Or(i.Role, p.roleID))
+		role, err := c.grantable(ctx, cmp.Or(i.Role, p.RoleID))
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		name := cmp.Or(i.Name, p.Name)
 		var b pgx.Batch
@@ -49,7 +51,7 @@ func (s *Store) Invite(ctx context.Context, scope *Scope, i Invitee, token Hash)
 			ON CONFLICT (org, member) DO UPDATE SET inviter = excluded.inviter, hash = excluded.hash, expires_at = excluded.expires_at`,
 			c.org, p.Num, c.actor.Num, token[:], invitationLifetime)
 		if err := c.SendBatch(ctx, &b).Close(); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		user, err = c.changedUser(ctx, p.ID)
 		return userAction("user.invite", p, map[string]string{"email": i.Email, "name": name, "role": role.Name}), err
@@ -116,7 +118,7 @@ type Invitation struct {
 // Invitation finds the invitation with that token, in any organization, or gives a 401.
 func (s *Store) Invitation(ctx context.Context, token Hash) (*Invitation, error) {
 	i := &Invitation{token: token}
-	err := s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
 			SELECT m.email, i.org, m.id, inviter.id
 			FROM invitations i
@@ -128,13 +130,13 @@ func (s *Store) Invitation(ctx context.Context, token Hash) (*Invitation, error)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return nil, errInviteToken
 	}
-	return i, failure("look up an invitation", err)
+	return i, pg.Failure("look up an invitation", err)
 }
 
 // Accept uses up an invitation, gives its member the login of an account that has
 // proved itself, and signs them in. An account without an ID is created.
 func (s *Store) Accept(ctx context.Context, i *Invitation, account Account, refreshToken Hash) (scope *Scope, err error) {
-	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		p, err := useInvitation(ctx, tx, i)
 		if err != nil {
 			return err
@@ -149,9 +151,9 @@ func (s *Store) Accept(ctx context.Context, i *Invitation, account Account, refr
 		if _, err := tx.Exec(ctx, signInSQL, i.org, p.Num, signInLifetime, refreshToken[:]); err != nil {
 			return err
 		}
-		return audit(ctx, tx, i.org, scope, userAction("user.accept", p, map[string]string{"role": p.Role}))
+		return audit.Record(ctx, tx, scope.Actor(), userAction("user.accept", p, map[string]string{"role": p.Role}))
 	})
-	return scope, failure("accept an invitation", err)
+	return scope, pg.Failure("accept an invitation", err)
 }
 
 // useInvitation returns the invited member. The inviter has seen the token and

@@ -9,7 +9,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/paging"
+	"sluice/internal/store/pg"
 )
 
 // Hash is the SHA-256 of a generated secret. The secret itself is never stored.
@@ -48,7 +50,7 @@ func (s *Store) Keys(ctx context.Context, scope *Scope, scopes []string, project
 	if slices.Contains(scopes, "device") {
 		kind = `true`
 	}
-	return listByAge(ctx, s, scope.reach(), page, func(k KeyInfo) (time.Time, string) { return k.CreatedAt, k.ID }, keyInfoSQL+`
+	return pg.ListByAge(ctx, s.DB, scope.reach(), page, func(k KeyInfo) (time.Time, string) { return k.CreatedAt, k.ID }, keyInfoSQL+`
 		WHERE k.org = $4 AND k.id = ANY(ARRAY(
 			SELECT id FROM keys
 			WHERE org = $4 AND `+kind+` AND scope = ANY($5) AND $6 IN (0, project) AND (created_at, id) > ($1, $2)
@@ -58,19 +60,19 @@ func (s *Store) Keys(ctx context.Context, scope *Scope, scopes []string, project
 
 // CreateKey stores an ingest or read key for one of the organization's projects.
 func (s *Store) CreateKey(ctx context.Context, scope *Scope, name, keyScope string, project uint32, key Key) (info KeyInfo, err error) {
-	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (Action, error) {
+	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
 		if err := refuseDeletedProject(ctx, tx, project); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		var id string
 		err := tx.QueryRow(ctx, `
 			INSERT INTO keys (org, project, scope, name, prefix, hash) VALUES ($1, $2, $3, $4, $5, $6)
 			RETURNING id`, scope.Org.Num, project, keyScope, name, key.Prefix, key.Hash[:]).Scan(&id)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
-		info, err = oneRow[KeyInfo](ctx, tx, notFound("key"), keyInfoSQL+` WHERE k.id = $1`, id)
-		return Action{Name: "key.create", EntityType: "key", EntityID: id,
+		info, err = pg.OneRow[KeyInfo](ctx, tx, notFound("key"), keyInfoSQL+` WHERE k.id = $1`, id)
+		return audit.Action{Name: "key.create", EntityType: "key", EntityID: id,
 			Details: map[string]string{"name": name, "scope": keyScope, "prefix": key.Prefix, "projectId": info.ProjectID}}, err
 	})
 	return info, err
@@ -78,19 +80,19 @@ func (s *Store) CreateKey(ctx context.Context, scope *Scope, name, keyScope stri
 
 // RevokeKey ends a key for good. A device's key takes the device out of service.
 func (s *Store) RevokeKey(ctx context.Context, scope *Scope, id string) error {
-	return s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (Action, error) {
+	return s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
 		// The device is locked before its key, as in RegisterDevice.
 		_, err := tx.Exec(ctx, `
 			SELECT FROM devices WHERE org = $1 AND id = (SELECT device FROM keys WHERE id = $2)
-			FOR NO KEY UPDATE`, scope.Org.Num, uuidOrNull(id))
+			FOR NO KEY UPDATE`, scope.Org.Num, pg.UUIDOrNull(id))
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
-		k, err := oneRow[KeyInfo](ctx, tx, notFound("key"), keyInfoSQL+` WHERE k.org = $1 AND k.id = $2 FOR NO KEY UPDATE OF k`, scope.Org.Num, uuidOrNull(id))
+		k, err := pg.OneRow[KeyInfo](ctx, tx, notFound("key"), keyInfoSQL+` WHERE k.org = $1 AND k.id = $2 FOR NO KEY UPDATE OF k`, scope.Org.Num, pg.UUIDOrNull(id))
 		if err != nil || k.RevokedAt != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
-		a := Action{Name: "key.revoke", EntityType: "key", EntityID: k.ID, Details: map[string]string{"scope": k.Scope, "prefix": k.Prefix}}
+		a := audit.Action{Name: "key.revoke", EntityType: "key", EntityID: k.ID, Details: map[string]string{"scope": k.Scope, "prefix": k.Prefix}}
 		if k.DeviceID != nil {
 			a.Details["deviceId"] = *k.DeviceID
 		} else {
@@ -114,9 +116,9 @@ func (s *Store) SigningKeys(ctx context.Context, generate func() ([]byte, error)
 	var keys []SigningKey
 	read := func(b *pgx.Batch) {
 		b.Queue(`SELECT id, private_key FROM signing_keys ORDER BY created_at DESC`).
-			Query(collect(&keys, pgx.RowToStructByPos[SigningKey]))
+			Query(pg.Collect(&keys, pgx.RowToStructByPos[SigningKey]))
 	}
-	if err := s.send(ctx, allOrgs, read); err != nil {
+	if err := s.DB.Send(ctx, pg.AllOrgs, read); err != nil {
 		return nil, fmt.Errorf("read signing keys: %w", err)
 	}
 	if len(keys) > 0 {
@@ -126,8 +128,8 @@ func (s *Store) SigningKeys(ctx context.Context, generate func() ([]byte, error)
 	if err != nil {
 		return nil, fmt.Errorf("generate a signing key: %w", err)
 	}
-	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
-		b.Queue(lockSQL, signingKeyLock)
+	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
+		b.Queue(pg.LockSQL, pg.SigningKeyLock)
 		b.Queue(`INSERT INTO signing_keys (private_key) SELECT $1 WHERE NOT EXISTS (SELECT FROM signing_keys)`, private)
 		read(b)
 	})

@@ -7,7 +7,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // Linking lets an identity at the provider sign in as a member who has a password.
@@ -76,7 +78,7 @@ func checkLink(ctx context.Context, tx pgx.Tx, scope *Scope, signIn string, id I
 
 // OfferLink keeps an identity for the caller to confirm, in place of any other.
 func (s *Store) OfferLink(ctx context.Context, scope *Scope, signIn string, id Identity) error {
-	return failure("offer a link", s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	return pg.Failure("offer a link", s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		if _, err := checkLink(ctx, tx, scope, signIn, id); err != nil {
 			return err
 		}
@@ -99,7 +101,7 @@ func offeredLink(ctx context.Context, tx pgx.Tx, scope *Scope, signIn string) (p
 
 // LinkOffer returns what waits for the caller to confirm, or a 409.
 func (s *Store) LinkOffer(ctx context.Context, scope *Scope, signIn string) (offer LinkOffer, err error) {
-	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		l, err := offeredLink(ctx, tx, scope, signIn)
 		offer.Identity = l.identity
 		if l.twin != nil {
@@ -107,13 +109,13 @@ func (s *Store) LinkOffer(ctx context.Context, scope *Scope, signIn string) (off
 		}
 		return err
 	})
-	return offer, failure("look up an offered link", err)
+	return offer, pg.Failure("look up an offered link", err)
 }
 
 // Link gives the offered identity to an account whose password was given. subject
 // is the one that the caller was shown.
 func (s *Store) Link(ctx context.Context, scope *Scope, signIn string, a Account, subject string) error {
-	return failure("link single sign-on", s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	return pg.Failure("link single sign-on", s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		// The organization's lock comes before an account's, as when joining or erasing.
 		if _, err := tx.Exec(ctx, peopleLockSQL, scope.Org.Num); err != nil {
 			return err
@@ -149,19 +151,19 @@ func (s *Store) Link(ctx context.Context, scope *Scope, signIn string, a Account
 		if err != nil {
 			return err
 		}
-		return audit(ctx, tx, l.org, scope, merged)
+		return audit.Record(ctx, tx, scope.Actor(), merged)
 	}))
 }
 
 // absorbTwin merges the twin into the actor, who has proved to be both.
-func (l pendingLink) absorbTwin(ctx context.Context) (Action, error) {
+func (l pendingLink) absorbTwin(ctx context.Context) (audit.Action, error) {
 	// A role that came from a group may be out of date. The next single sign-on sets it.
 	withRole := l.actor
 	if l.identity.KeepRole && l.twin.Level > l.actor.Level && l.twin.Role != superAdminRole {
 		withRole = l.twin
 	}
 	var b pgx.Batch
-	b.Queue(`UPDATE members SET role_id = $3 WHERE org = $1 AND num = $2`, l.org, l.actor.Num, withRole.roleID)
+	b.Queue(`UPDATE members SET role_id = $3 WHERE org = $1 AND num = $2`, l.org, l.actor.Num, withRole.RoleID)
 	for _, p := range []*person{l.actor, l.twin} {
 		// One's role and the other's place in a team must not add up to reading that team.
 		if withRole.Can(ReadTeams) && !withRole.Can(ReadEveryone) && !p.Can(ReadTeams) {
@@ -169,11 +171,11 @@ func (l pendingLink) absorbTwin(ctx context.Context) (Action, error) {
 		}
 	}
 	if err := l.SendBatch(ctx, &b).Close(); err != nil {
-		return Action{}, err
+		return audit.Action{}, err
 	}
 	merged, err := l.merge(ctx, l.actor, l.twin)
 	if err != nil {
-		return Action{}, err
+		return audit.Action{}, err
 	}
 	noteEdit(merged.Details, "role", l.actor.Role, withRole.Role)
 	_, err = l.Exec(ctx, `DELETE FROM accounts a WHERE id = $1 AND NOT EXISTS (SELECT FROM members WHERE account_id = a.id)`, l.twin.account)
@@ -182,7 +184,7 @@ func (l pendingLink) absorbTwin(ctx context.Context) (Action, error) {
 
 // Unlink takes single sign-on from the account whose password began a sign-in.
 func (s *Store) Unlink(ctx context.Context, scope *Scope, signIn string) error {
-	return failure("unlink single sign-on", s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	return pg.Failure("unlink single sign-on", s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		if _, err := tx.Exec(ctx, peopleLockSQL, scope.Org.Num); err != nil {
 			return err
 		}

@@ -2,13 +2,13 @@ package tenant
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/store/pg"
 )
 
 // Member is a person as one organization knows them.
@@ -23,7 +23,7 @@ type Member struct {
 	Level       int
 	Permissions []string
 
-	roleID string
+	RoleID string
 }
 
 const deactivated = "deactivated"
@@ -37,7 +37,7 @@ const memberColumns = `coalesce(m.id::text, ''), coalesce(m.num, 0), coalesce(m.
 	coalesce(r.id::text, ''), coalesce(r.name, ''), coalesce(r.level, 0), r.permissions`
 
 func (m *Member) fields() []any {
-	return []any{&m.ID, &m.Num, &m.Email, &m.Name, &m.Status, &m.roleID, &m.Role, &m.Level, &m.Permissions}
+	return []any{&m.ID, &m.Num, &m.Email, &m.Name, &m.Status, &m.RoleID, &m.Role, &m.Level, &m.Permissions}
 }
 
 const membersSQL = `SELECT ` + memberColumns + ` FROM members m JOIN roles r ON r.id = m.role_id WHERE m.org = $1`
@@ -51,8 +51,8 @@ func scanMember(row pgx.CollectableRow) (Member, error) {
 // MembersByNum finds the organization's members. Other numbers are left out.
 func (s *Store) MembersByNum(ctx context.Context, scope *Scope, nums []uint32) (map[uint32]Member, error) {
 	var members []Member
-	err := s.send(ctx, scope.reach(), func(b *pgx.Batch) {
-		b.Queue(membersSQL+` AND m.num = ANY($2::bigint[])`, scope.Org.Num, nums).Query(collect(&members, scanMember))
+	err := s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {
+		b.Queue(membersSQL+` AND m.num = ANY($2::bigint[])`, scope.Org.Num, nums).Query(pg.Collect(&members, scanMember))
 	})
 	if err != nil {
 		return nil, fmt.Errorf("look up members: %w", err)
@@ -67,9 +67,9 @@ func (s *Store) MembersByNum(ctx context.Context, scope *Scope, nums []uint32) (
 // MemberByID finds one of the organization's members. Any other id gets a 404.
 func (s *Store) MemberByID(ctx context.Context, scope *Scope, id string) (Member, error) {
 	var members []Member
-	if isUUID(id) {
-		err := s.send(ctx, scope.reach(), func(b *pgx.Batch) {
-			b.Queue(membersSQL+` AND m.id = $2`, scope.Org.Num, strings.ToLower(id)).Query(collect(&members, scanMember))
+	if pg.IsUUID(id) {
+		err := s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {
+			b.Queue(membersSQL+` AND m.id = $2`, scope.Org.Num, strings.ToLower(id)).Query(pg.Collect(&members, scanMember))
 		})
 		if err != nil {
 			return Member{}, fmt.Errorf("look up a member: %w", err)
@@ -79,103 +79,4 @@ func (s *Store) MemberByID(ctx context.Context, scope *Scope, id string) (Member
 		return Member{}, notFound("user")
 	}
 	return members[0], nil
-}
-
-// namedSQL pairs each name ($2), or the id that it spells ($3), with its member's
-// number in organization $1, or with null. OFFSET 0 keeps it from being inlined:
-// row-level security lets a plain column, but not a subquery, search an index.
-const namedSQL = `
-	SELECT w.name, w.place, coalesce(
-		(SELECT CASE m.org WHEN $1 THEN m.num END FROM members m WHERE m.id = w.id),
-		(SELECT a.member FROM aliases a WHERE a.org = $1 AND a.name = w.name)) AS member
-	FROM unnest($2::text[], $3::uuid[]) WITH ORDINALITY AS w (name, id, place)
-	OFFSET 0`
-
-// seatsSQL is how many more users the plan of organization $1 allows, and has no
-// row if there is no limit.
-const seatsSQL = `
-	SELECT greatest(0, most - plan_used($1, 'users')) AS seats, most, plan
-	FROM plan_limit($1, 'users') WHERE most IS NOT NULL`
-
-// enrollSQL claims each unknown name that the plan has room for, and makes a member
-// only where the claim won. Claims go in order, so concurrent callers wait and
-// cannot deadlock. A name whose newest event ($4) is from before an erasure is left out.
-const enrollSQL = `
-	WITH admitted AS (
-		SELECT name FROM (` + namedSQL + `) named
-		WHERE member IS NULL AND coalesce(($4::bigint[])[place] > floor(1000 * extract(epoch FROM erased_at($1, 'user', name))), true)
-		ORDER BY place
-		LIMIT (SELECT seats FROM (` + seatsSQL + `) room)
-	), claimed AS (
-		INSERT INTO aliases (org, name, member)
-		SELECT $1, name, nextval('members_num_seq') FROM admitted
-		ORDER BY name
-		ON CONFLICT DO NOTHING
-		RETURNING name, member
-	)
-	INSERT INTO members (org, num, role_id, email, name)
-	SELECT $1, member, (SELECT id FROM roles WHERE lower(name) = 'user' AND org IS NULL),
-	       CASE WHEN name LIKE '_%@_%' THEN name ELSE '' END, name
-	FROM claimed`
-
-// enroll finds the members with these distinct folded names, and makes those that
-// are missing, without a login. Past the plan's limit, the later names are refused.
-func (s *Store) enroll(ctx context.Context, org uint32, names []string, latest map[string]int64) (map[string]Subject, error) {
-	// An attempt falls short only if someone else changed the members meanwhile.
-	const attempts = 8
-	for range attempts {
-		found, err := s.tryEnroll(ctx, org, names, latest)
-		if err != nil && !isOverLimit(err) {
-			return nil, fmt.Errorf("resolve user names: %w", err)
-		}
-		if err == nil && len(found) == len(names) {
-			return found, nil
-		}
-	}
-	return nil, errors.New("the members kept changing while user names were being resolved")
-}
-
-func (s *Store) tryEnroll(ctx context.Context, org uint32, names []string, latest map[string]int64) (map[string]Subject, error) {
-	ids, times := make([]*string, len(names)), make([]int64, len(names))
-	for i := range names {
-		if times[i] = latest[names[i]]; isUUID(names[i]) {
-			ids[i] = &names[i]
-		}
-	}
-	found := make(map[string]Subject, len(names))
-	var reached []planLimit
-	err := s.send(ctx, reach{org: org}, func(b *pgx.Batch) {
-		b.Queue(enrollSQL, org, names, ids, times)
-		// Before the members are read, so that nobody who has a seat is refused one.
-		b.Queue(`SELECT 'users', most, plan FROM (`+seatsSQL+`) room WHERE seats = 0`, org).
-			Query(collect(&reached, pgx.RowToStructByPos[planLimit]))
-		// A statement of its own, to see the members of those who won a claim.
-		b.Queue(`
-			SELECT named.name, coalesce(m.id::text, ''), coalesce(m.num, 0), coalesce(m.status, ''),
-			       CASE WHEN EXISTS (SELECT FROM erased_names WHERE org = $1) THEN erased_at($1, 'user', named.name) END
-			FROM (`+namedSQL+`) named
-			LEFT JOIN LATERAL (SELECT * FROM members WHERE org = $1 AND num = named.member LIMIT 1) m ON true`, org, names, ids,
-		).Query(func(rows pgx.Rows) error {
-			var name string
-			var m Member
-			var erasedAt *time.Time
-			_, err := pgx.ForEachRow(rows, []any{&name, &m.ID, &m.Num, &m.Status, &erasedAt}, func() error {
-				subject := m.subject()
-				if subject.ErasedAt = millisOrZero(erasedAt); m.Num != 0 || erasedAt != nil && latest[name] <= subject.ErasedAt {
-					found[name] = subject
-				}
-				return nil
-			})
-			return err
-		})
-	})
-	if len(reached) > 0 {
-		refused := Subject{Refusal: planLimitCode, Detail: reached[0].String()}
-		for _, name := range names {
-			if _, ok := found[name]; !ok {
-				found[name] = refused
-			}
-		}
-	}
-	return found, err
 }

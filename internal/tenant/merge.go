@@ -5,27 +5,28 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/refusal"
 )
 
 // MergeUsers gives the member id all that the member formerID has, and deletes
 // the former. Their events follow as the aggregator gets to them.
 func (s *Store) MergeUsers(ctx context.Context, scope *Scope, id, formerID string) (user *User, err error) {
-	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (Action, error) {
+	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		kept, err := c.mergeable(ctx, id)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		former, err := c.mergeable(ctx, formerID)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		if former.Num == kept.Num {
-			return Action{}, refusal.InvalidField("userId %s is the user in the path; name the one who is to disappear", former.ID)
+			return audit.Action{}, refusal.InvalidField("userId %s is the user in the path; name the one who is to disappear", former.ID)
 		}
 		merged, err := c.merge(ctx, kept, former)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		user, err = c.changedUser(ctx, id)
 		return merged, err
@@ -34,12 +35,12 @@ func (s *Store) MergeUsers(ctx context.Context, scope *Scope, id, formerID strin
 }
 
 // merge is for two members whom the actor may merge.
-func (c peopleChange) merge(ctx context.Context, kept, former *person) (Action, error) {
+func (c peopleChange) merge(ctx context.Context, kept, former *person) (audit.Action, error) {
 	if err := c.keepAdmin(ctx, former, ""); err != nil {
-		return Action{}, err
+		return audit.Action{}, err
 	}
 	if err := mergeHistory(ctx, c, c.org, former.Num, kept.Num); err != nil {
-		return Action{}, err
+		return audit.Action{}, err
 	}
 	details := map[string]string{"formerId": former.ID, "formerEmail": former.Email, "formerName": former.Name}
 	return userAction("user.merge", kept, details), c.absorb(ctx, kept, former)
@@ -97,7 +98,7 @@ func (c peopleChange) absorb(ctx context.Context, kept, former *person) error {
 		// The role comes along, so that no login changes its role by a merge.
 		b.Queue(`
 			UPDATE members SET account_id = $3, role_id = $4, status = CASE status WHEN 'invited' THEN 'active' ELSE status END
-			WHERE org = $1 AND num = $2`, c.org, kept.Num, former.account, former.roleID)
+			WHERE org = $1 AND num = $2`, c.org, kept.Num, former.account, former.RoleID)
 		b.Queue(`DELETE FROM invitations WHERE org = $1 AND member = $2`, c.org, kept.Num)
 	}
 	// An invitation now opens the former's history too, and its inviter has seen the token.

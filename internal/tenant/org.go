@@ -16,6 +16,7 @@ import (
 	"sluice/internal/catalog"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/lib/valid"
+	"sluice/internal/store/pg"
 )
 
 // Org is an organization: one tenant.
@@ -116,11 +117,11 @@ func CheckTimezone(name *string) error {
 func (s *Store) OrgsByNum(ctx context.Context, nums []uint32) (map[uint32]*Org, error) {
 	var orgs []*Org
 	versions := map[uint32]string{}
-	err := s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
 			SELECT `+orgColumns+`, coalesce((SELECT c.version::text FROM catalogs c WHERE c.org = o.num), '')
 			FROM organizations o WHERE o.num = ANY($1::bigint[])`, nums).
-			Query(collect(&orgs, func(row pgx.CollectableRow) (*Org, error) {
+			Query(pg.Collect(&orgs, func(row pgx.CollectableRow) (*Org, error) {
 				o := new(Org)
 				var version string
 				if err := row.Scan(append(o.fields(), &version)...); err != nil {
@@ -143,10 +144,10 @@ func (s *Store) OrgsByNum(ctx context.Context, nums []uint32) (map[uint32]*Org, 
 // ProjectNum finds one of the organization's projects. Any other id gets a 404.
 func (s *Store) ProjectNum(ctx context.Context, scope *Scope, id string) (uint32, error) {
 	var nums []uint32
-	if isUUID(id) {
-		err := s.send(ctx, scope.reach(), func(b *pgx.Batch) {
+	if pg.IsUUID(id) {
+		err := s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {
 			b.Queue(`SELECT num FROM projects WHERE org = $1 AND id = $2`, scope.Org.Num, strings.ToLower(id)).
-				Query(collect(&nums, pgx.RowTo[uint32]))
+				Query(pg.Collect(&nums, pgx.RowTo[uint32]))
 		})
 		if err != nil {
 			return 0, fmt.Errorf("look up a project: %w", err)
@@ -157,8 +158,6 @@ func (s *Store) ProjectNum(ctx context.Context, scope *Scope, id string) (uint32
 	}
 	return nums[0], nil
 }
-
-var isUUID = regexp.MustCompile(`^[[:xdigit:]]{8}(-[[:xdigit:]]{4}){3}-[[:xdigit:]]{12}$`).MatchString
 
 // notFound is the same for another tenant's id as for one that never existed.
 func notFound(what string) error {

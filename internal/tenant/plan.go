@@ -2,17 +2,15 @@ package tenant
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
-	"fmt"
 	"strconv"
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // Limits are a plan's. Nil is no limit.
@@ -42,35 +40,6 @@ const planSQL = `
 	       max_monthly_events, max_request_rate, max_retention_days, created_at
 	FROM plans`
 
-const planLimitCode = "plan_limit"
-
-// planLimit is a limit that was reached.
-type planLimit struct {
-	What string
-	Most int64
-	Plan string
-}
-
-func (l planLimit) String() string {
-	return fmt.Sprintf("the limit on %s is %d on the plan %q; ask the server's operator for more", l.What, l.Most, l.Plan)
-}
-
-func (l planLimit) refusal() error { return refusal.New(refusal.Forbidden, planLimitCode, "%s", l) }
-
-// overLimit turns the error of the trigger enforce_plan into a refusal.
-func overLimit(err error) error {
-	var reached planLimit
-	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.Code == "SL001" && json.Unmarshal([]byte(e.Detail), &reached) == nil {
-		return reached.refusal()
-	}
-	return err
-}
-
-func isOverLimit(err error) bool {
-	e, ok := refusal.As(err)
-	return ok && e.Code == planLimitCode
-}
-
 var (
 	errNoPlan      = refusal.New(refusal.NotFound, "not_found", "there is no plan with that id")
 	errDefaultPlan = refusal.New(refusal.Conflict, "default_plan", "this is the default plan; make another the default first")
@@ -79,8 +48,8 @@ var (
 
 // changeInstallation is change for what reaches across tenants. The action goes
 // to the log of the caller's own organization.
-func (s *Store) changeInstallation(ctx context.Context, by *Scope, run func(context.Context, pgx.Tx) (Action, error)) error {
-	return failure("change the installation", s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+func (s *Store) changeInstallation(ctx context.Context, by *Scope, run audit.Change) error {
+	return pg.Failure("change the installation", s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		// One at a time: such changes are rare, and there is always one default plan.
 		if _, err := tx.Exec(ctx, `SELECT pg_advisory_xact_lock(x'506c616e'::integer, 0)`); err != nil {
 			return err
@@ -89,42 +58,42 @@ func (s *Store) changeInstallation(ctx context.Context, by *Scope, run func(cont
 		if err != nil || a.Name == "" {
 			return err
 		}
-		return audit(ctx, tx, by.Org.Num, by, a)
+		return audit.Record(ctx, tx, by.Actor(), a)
 	}))
 }
 
 // Plans lists the installation's plans, oldest first.
 func (s *Store) Plans(ctx context.Context, scope *Scope, page paging.Page) (*paging.List[Plan], error) {
-	return listByAge(ctx, s, scope.reach(), page, func(p Plan) (time.Time, string) { return p.CreatedAt, p.ID },
+	return pg.ListByAge(ctx, s.DB, scope.reach(), page, func(p Plan) (time.Time, string) { return p.CreatedAt, p.ID },
 		planSQL+` WHERE (created_at, id) > ($1, $2) ORDER BY created_at, id LIMIT $3`)
 }
 
 // Plan finds a plan, or gives a 404.
 func (s *Store) Plan(ctx context.Context, scope *Scope, id string) (Plan, error) {
-	return fetchRow[Plan](ctx, s, scope.reach(), errNoPlan, planSQL+` WHERE id = $1`, uuidOrNull(id))
+	return pg.FetchRow[Plan](ctx, s.DB, scope.reach(), errNoPlan, planSQL+` WHERE id = $1`, pg.UUIDOrNull(id))
 }
 
 // CreatePlan makes a plan without limits, as fill then changes it.
 func (s *Store) CreatePlan(ctx context.Context, by *Scope, fill func(*Plan)) (p Plan, err error) {
-	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (Action, error) {
+	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
 		if err := tx.QueryRow(ctx, `SELECT gen_random_uuid(), now()`).Scan(&p.ID, &p.CreatedAt); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		fill(&p)
-		return Action{Name: "plan.create", EntityType: "plan", EntityID: p.ID, Details: p.details()}, p.save(ctx, tx)
+		return audit.Action{Name: "plan.create", EntityType: "plan", EntityID: p.ID, Details: p.details()}, p.save(ctx, tx)
 	})
 	return p, err
 }
 
 // UpdatePlan stores a plan as alter changes it.
 func (s *Store) UpdatePlan(ctx context.Context, by *Scope, id string, alter func(*Plan)) (p Plan, err error) {
-	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (Action, error) {
-		if p, err = oneRow[Plan](ctx, tx, errNoPlan, planSQL+` WHERE id = $1`, uuidOrNull(id)); err != nil {
-			return Action{}, err
+	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
+		if p, err = pg.OneRow[Plan](ctx, tx, errNoPlan, planSQL+` WHERE id = $1`, pg.UUIDOrNull(id)); err != nil {
+			return audit.Action{}, err
 		}
 		before, wasDefault := p.details(), p.IsDefault
 		if alter(&p); wasDefault && !p.IsDefault {
-			return Action{}, errDefaultPlan
+			return audit.Action{}, errDefaultPlan
 		}
 		e := edits{}
 		for name, value := range p.details() {
@@ -146,7 +115,7 @@ func (p *Plan) save(ctx context.Context, tx pgx.Tx) error {
 			name = $2, is_default = $3, max_users = $4, max_devices = $5, max_projects = $6,
 			max_monthly_events = $7, max_request_rate = $8, max_retention_days = $9`,
 		p.ID, p.Name, p.IsDefault, p.MaxUsers, p.MaxDevices, p.MaxProjects, p.MaxMonthlyEvents, p.MaxRequestRate, p.MaxRetentionDays)
-	if breaks(err, "plans_name_key") {
+	if pg.Breaks(err, "plans_name_key") {
 		return refusal.New(refusal.Conflict, "name_taken", "there is already a plan named %q", p.Name)
 	}
 	return err
@@ -168,17 +137,17 @@ func (p *Plan) details() map[string]string {
 
 // DeletePlan removes a plan that is not the default, and to which nobody subscribes.
 func (s *Store) DeletePlan(ctx context.Context, by *Scope, id string) error {
-	return s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (Action, error) {
-		p, err := oneRow[Plan](ctx, tx, errNoPlan, planSQL+` WHERE id = $1`, uuidOrNull(id))
+	return s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
+		p, err := pg.OneRow[Plan](ctx, tx, errNoPlan, planSQL+` WHERE id = $1`, pg.UUIDOrNull(id))
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		if p.IsDefault {
-			return Action{}, errDefaultPlan
+			return audit.Action{}, errDefaultPlan
 		}
-		if _, err = tx.Exec(ctx, `DELETE FROM plans WHERE id = $1`, p.ID); breaks(err, "organizations_plan_id_fkey") {
+		if _, err = tx.Exec(ctx, `DELETE FROM plans WHERE id = $1`, p.ID); pg.Breaks(err, "organizations_plan_id_fkey") {
 			err = errPlanInUse
 		}
-		return Action{Name: "plan.delete", EntityType: "plan", EntityID: p.ID, Details: map[string]string{"name": p.Name}}, err
+		return audit.Action{Name: "plan.delete", EntityType: "plan", EntityID: p.ID, Details: map[string]string{"name": p.Name}}, err
 	})
 }

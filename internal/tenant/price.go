@@ -3,8 +3,10 @@ package tenant
 import (
 	"context"
 
+	"sluice/internal/audit"
 	"sluice/internal/catalog"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 const maxPrices = 1000
@@ -14,12 +16,12 @@ const (
 	priceSQL     = `SELECT ` + priceColumns + ` FROM prices WHERE org = $1 AND id = $2`
 )
 
-func (s *Store) storedPrices(ctx context.Context, r reach, orgs []uint32) (map[uint32][]catalog.ModelPrice, error) {
+func (s *Store) storedPrices(ctx context.Context, r pg.Reach, orgs []uint32) (map[uint32][]catalog.ModelPrice, error) {
 	type row struct {
 		Org uint32
 		catalog.ModelPrice
 	}
-	rows, err := fetchRows[row](ctx, s, r, `SELECT org, `+priceColumns+` FROM prices WHERE org = ANY($1::bigint[]) ORDER BY org, folded`, orgs)
+	rows, err := pg.FetchRows[row](ctx, s.DB, r, `SELECT org, `+priceColumns+` FROM prices WHERE org = ANY($1::bigint[]) ORDER BY org, folded`, orgs)
 	stored := map[uint32][]catalog.ModelPrice{}
 	for _, p := range rows {
 		stored[p.Org] = append(stored[p.Org], p.ModelPrice)
@@ -41,15 +43,15 @@ func (s *Store) Price(ctx context.Context, scope *Scope, id string) (catalog.Mod
 	if err := scope.Require(ManageCatalog); err != nil {
 		return catalog.ModelPrice{}, err
 	}
-	return fetchRow[catalog.ModelPrice](ctx, s, scope.reach(), notFound("price"), priceSQL, scope.Org.Num, uuidOrNull(id))
+	return pg.FetchRow[catalog.ModelPrice](ctx, s.DB, scope.reach(), notFound("price"), priceSQL, scope.Org.Num, pg.UUIDOrNull(id))
 }
 
 // changePrices has history repriced, unless run returns no action.
-func (s *Store) changePrices(ctx context.Context, scope *Scope, run func(context.Context, catalogChange) (Action, error)) error {
+func (s *Store) changePrices(ctx context.Context, scope *Scope, run func(context.Context, catalogChange) (audit.Action, error)) error {
 	if err := scope.Require(ManageCatalog); err != nil {
 		return err
 	}
-	return s.changeCatalog(ctx, scope, func(ctx context.Context, c catalogChange) (Action, error) {
+	return s.changeCatalog(ctx, scope, func(ctx context.Context, c catalogChange) (audit.Action, error) {
 		a, err := run(ctx, c)
 		if err != nil || a.Name == "" {
 			return a, err
@@ -60,14 +62,14 @@ func (s *Store) changePrices(ctx context.Context, scope *Scope, run func(context
 
 // CreatePrice stores the price of a model that has none, and gives it an ID.
 func (s *Store) CreatePrice(ctx context.Context, scope *Scope, p catalog.ModelPrice) (catalog.ModelPrice, error) {
-	err := s.changePrices(ctx, scope, func(ctx context.Context, c catalogChange) (Action, error) {
+	err := s.changePrices(ctx, scope, func(ctx context.Context, c catalogChange) (audit.Action, error) {
 		var others int
 		err := c.QueryRow(ctx, `
 			INSERT INTO prices (org, model, folded, input, cached_input, output) VALUES ($1, $2, $3, $4, $5, $6)
 			RETURNING id::text, (SELECT count(*) FROM prices WHERE org = $1)`,
 			c.org, p.Model, catalog.FoldModel(p.Model), int64(p.Input), int64(p.Cached), int64(p.Output)).Scan(&p.ID, &others)
 		if others >= maxPrices {
-			return Action{}, refusal.New(refusal.Conflict, "too_many_prices", "this organization has %d prices, which is the limit; delete one first", others)
+			return audit.Action{}, refusal.New(refusal.Conflict, "too_many_prices", "this organization has %d prices, which is the limit; delete one first", others)
 		}
 		return priceAction("price.create", p), modelTaken(err, p.Model)
 	})
@@ -76,14 +78,14 @@ func (s *Store) CreatePrice(ctx context.Context, scope *Scope, p catalog.ModelPr
 
 // UpdatePrice stores a price as alter changes it.
 func (s *Store) UpdatePrice(ctx context.Context, scope *Scope, id string, alter func(*catalog.ModelPrice) error) (p catalog.ModelPrice, err error) {
-	err = s.changePrices(ctx, scope, func(ctx context.Context, c catalogChange) (Action, error) {
-		before, err := oneRow[catalog.ModelPrice](ctx, c, notFound("price"), priceSQL, c.org, uuidOrNull(id))
+	err = s.changePrices(ctx, scope, func(ctx context.Context, c catalogChange) (audit.Action, error) {
+		before, err := pg.OneRow[catalog.ModelPrice](ctx, c, notFound("price"), priceSQL, c.org, pg.UUIDOrNull(id))
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		p = before
 		if err := alter(&p); err != nil || p == before {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		_, err = c.Exec(ctx, `UPDATE prices SET (model, folded, input, cached_input, output) = ($3, $4, $5, $6, $7) WHERE org = $1 AND id = $2`,
 			c.org, before.ID, p.Model, catalog.FoldModel(p.Model), int64(p.Input), int64(p.Cached), int64(p.Output))
@@ -94,23 +96,23 @@ func (s *Store) UpdatePrice(ctx context.Context, scope *Scope, id string, alter 
 
 // DeletePrice leaves a model without one.
 func (s *Store) DeletePrice(ctx context.Context, scope *Scope, id string) error {
-	return s.changePrices(ctx, scope, func(ctx context.Context, c catalogChange) (Action, error) {
-		p, err := oneRow[catalog.ModelPrice](ctx, c, notFound("price"),
-			`DELETE FROM prices WHERE org = $1 AND id = $2 RETURNING `+priceColumns, c.org, uuidOrNull(id))
+	return s.changePrices(ctx, scope, func(ctx context.Context, c catalogChange) (audit.Action, error) {
+		p, err := pg.OneRow[catalog.ModelPrice](ctx, c, notFound("price"),
+			`DELETE FROM prices WHERE org = $1 AND id = $2 RETURNING `+priceColumns, c.org, pg.UUIDOrNull(id))
 		return priceAction("price.delete", p), err
 	})
 }
 
 func modelTaken(err error, model string) error {
-	if breaks(err, "prices_model") {
+	if pg.Breaks(err, "prices_model") {
 		return refusal.New(refusal.Conflict, "model_taken", "model %q already has a price; change that one", model)
 	}
 	return err
 }
 
 // priceAction records the whole price, as nothing else keeps those that it had before.
-func priceAction(name string, p catalog.ModelPrice) Action {
-	return Action{Name: name, EntityType: "price", EntityID: p.ID, Details: map[string]string{
+func priceAction(name string, p catalog.ModelPrice) audit.Action {
+	return audit.Action{Name: name, EntityType: "price", EntityID: p.ID, Details: map[string]string{
 		"model": p.Model, "inputUsdPerMillion": p.Input.String(),
 		"cachedInputUsdPerMillion": p.Cached.String(), "outputUsdPerMillion": p.Output.String(),
 	}}

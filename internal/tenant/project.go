@@ -7,8 +7,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // Project is a part of an organization with its own keys, events and settings.
@@ -37,7 +39,7 @@ const (
 
 // Projects lists the organization's projects, oldest first.
 func (s *Store) Projects(ctx context.Context, scope *Scope, page paging.Page) (*paging.List[Project], error) {
-	return listByAge(ctx, s, scope.reach(), page, func(p Project) (time.Time, string) { return p.CreatedAt, p.ID }, `
+	return pg.ListByAge(ctx, s.DB, scope.reach(), page, func(p Project) (time.Time, string) { return p.CreatedAt, p.ID }, `
 		SELECT `+projectColumns+` FROM projects p
 		WHERE p.org = $4 AND (p.created_at, p.id) > ($1, $2)
 		ORDER BY p.created_at, p.id LIMIT $3`, scope.Org.Num)
@@ -45,16 +47,16 @@ func (s *Store) Projects(ctx context.Context, scope *Scope, page paging.Page) (*
 
 // Project finds one of the organization's projects. Any other id gets a 404.
 func (s *Store) Project(ctx context.Context, scope *Scope, id string) (Project, error) {
-	return fetchRow[Project](ctx, s, scope.reach(), notFound("project"), projectSQL, scope.Org.Num, uuidOrNull(id))
+	return pg.FetchRow[Project](ctx, s.DB, scope.reach(), notFound("project"), projectSQL, scope.Org.Num, pg.UUIDOrNull(id))
 }
 
 // CreateProject adds a project, if the plan has room for it.
 func (s *Store) CreateProject(ctx context.Context, scope *Scope, name string, storeTitles bool) (p Project, err error) {
-	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (Action, error) {
-		p, err = oneRow[Project](ctx, tx, notFound("project"), `
+	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
+		p, err = pg.OneRow[Project](ctx, tx, notFound("project"), `
 			INSERT INTO projects AS p (org, name, store_window_titles) VALUES ($1, $2, $3)
 			RETURNING `+projectColumns, scope.Org.Num, name, storeTitles)
-		return Action{Name: "project.create", EntityType: "project", EntityID: p.ID,
+		return audit.Action{Name: "project.create", EntityType: "project", EntityID: p.ID,
 			Details: map[string]string{"name": name, "storeWindowTitles": strconv.FormatBool(storeTitles)}}, projectNameTaken(err, name)
 	})
 	return p, err
@@ -62,17 +64,17 @@ func (s *Store) CreateProject(ctx context.Context, scope *Scope, name string, st
 
 // UpdateProject stores settings that have been validated.
 func (s *Store) UpdateProject(ctx context.Context, scope *Scope, id string, in ProjectSettings) (p Project, err error) {
-	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (Action, error) {
-		if p, err = oneRow[Project](ctx, tx, notFound("project"), projectSQL+` FOR NO KEY UPDATE`, scope.Org.Num, uuidOrNull(id)); err != nil {
-			return Action{}, err
+	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
+		if p, err = pg.OneRow[Project](ctx, tx, notFound("project"), projectSQL+` FOR NO KEY UPDATE`, scope.Org.Num, pg.UUIDOrNull(id)); err != nil {
+			return audit.Action{}, err
 		}
 		e := edits{}
 		edit(e, "name", &p.Name, in.Name)
 		edit(e, "storeWindowTitles", &p.StoreWindowTitles, in.StoreWindowTitles)
 		if len(e) == 0 {
-			return Action{}, nil
+			return audit.Action{}, nil
 		}
-		p, err = oneRow[Project](ctx, tx, notFound("project"), `
+		p, err = pg.OneRow[Project](ctx, tx, notFound("project"), `
 			UPDATE projects p SET name = $2, store_window_titles = $3 WHERE id = $1
 			RETURNING `+projectColumns, p.ID, p.Name, p.StoreWindowTitles)
 		return e.action("project", p.ID), projectNameTaken(err, e["name"])
@@ -81,7 +83,7 @@ func (s *Store) UpdateProject(ctx context.Context, scope *Scope, id string, in P
 }
 
 func projectNameTaken(err error, name string) error {
-	if breaks(err, "projects_name") {
+	if pg.Breaks(err, "projects_name") {
 		return refusal.New(refusal.Conflict, "name_taken", "this organization already has a project named %q", name)
 	}
 	return err

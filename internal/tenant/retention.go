@@ -5,6 +5,10 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/audit"
+	"sluice/internal/job"
+	"sluice/internal/store/pg"
 )
 
 // Shortening is the error of a change that would shorten retention, and has not
@@ -47,11 +51,11 @@ func shortestRetentions(ctx context.Context, tx pgx.Tx, org uint32) (map[uint32]
 
 // mindingRetention wraps a change that may shorten an organization's retention, or
 // with 0 anyone's. If it does, it fails with a Shortening, or queues the job that applies it.
-func mindingRetention(org uint32, run func(context.Context, pgx.Tx) (Action, error)) func(context.Context, pgx.Tx) (Action, error) {
-	return func(ctx context.Context, tx pgx.Tx) (Action, error) {
+func mindingRetention(org uint32, run audit.Change) audit.Change {
+	return func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
 		before, err := shortestRetentions(ctx, tx, org)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		a, err := run(ctx, tx)
 		if err != nil {
@@ -71,8 +75,7 @@ func mindingRetention(org uint32, run func(context.Context, pgx.Tx) (Action, err
 			return a, shorter
 		}
 		// It is due once every collector has learnt of the change.
-		_, err = tx.Exec(ctx, `INSERT INTO jobs (org, requester, kind, input, due_at) VALUES ($1, $2, $3, '{}', now() + interval '2 seconds')`,
-			org, nobody, RetentionJob)
+		_, err = job.Enqueue(ctx, tx, org, job.KindRetention, []byte("{}"), 2*time.Second)
 		return a, err
 	}
 }
@@ -94,7 +97,7 @@ const retentionDaysSQL = `(SELECT least(o.retention_days, p.max_retention_days) 
 
 // Retentions lists one organization's, or with 0 everyone's.
 func (s *Store) Retentions(ctx context.Context, org uint32) ([]Retention, error) {
-	return fetchRows[Retention](ctx, s, allOrgs, `
+	return pg.FetchRows[Retention](ctx, s.DB, pg.AllOrgs, `
 		SELECT o.num, `+retentionDaysSQL+`, o.timezone, o.expired_before, o.first_open_day, `+labelsSQL+`
 		FROM organizations o WHERE $1 IN (0, o.num)`, org)
 }
@@ -104,7 +107,7 @@ func (s *Store) Retentions(ctx context.Context, org uint32) ([]Retention, error)
 // has been under rebuilding at any time since r was read: that needs the events, and
 // its readings are summed some passes after it ends.
 func (s *Store) Expire(ctx context.Context, r Retention) (done bool, err error) {
-	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		var id string
 		err := tx.QueryRow(ctx, `
 			WITH expired AS (
@@ -116,23 +119,7 @@ func (s *Store) Expire(ctx context.Context, r Retention) (done bool, err error) 
 			return err
 		}
 		before := time.Unix(int64(r.FirstOpenDay)*24*3600, 0).UTC().Format(time.DateOnly)
-		return audit(ctx, tx, r.Org, nil, Action{Name: "events.expire", EntityType: "organization", EntityID: id, Details: map[string]string{"before": before}})
+		return audit.Record(ctx, tx, audit.Actor{Org: r.Org}, audit.Action{Name: "events.expire", EntityType: "organization", EntityID: id, Details: map[string]string{"before": before}})
 	})
-	return done && err == nil, failure("move the horizon of retention", err)
-}
-
-// ExpireAudit drops the audit log's years before firstKept, and reports whether there
-// were any. It also adds the partitions of the years to come.
-func (s *Store) ExpireAudit(ctx context.Context, firstKept int) (found bool, err error) {
-	ctx, cancel := context.WithTimeout(ctx, choreTimeout)
-	defer cancel()
-	if err := s.extendAudit(ctx); err != nil {
-		return false, failure("extend the audit log", err)
-	}
-	var b pgx.Batch
-	b.Queue(lockSQL, grantLock)
-	b.Queue(`SELECT set_config('lock_timeout', '1s', true)`)
-	b.Queue(`SELECT expire_audit($1) > 0`, firstKept).QueryRow(func(row pgx.Row) error { return row.Scan(&found) })
-	err = s.pool.SendBatch(ctx, &b).Close()
-	return found, failure("expire the audit log", err)
+	return done && err == nil, pg.Failure("move the horizon of retention", err)
 }

@@ -9,8 +9,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // Role is one of the five system roles, or an organization's own.
@@ -52,27 +54,27 @@ func (s *Store) Roles(ctx context.Context, scope *Scope, page paging.Page) (*pag
 		return nil, err
 	}
 	var roles []*Role
-	err = s.send(ctx, scope.reach(), func(b *pgx.Batch) {
+	err = s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {
 		b.Queue(rolesSQL+` AND (lower(r.name), r.id) > (lower($2), $3) ORDER BY lower(r.name), r.id LIMIT $4`,
-			scope.Org.Num, after.name, after.id, page.Size()+1).Query(collect(&roles, scanRole))
+			scope.Org.Num, after.name, after.id, page.Size()+1).Query(pg.Collect(&roles, scanRole))
 	})
 	if err != nil {
-		return nil, failure("list roles", err)
+		return nil, pg.Failure("list roles", err)
 	}
 	return paging.NewList(page, roles, func(r *Role) string { return namePlace{r.ID, r.Name}.cursor() }), nil
 }
 
 // Role finds a system role or one of the organization's. Any other id gets a 404.
 func (s *Store) Role(ctx context.Context, scope *Scope, id string) (role *Role, err error) {
-	err = s.transact(ctx, scope.reach(), func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, scope.reach(), func(ctx context.Context, tx pgx.Tx) error {
 		role, err = roleByID(ctx, tx, scope.Org.Num, id)
 		return err
 	})
-	return role, failure("look up a role", err)
+	return role, pg.Failure("look up a role", err)
 }
 
 func roleByID(ctx context.Context, tx pgx.Tx, org uint32, id string) (*Role, error) {
-	if !isUUID(id) {
+	if !pg.IsUUID(id) {
 		return nil, notFound("role")
 	}
 	rows, _ := tx.Query(ctx, roleByIDSQL, org, id) // rows carries the error
@@ -88,7 +90,7 @@ func (c peopleChange) grantable(ctx context.Context, nameOrID string) (*Role, er
 	rows, _ := c.Query(ctx, rolesSQL+` AND lower($2) IN (lower(r.name), r.id::text)`, c.org, nameOrID) // rows carries the error
 	role, err := pgx.CollectOneRow(rows, scanRole)
 	switch {
-	case errors.Is(err, pgx.ErrNoRows) && isUUID(nameOrID):
+	case errors.Is(err, pgx.ErrNoRows) && pg.IsUUID(nameOrID):
 		return nil, notFound("role")
 	case errors.Is(err, pgx.ErrNoRows):
 		return nil, refusal.InvalidField("role %q is neither the name nor the id of a role; GET /api/roles lists them", nameOrID)
@@ -100,10 +102,10 @@ func (c peopleChange) grantable(ctx context.Context, nameOrID string) (*Role, er
 
 // CreateRole makes a role of an edit that has been validated, and has a Name.
 func (s *Store) CreateRole(ctx context.Context, scope *Scope, e RoleEdit) (role *Role, err error) {
-	err = s.changePeople(ctx, scope, ManageRoles, func(ctx context.Context, c peopleChange) (Action, error) {
+	err = s.changePeople(ctx, scope, ManageRoles, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		role = Role{Level: min(defaultRoleLevel, c.actor.Level), Permissions: []string{ReadOwn}}.edited(e)
 		if err := c.checkRole(ctx, role); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		err := c.QueryRow(ctx, `INSERT INTO roles (org, name, level, permissions) VALUES ($1, $2, $3, $4) RETURNING id`,
 			c.org, role.Name, role.Level, role.Permissions).Scan(&role.ID)
@@ -114,10 +116,10 @@ func (s *Store) CreateRole(ctx context.Context, scope *Scope, e RoleEdit) (role 
 
 // EditRole applies an edit that has been validated.
 func (s *Store) EditRole(ctx context.Context, scope *Scope, id string, e RoleEdit) (role *Role, err error) {
-	err = s.changePeople(ctx, scope, ManageRoles, func(ctx context.Context, c peopleChange) (Action, error) {
+	err = s.changePeople(ctx, scope, ManageRoles, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		old, err := c.customRole(ctx, id)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		role = old.edited(e)
 		action := role.action("role.update")
@@ -126,10 +128,10 @@ func (s *Store) EditRole(ctx context.Context, scope *Scope, id string, e RoleEdi
 			noteEdit(action.Details, field, value, action.Details[field])
 		}
 		if len(action.Details) == len(before) {
-			return Action{}, nil
+			return audit.Action{}, nil
 		}
 		if err := c.checkRole(ctx, role); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		_, err = c.Exec(ctx, `UPDATE roles SET name = $3, level = $4, permissions = $5 WHERE org = $1 AND id = $2`,
 			c.org, role.ID, role.Name, role.Level, role.Permissions)
@@ -140,13 +142,13 @@ func (s *Store) EditRole(ctx context.Context, scope *Scope, id string, e RoleEdi
 
 // DeleteRole deletes a role that nobody has.
 func (s *Store) DeleteRole(ctx context.Context, scope *Scope, id string) error {
-	return s.changePeople(ctx, scope, ManageRoles, func(ctx context.Context, c peopleChange) (Action, error) {
+	return s.changePeople(ctx, scope, ManageRoles, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		role, err := c.customRole(ctx, id)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		if role.UserCount > 0 {
-			return Action{}, refusal.New(refusal.Conflict, "role_in_use",
+			return audit.Action{}, refusal.New(refusal.Conflict, "role_in_use",
 				"the role %s is held by %d of the users, deactivated ones included; give them another first", role.Name, role.UserCount)
 		}
 		_, err = c.Exec(ctx, `DELETE FROM roles WHERE org = $1 AND id = $2`, c.org, role.ID)
@@ -169,8 +171,8 @@ func (r Role) edited(e RoleEdit) *Role {
 	return &r
 }
 
-func (r Role) action(name string) Action {
-	return Action{Name: name, EntityType: "role", EntityID: r.ID, Details: map[string]string{
+func (r Role) action(name string) audit.Action {
+	return audit.Action{Name: name, EntityType: "role", EntityID: r.ID, Details: map[string]string{
 		"name": r.Name, "level": strconv.Itoa(r.Level), "permissions": strings.Join(r.Permissions, " "),
 	}}
 }
@@ -211,7 +213,7 @@ func (c peopleChange) checkRole(ctx context.Context, r *Role) error {
 	if slices.Contains(r.Permissions, ManageInstallation) {
 		return refusal.InvalidField("permissions may not hold %s, which is the SuperAdmin's alone", ManageInstallation)
 	}
-	if isUUID(r.Name) {
+	if pg.IsUUID(r.Name) {
 		return refusal.InvalidField("name %q could be taken for a role's id", r.Name)
 	}
 	var taken bool

@@ -7,7 +7,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
+	"sluice/internal/job"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // Kind is the sort of credential behind a Scope.
@@ -53,8 +56,8 @@ var (
 	errCannotRead  = refusal.New(refusal.Forbidden, "forbidden", "this key only sends events; to read, use a token or a key with the scope read")
 )
 
-// usable refuses a credential that is genuine but out of service.
-func (s *Scope) usable() error {
+// Usable refuses a credential that is genuine but out of service.
+func (s *Scope) Usable() error {
 	switch {
 	case s.Org.Suspended:
 		return errSuspended
@@ -78,10 +81,10 @@ func (s *Store) Visible(ctx context.Context, scope *Scope) (everyone bool, membe
 	case !scope.Member.Can(ReadTeams):
 		return false, []uint32{scope.Member.Num}, nil
 	}
-	err = s.send(ctx, scope.reach(), func(b *pgx.Batch) {
-		b.Queue(readableSQL, scope.Org.Num, scope.Member.Num, true).Query(collect(&members, pgx.RowTo[uint32]))
+	err = s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {
+		b.Queue(readableSQL, scope.Org.Num, scope.Member.Num, true).Query(pg.Collect(&members, pgx.RowTo[uint32]))
 	})
-	return false, members, failure("look up a manager's teams", err)
+	return false, members, pg.Failure("look up a manager's teams", err)
 }
 
 // scopeColumns, after those of the credential, are what scanScope reads.
@@ -119,12 +122,12 @@ func scanTokenScope(row pgx.CollectableRow) (*Scope, error) {
 	return s, err
 }
 
-// tokenScopes finds members who have a login by their ids, in any organization.
-func (s *Store) tokenScopes(ctx context.Context, ids []string) (map[string]*Scope, error) {
+// TokenScopes finds members who have a login by their ids, in any organization.
+func (s *Store) TokenScopes(ctx context.Context, ids []string) (map[string]*Scope, error) {
 	var scopes []*Scope
-	err := s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(tokenScopesSQL+` WHERE m.id = ANY($1::uuid[]) AND m.account_id IS NOT NULL`, ids).
-			Query(collect(&scopes, scanTokenScope))
+			Query(pg.Collect(&scopes, scanTokenScope))
 	})
 	if err != nil {
 		return nil, fmt.Errorf("look up signed-in members: %w", err)
@@ -136,14 +139,14 @@ func (s *Store) tokenScopes(ctx context.Context, ids []string) (map[string]*Scop
 	return found, nil
 }
 
-// keyScopes finds the keys that are not revoked, in any organization.
-func (s *Store) keyScopes(ctx context.Context, hashes []Hash) (map[Hash]*Scope, error) {
+// KeyScopes finds the keys that are not revoked, in any organization.
+func (s *Store) KeyScopes(ctx context.Context, hashes []Hash) (map[Hash]*Scope, error) {
 	wanted := make([][]byte, len(hashes))
 	for i := range hashes {
 		wanted[i] = hashes[i][:]
 	}
 	found := make(map[Hash]*Scope, len(hashes))
-	err := s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
 			SELECT k.hash, k.scope, k.id, k.project, coalesce(k.device, ''), `+scopeColumns+`
 			FROM unnest($1::bytea[]) AS wanted (hash)
@@ -170,4 +173,42 @@ func (s *Store) keyScopes(ctx context.Context, hashes []Hash) (map[Hash]*Scope, 
 		return nil, fmt.Errorf("look up keys: %w", err)
 	}
 	return found, nil
+}
+
+func (s *Scope) reach() pg.Reach { return pg.OneOrg(s.Org.Num) }
+
+// Actor is the caller as the audit log and the job queue know them.
+func (s *Scope) Actor() audit.Actor {
+	by := audit.Actor{Org: s.Org.Num, KeyID: s.KeyID}
+	if s.Member != nil {
+		by.MemberID = s.Member.ID
+		by.Email = s.Member.Email
+		by.Name = s.Member.Name
+	}
+	return by
+}
+
+// RequesterScope is the scope that a job's requester has now, or the refusal
+// that they would get.
+func (s *Store) RequesterScope(ctx context.Context, j *job.Job) (*Scope, error) {
+	members, err := s.TokenScopes(ctx, []string{j.Requester})
+	if err != nil {
+		return nil, err
+	}
+	if scope := members[j.Requester]; scope != nil {
+		return scope, scope.Usable()
+	}
+	gone := refusal.New(refusal.Unauthenticated, "invalid_credential", "the user or key that asked for this %s no longer exists", j.Kind)
+	key, err := pg.FetchRow[struct{ Hash []byte }](ctx, s.DB, pg.OneOrg(j.Org), gone, `SELECT hash FROM keys WHERE id = $1`, j.Requester)
+	if err != nil {
+		return nil, err
+	}
+	keys, err := s.KeyScopes(ctx, []Hash{Hash(key.Hash)})
+	if err != nil {
+		return nil, err
+	}
+	if scope := keys[Hash(key.Hash)]; scope != nil {
+		return scope, scope.Usable()
+	}
+	return nil, gone
 }

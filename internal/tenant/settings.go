@@ -9,8 +9,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // Organization is an organization as its people and the operator see it.
@@ -66,7 +68,7 @@ var (
 
 // Organization returns the caller's.
 func (s *Store) Organization(ctx context.Context, scope *Scope) (Organization, error) {
-	return fetchRow[Organization](ctx, s, scope.reach(), errNoOrganization, organizationByIDSQL, scope.Org.ID)
+	return pg.FetchRow[Organization](ctx, s.DB, scope.reach(), errNoOrganization, organizationByIDSQL, scope.Org.ID)
 }
 
 // OrganizationSettings are what an organization may change. Nil leaves one as it is.
@@ -81,9 +83,9 @@ type OrganizationSettings struct {
 
 // UpdateOrganization stores settings that have been validated.
 func (s *Store) UpdateOrganization(ctx context.Context, scope *Scope, in OrganizationSettings) (o Organization, err error) {
-	err = s.change(ctx, scope, mindingRetention(scope.Org.Num, func(ctx context.Context, tx pgx.Tx) (Action, error) {
-		if o, err = oneRow[Organization](ctx, tx, errNoOrganization, lockOrganizationSQL, scope.Org.ID); err != nil {
-			return Action{}, err
+	err = s.change(ctx, scope, mindingRetention(scope.Org.Num, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
+		if o, err = pg.OneRow[Organization](ctx, tx, errNoOrganization, lockOrganizationSQL, scope.Org.ID); err != nil {
+			return audit.Action{}, err
 		}
 		e := edits{}
 		edit(e, "name", &o.Name, in.Name)
@@ -91,22 +93,22 @@ func (s *Store) UpdateOrganization(ctx context.Context, scope *Scope, in Organiz
 		edit(e, "storeWindowTitles", &o.StoreWindowTitles, in.StoreWindowTitles)
 		edit(e, "retentionDays", &o.RetentionDays, in.RetentionDays)
 		if len(e) == 0 {
-			return Action{}, nil
+			return audit.Action{}, nil
 		}
 		if most := o.MaxRetentionDays; e["retentionDays"] != "" && most != nil && int64(o.RetentionDays) > *most {
-			return Action{}, planLimit{"retentionDays", *most, o.EffectivePlanName}.refusal()
+			return audit.Action{}, pg.PlanLimit{What: "retentionDays", Most: *most, Plan: o.EffectivePlanName}.Refusal()
 		}
 		if e["timezone"] != "" {
 			if err := requestRebuild(ctx, tx, o.Num, 0); err != nil {
-				return Action{}, err
+				return audit.Action{}, err
 			}
 		}
 		_, err = tx.Exec(ctx, `UPDATE organizations SET name = $2, timezone = $3, store_window_titles = $4, retention_days = $5 WHERE num = $1`,
 			o.Num, o.Name, o.Timezone, o.StoreWindowTitles, o.RetentionDays)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
-		o, err = oneRow[Organization](ctx, tx, errNoOrganization, organizationByIDSQL, o.ID)
+		o, err = pg.OneRow[Organization](ctx, tx, errNoOrganization, organizationByIDSQL, o.ID)
 		return e.action("organization", o.ID), err
 	}))
 	return o, err
@@ -120,7 +122,7 @@ type OrganizationFilter struct {
 
 // AllOrganizations lists the installation's organizations, oldest first.
 func (s *Store) AllOrganizations(ctx context.Context, f OrganizationFilter, page paging.Page) (*paging.List[Organization], error) {
-	return listByAge(ctx, s, allOrgs, page, func(o Organization) (time.Time, string) { return o.CreatedAt, o.ID }, organizationSQL+`
+	return pg.ListByAge(ctx, s.DB, pg.AllOrgs, page, func(o Organization) (time.Time, string) { return o.CreatedAt, o.ID }, organizationSQL+`
 		WHERE (o.created_at, o.id) > ($1, $2)
 		  AND strpos(lower(o.name), lower($4)) > 0 AND $5 IN ('', o.status) AND lower($6) IN ('', o.plan_id::text)
 		ORDER BY o.created_at, o.id LIMIT $3`, f.Search, f.Status, f.PlanID)
@@ -128,7 +130,7 @@ func (s *Store) AllOrganizations(ctx context.Context, f OrganizationFilter, page
 
 // AnyOrganization finds an organization across tenants, or gives a 404.
 func (s *Store) AnyOrganization(ctx context.Context, id string) (Organization, error) {
-	return fetchRow[Organization](ctx, s, allOrgs, errNoOrganization, organizationByIDSQL, uuidOrNull(id))
+	return pg.FetchRow[Organization](ctx, s.DB, pg.AllOrgs, errNoOrganization, organizationByIDSQL, pg.UUIDOrNull(id))
 }
 
 // Standing is what the operator may change of an organization. Nil leaves a part
@@ -143,39 +145,39 @@ type Standing struct {
 // UpdateStanding changes any organization's status and subscription. It is audited
 // in that organization's log too, there without who did it.
 func (s *Store) UpdateStanding(ctx context.Context, by *Scope, id string, in Standing) (o Organization, err error) {
-	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (Action, error) {
+	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
 		// A statement that waited for the lock would not see a deletion queued meanwhile.
-		if _, err := tx.Exec(ctx, lockOrganizationSQL, uuidOrNull(id)); err != nil {
-			return Action{}, err
+		if _, err := tx.Exec(ctx, lockOrganizationSQL, pg.UUIDOrNull(id)); err != nil {
+			return audit.Action{}, err
 		}
-		if o, err = oneRow[Organization](ctx, tx, errNoOrganization, organizationByIDSQL, uuidOrNull(id)); err != nil {
-			return Action{}, err
+		if o, err = pg.OneRow[Organization](ctx, tx, errNoOrganization, organizationByIDSQL, pg.UUIDOrNull(id)); err != nil {
+			return audit.Action{}, err
 		}
 		if o.Deleting {
-			return Action{}, errOrganizationDeleting
+			return audit.Action{}, errOrganizationDeleting
 		}
 		e := edits{}
 		if edit(e, "status", &o.Status, in.Status); e["status"] == "suspended" {
 			if err := refuseOperators(ctx, tx, o.Num); err != nil {
-				return Action{}, err
+				return audit.Action{}, err
 			}
 		}
 		if err := o.subscribe(ctx, tx, in, e); err != nil || len(e) == 0 {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		_, err = tx.Exec(ctx, `UPDATE organizations SET status = $2, plan_id = $3, plan_starts_at = $4, plan_ends_at = $5 WHERE num = $1`,
 			o.Num, o.Status, o.PlanID, o.PlanStartsAt, o.PlanEndsAt)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		a := e.action("organization", o.ID)
 		if o.Num != by.Org.Num {
-			if err := audit(WithAddress(ctx, netip.Addr{}), tx, o.Num, nil, a); err != nil {
-				return Action{}, err
+			if err := audit.Record(audit.WithAddress(ctx, netip.Addr{}), tx, audit.Actor{Org: o.Num}, a); err != nil {
+				return audit.Action{}, err
 			}
-			a.EntityType = otherOrganization
+			a.EntityType = audit.OtherOrganization
 		}
-		o, err = oneRow[Organization](ctx, tx, errNoOrganization, organizationByIDSQL, o.ID)
+		o, err = pg.OneRow[Organization](ctx, tx, errNoOrganization, organizationByIDSQL, o.ID)
 		return a, err
 	})
 	return o, err
@@ -197,7 +199,7 @@ func refuseOperators(ctx context.Context, tx pgx.Tx, org uint32) error {
 func (s *Subscription) subscribe(ctx context.Context, tx pgx.Tx, in Standing, e edits) error {
 	starts, ends := s.dates()
 	if in.PlanID != nil && !strings.EqualFold(*in.PlanID, s.PlanID) {
-		err := tx.QueryRow(ctx, `SELECT id, now() FROM plans WHERE id = $1`, uuidOrNull(*in.PlanID)).Scan(&s.PlanID, &s.PlanStartsAt)
+		err := tx.QueryRow(ctx, `SELECT id, now() FROM plans WHERE id = $1`, pg.UUIDOrNull(*in.PlanID)).Scan(&s.PlanID, &s.PlanStartsAt)
 		if errors.Is(err, pgx.ErrNoRows) {
 			return errNoPlan
 		} else if err != nil {

@@ -4,14 +4,16 @@ import (
 	"context"
 
 	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/store/pg"
 )
 
 // AwaitsSetup reports whether the installation has no SuperAdmin yet.
 func (s *Store) AwaitsSetup(ctx context.Context) (awaits bool, err error) {
-	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`SELECT ` + noSuperAdminSQL).QueryRow(func(row pgx.Row) error { return row.Scan(&awaits) })
 	})
-	return awaits, failure("look for a SuperAdmin", err)
+	return awaits, pg.Failure("look for a SuperAdmin", err)
 }
 
 // InvitingOrganization names the organization to which an invitation admits.

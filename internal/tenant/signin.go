@@ -11,7 +11,9 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgtype"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // signInLifetime is how long a refresh token may go unused.
@@ -38,12 +40,12 @@ var (
 // Account finds the account with that folded address. If none has it, ID is empty.
 func (s *Store) Account(ctx context.Context, foldedEmail string) (Account, error) {
 	var found []Account
-	err := s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`SELECT id, email, coalesce(password_hash, '') FROM accounts WHERE email = $1`, foldedEmail).
-			Query(collect(&found, pgx.RowToStructByPos[Account]))
+			Query(pg.Collect(&found, pgx.RowToStructByPos[Account]))
 	})
 	if err != nil || len(found) == 0 {
-		return Account{Email: foldedEmail}, failure("look up an account", err)
+		return Account{Email: foldedEmail}, pg.Failure("look up an account", err)
 	}
 	return found[0], nil
 }
@@ -66,7 +68,7 @@ func SignInID(first Hash) string {
 // SignIn starts a chain of refresh tokens for an account whose password was given.
 // With no organizationID it picks the account's oldest membership that is in service.
 func (s *Store) SignIn(ctx context.Context, account Account, organizationID string, refreshToken Hash) (scope *Scope, err error) {
-	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		if err := holdPassword(ctx, tx, account); err != nil {
 			return err
 		}
@@ -78,7 +80,7 @@ func (s *Store) SignIn(ctx context.Context, account Account, organizationID stri
 		}
 		return auditOwn(ctx, tx, scope, "auth.login", map[string]string{"method": "password"})
 	})
-	return scope, failure("sign in", err)
+	return scope, pg.Failure("sign in", err)
 }
 
 // holdPassword fails if the password has changed since it was compared, and keeps
@@ -94,7 +96,7 @@ func holdPassword(ctx context.Context, tx pgx.Tx, a Account) error {
 // membership finds the account's member in an organization, or with no
 // organizationID the one that a login picks. The rows carry any error.
 func membership(ctx context.Context, tx pgx.Tx, accountID, organizationID string) pgx.Rows {
-	if organizationID != "" && !isUUID(organizationID) {
+	if organizationID != "" && !pg.IsUUID(organizationID) {
 		organizationID = "none" // it may not even be text
 	}
 	rows, _ := tx.Query(ctx, tokenScopesSQL+`
@@ -111,7 +113,7 @@ func usableScope(rows pgx.Rows, missing error) (*Scope, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	return scope, scope.usable()
+	return scope, scope.Usable()
 }
 
 // scopeOfMember returns a member's scope, whether or not it is in service.
@@ -122,16 +124,16 @@ func scopeOfMember(ctx context.Context, tx pgx.Tx, org, member uint32) (*Scope, 
 
 // auditOwn records what a member did to their own login.
 func auditOwn(ctx context.Context, tx pgx.Tx, by *Scope, action string, details map[string]string) error {
-	return audit(ctx, tx, by.Org.Num, by, aboutLogin(by, action, details))
+	return audit.Record(ctx, tx, by.Actor(), aboutLogin(by, action, details))
 }
 
 // auditAbout records what befell a member's login at the hands of someone unknown.
 func auditAbout(ctx context.Context, tx pgx.Tx, of *Scope, action string, details map[string]string) error {
-	return audit(ctx, tx, of.Org.Num, nil, aboutLogin(of, action, details))
+	return audit.Record(ctx, tx, audit.Actor{Org: of.Org.Num}, aboutLogin(of, action, details))
 }
 
-func aboutLogin(of *Scope, action string, details map[string]string) Action {
-	return Action{Name: action, EntityType: "user", EntityID: of.Member.ID, Subject: of.Member.ID, Details: details}
+func aboutLogin(of *Scope, action string, details map[string]string) audit.Action {
+	return audit.Action{Name: action, EntityType: "user", EntityID: of.Member.ID, Subject: of.Member.ID, Details: details}
 }
 
 // rotateSQL adds the token $2 to the chain of $1, unless that was used before and
@@ -153,7 +155,7 @@ const rotateSQL = `
 // callers that also give a grace.
 func (s *Store) Rotate(ctx context.Context, old, next Hash, grace time.Duration) (scope *Scope, signIn string, err error) {
 	var reused bool
-	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		// This locks the chain, so that its tokens are used one at a time.
 		var account string
 		var org, member uint32
@@ -183,7 +185,7 @@ func (s *Store) Rotate(ctx context.Context, old, next Hash, grace time.Duration)
 	})
 	switch {
 	case err != nil:
-		return nil, "", failure("refresh a sign-in", err)
+		return nil, "", pg.Failure("refresh a sign-in", err)
 	case reused:
 		return nil, signIn, errRefreshToken
 	}
@@ -201,40 +203,40 @@ func endSignIn(ctx context.Context, tx pgx.Tx, id string) (*Scope, error) {
 
 // SignInOf returns the id of the sign-in that a refresh token belongs to, or "".
 func (s *Store) SignInOf(ctx context.Context, refreshToken Hash) (id string, err error) {
-	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`SELECT coalesce((SELECT sign_in_id::text FROM refresh_tokens WHERE hash = $1), '')`, refreshToken[:]).
 			QueryRow(func(row pgx.Row) error { return row.Scan(&id) })
 	})
-	return id, failure("look up a sign-in", err)
+	return id, pg.Failure("look up a sign-in", err)
 }
 
 // SignInExists is false for a sign-in that has ended, or that this database never had.
 func (s *Store) SignInExists(ctx context.Context, id string) (exists bool, err error) {
-	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
-		b.Queue(`SELECT EXISTS (SELECT FROM sign_ins WHERE id = $1)`, uuidOrNull(id)).
+	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
+		b.Queue(`SELECT EXISTS (SELECT FROM sign_ins WHERE id = $1)`, pg.UUIDOrNull(id)).
 			QueryRow(func(row pgx.Row) error { return row.Scan(&exists) })
 	})
-	return exists, failure("look up a sign-in", err)
+	return exists, pg.Failure("look up a sign-in", err)
 }
 
 // SignOutEveryone ends every sign-in of the installation, and returns how many.
 func (s *Store) SignOutEveryone(ctx context.Context) (ended int64, err error) {
-	err = s.transactWithin(ctx, choreTimeout, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.TransactLong(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		deleted, err := tx.Exec(ctx, `DELETE FROM sign_ins WHERE expires_at > now()`)
 		if err != nil {
 			return err
 		}
 		ended = deleted.RowsAffected()
-		return auditInstallation(ctx, tx, Action{
+		return audit.RecordForInstallation(ctx, tx, audit.Action{
 			Name: "auth.logout_all", EntityType: "installation", Details: map[string]string{"signIns": strconv.FormatInt(ended, 10)},
 		})
 	})
-	return ended, failure("sign everyone out", err)
+	return ended, pg.Failure("sign everyone out", err)
 }
 
 // SignOut ends a sign-in, unless it has ended already.
 func (s *Store) SignOut(ctx context.Context, signIn string) error {
-	return failure("sign out", s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	return pg.Failure("sign out", s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		scope, err := endSignIn(ctx, tx, signIn)
 		if errors.Is(err, pgx.ErrNoRows) {
 			return nil

@@ -7,6 +7,9 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/audit"
+	"sluice/internal/store/pg"
 )
 
 // TokenNews is what a process must know to judge a token without asking Postgres.
@@ -25,24 +28,24 @@ const outlivedSQL = `EXISTS (SELECT FROM signing_keys WHERE created_at > k.creat
 // TokenNews reads what happened since position, which is empty at first. It leaves
 // out what is older than any token can be, and lists at most limit sign-ins.
 func (s *Store) TokenNews(ctx context.Context, position string, tokenAge time.Duration, limit int) (news TokenNews, err error) {
-	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		// The snapshot comes first, so a row may be read twice but is never missed.
 		b.Queue(`SELECT pg_current_snapshot()::text`).QueryRow(func(row pgx.Row) error { return row.Scan(&news.Position) })
 		b.Queue(`
 			SELECT id FROM ended_sign_ins
 			WHERE xid >= pg_snapshot_xmin($1::text::pg_snapshot) AND NOT pg_visible_in_snapshot(xid, $1::text::pg_snapshot)
 			  AND at > now() - $2::interval
-			LIMIT $3`, cmp.Or(position, "1:1:"), tokenAge, limit).Query(collect(&news.Ended, pgx.RowTo[string]))
+			LIMIT $3`, cmp.Or(position, "1:1:"), tokenAge, limit).Query(pg.Collect(&news.Ended, pgx.RowTo[string]))
 		b.Queue(`SELECT id, private_key FROM signing_keys k WHERE NOT `+outlivedSQL+` ORDER BY created_at DESC`, tokenAge).
-			Query(collect(&news.Keys, pgx.RowToStructByPos[SigningKey]))
+			Query(pg.Collect(&news.Keys, pgx.RowToStructByPos[SigningKey]))
 	})
-	return news, failure("read signing keys and ended sign-ins", err)
+	return news, pg.Failure("read signing keys and ended sign-ins", err)
 }
 
 // PruneSignIns deletes what no token younger than tokenAge needs, and empty throttles.
 func (s *Store) PruneSignIns(ctx context.Context, tokenAge time.Duration) error {
-	return failure("delete old signing keys and throttles", s.send(ctx, allOrgs, func(b *pgx.Batch) {
-		b.Queue(lockSQL, signingKeyLock)
+	return pg.Failure("delete old signing keys and throttles", s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
+		b.Queue(pg.LockSQL, pg.SigningKeyLock)
 		b.Queue(`DELETE FROM signing_keys k WHERE `+outlivedSQL, tokenAge)
 		b.Queue(`DELETE FROM ended_sign_ins WHERE at < now() - $1::interval`, tokenAge)
 		b.Queue(`
@@ -58,9 +61,9 @@ func (s *Store) PruneSignIns(ctx context.Context, tokenAge time.Duration) error 
 // It is audited in each organization that has a SuperAdmin, or else under
 // organization 0, which is nobody's.
 func (s *Store) RotateSigningKey(ctx context.Context, private []byte, dropOld bool) (id string, err error) {
-	err = s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		var b pgx.Batch
-		b.Queue(lockSQL, signingKeyLock)
+		b.Queue(pg.LockSQL, pg.SigningKeyLock)
 		if dropOld {
 			b.Queue(`DELETE FROM signing_keys`)
 			b.Queue(`DELETE FROM sign_ins WHERE switched`)
@@ -70,10 +73,10 @@ func (s *Store) RotateSigningKey(ctx context.Context, private []byte, dropOld bo
 		if err := tx.SendBatch(ctx, &b).Close(); err != nil {
 			return err
 		}
-		return auditInstallation(ctx, tx, Action{
+		return audit.RecordForInstallation(ctx, tx, audit.Action{
 			Name: "signing_key.rotate", EntityType: "signing_key", EntityID: id,
 			Details: map[string]string{"dropOld": strconv.FormatBool(dropOld)},
 		})
 	})
-	return id, failure("rotate the signing key", err)
+	return id, pg.Failure("rotate the signing key", err)
 }

@@ -9,8 +9,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // Team is a group of members, which bounds what a role with read.teams sees.
@@ -65,17 +67,17 @@ func (s *Store) Teams(ctx context.Context, scope *Scope, page paging.Page) (*pag
 		return nil, err
 	}
 	var teams []*Team
-	err = s.send(ctx, scope.reach(), func(b *pgx.Batch) {
+	err = s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {
 		b.Queue(teamsSQL+`
 			  AND ($4 OR t.id IN (`+managedSQL+`))
 			  AND (lower(t.name), t.id) > (lower($5), $6)
 			ORDER BY lower(t.name), t.id
 			LIMIT $7`,
 			scope.Org.Num, scope.Member.Num, scope.Can(ReadTeams), scope.seesAllPeople(), after.name, after.id, page.Size()+1,
-		).Query(collect(&teams, scanTeam))
+		).Query(pg.Collect(&teams, scanTeam))
 	})
 	if err != nil {
-		return nil, failure("list teams", err)
+		return nil, pg.Failure("list teams", err)
 	}
 	return paging.NewList(page, teams, func(t *Team) string { return namePlace{t.ID, t.Name}.cursor() }), nil
 }
@@ -104,12 +106,12 @@ func (s *Store) VisibleTeam(ctx context.Context, scope *Scope, id string) ([]uin
 
 // openTeam finds a team that the caller manages, or with anyTeam any team.
 func (s *Store) openTeam(ctx context.Context, scope *Scope, id string, anyTeam bool) (team *TeamDetail, err error) {
-	err = s.transact(ctx, scope.reach(), func(ctx context.Context, tx pgx.Tx) error {
+	err = s.DB.Transact(ctx, scope.reach(), func(ctx context.Context, tx pgx.Tx) error {
 		team, err = teamDetail(ctx, tx, scope.Org.Num, id)
 		return err
 	})
 	if err != nil {
-		return nil, failure("look up a team", err)
+		return nil, pg.Failure("look up a team", err)
 	}
 	if anyTeam || scope.Can(ReadTeams) && team.managedBy(scope.Member.Num) {
 		return team, nil
@@ -122,7 +124,7 @@ func (t *TeamDetail) managedBy(member uint32) bool {
 }
 
 func teamByID(ctx context.Context, tx pgx.Tx, org uint32, id string) (*Team, error) {
-	if !isUUID(id) {
+	if !pg.IsUUID(id) {
 		return nil, notFound("team")
 	}
 	rows, _ := tx.Query(ctx, teamsSQL+` AND t.id = $2`, org, id) // rows carries the error
@@ -149,11 +151,11 @@ func teamDetail(ctx context.Context, tx pgx.Tx, org uint32, id string) (*TeamDet
 	return &TeamDetail{*team, members}, err
 }
 
-func (t *Team) action(name string) Action {
-	return Action{Name: name, EntityType: "team", EntityID: t.ID, Details: map[string]string{"name": t.Name}}
+func (t *Team) action(name string) audit.Action {
+	return audit.Action{Name: name, EntityType: "team", EntityID: t.ID, Details: map[string]string{"name": t.Name}}
 }
 
-func (t *Team) placeAction(name string, p *person) Action {
+func (t *Team) placeAction(name string, p *person) audit.Action {
 	action := t.action(name)
 	action.Subject, action.Details["userId"] = p.ID, p.ID
 	return action
@@ -161,10 +163,10 @@ func (t *Team) placeAction(name string, p *person) Action {
 
 // CreateTeam makes an empty team. Its name has been validated.
 func (s *Store) CreateTeam(ctx context.Context, scope *Scope, name string) (team *Team, err error) {
-	err = s.changePeople(ctx, scope, ManageTeams, func(ctx context.Context, c peopleChange) (Action, error) {
+	err = s.changePeople(ctx, scope, ManageTeams, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		team = &Team{Name: name}
 		if err := c.checkTeamName(ctx, team); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		err := c.QueryRow(ctx, `INSERT INTO teams (org, name) VALUES ($1, $2) RETURNING id, created_at`, c.org, name).Scan(&team.ID, &team.CreatedAt)
 		return team.action("team.create"), err
@@ -174,15 +176,15 @@ func (s *Store) CreateTeam(ctx context.Context, scope *Scope, name string) (team
 
 // RenameTeam gives a team a name that has been validated. With nil it keeps its own.
 func (s *Store) RenameTeam(ctx context.Context, scope *Scope, id string, name *string) (team *Team, err error) {
-	err = s.changePeople(ctx, scope, ManageTeams, func(ctx context.Context, c peopleChange) (Action, error) {
+	err = s.changePeople(ctx, scope, ManageTeams, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		if team, err = teamByID(ctx, c, c.org, id); err != nil || name == nil || *name == team.Name {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		action := team.action("team.update")
 		noteEdit(action.Details, "name", team.Name, *name)
 		team.Name = *name
 		if err := c.checkTeamName(ctx, team); err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		_, err := c.Exec(ctx, `UPDATE teams SET name = $3 WHERE org = $1 AND id = $2`, c.org, team.ID, team.Name)
 		return action, err
@@ -201,10 +203,10 @@ func (c peopleChange) checkTeamName(ctx context.Context, t *Team) error {
 
 // DeleteTeam deletes a team, but not its members.
 func (s *Store) DeleteTeam(ctx context.Context, scope *Scope, id string) error {
-	return s.changePeople(ctx, scope, ManageTeams, func(ctx context.Context, c peopleChange) (Action, error) {
+	return s.changePeople(ctx, scope, ManageTeams, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		team, err := teamByID(ctx, c, c.org, id)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		_, err = c.Exec(ctx, `DELETE FROM teams WHERE org = $1 AND id = $2`, c.org, team.ID)
 		return team.action("team.delete"), err
@@ -214,21 +216,21 @@ func (s *Store) DeleteTeam(ctx context.Context, scope *Scope, id string) error {
 // PutTeamMember gives a member a place in a team, or replaces the one they have.
 // With a nil manager they manage it whenever their role has read.teams.
 func (s *Store) PutTeamMember(ctx context.Context, scope *Scope, id, userID string, manager *bool) error {
-	return s.changePeople(ctx, scope, ManageTeams, func(ctx context.Context, c peopleChange) (Action, error) {
+	return s.changePeople(ctx, scope, ManageTeams, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		team, p, err := c.teamAndPerson(ctx, id, userID)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		readable, err := c.readable(ctx)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		tag, err := c.Exec(ctx, `
 			INSERT INTO team_members AS p (org, team, member, manager) VALUES ($1, $2, $3, $4)
 			ON CONFLICT (org, team, member) DO UPDATE SET manager = excluded.manager
 			WHERE p.manager IS DISTINCT FROM excluded.manager`, c.org, team.ID, p.Num, manager)
 		if err != nil || tag.RowsAffected() == 0 {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		action := team.placeAction("team.member_add", p)
 		if manager != nil {
@@ -260,14 +262,14 @@ func (c peopleChange) keepReach(ctx context.Context, id string, readable []uint3
 
 // RemoveTeamMember takes a member out of a team, if they are in it.
 func (s *Store) RemoveTeamMember(ctx context.Context, scope *Scope, id, userID string) error {
-	return s.changePeople(ctx, scope, ManageTeams, func(ctx context.Context, c peopleChange) (Action, error) {
+	return s.changePeople(ctx, scope, ManageTeams, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		team, p, err := c.teamAndPerson(ctx, id, userID)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		tag, err := c.Exec(ctx, `DELETE FROM team_members WHERE org = $1 AND team = $2 AND member = $3`, c.org, team.ID, p.Num)
 		if err != nil || tag.RowsAffected() == 0 {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		return team.placeAction("team.member_remove", p), nil
 	})

@@ -3,17 +3,12 @@ package tenant
 import (
 	"context"
 	"errors"
-	"net/netip"
 	"time"
 
 	"github.com/jackc/pgx/v5"
-)
 
-// AddressOf returns what WithAddress put in ctx, or the zero address.
-func AddressOf(ctx context.Context) netip.Addr {
-	address, _ := ctx.Value(addressKey{}).(netip.Addr)
-	return address
-}
+	"sluice/internal/store/pg"
+)
 
 // Backlogs says how long each leaky bucket will take to empty. An empty one is left out.
 func (s *Store) Backlogs(ctx context.Context, buckets ...Hash) (map[Hash]time.Duration, error) {
@@ -22,7 +17,7 @@ func (s *Store) Backlogs(ctx context.Context, buckets ...Hash) (map[Hash]time.Du
 		keys[i] = buckets[i][:]
 	}
 	backlogs := map[Hash]time.Duration{}
-	err := s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`SELECT key, empty_at - now() FROM throttles WHERE key = ANY($1)`, keys).Query(func(rows pgx.Rows) error {
 			var key []byte
 			var backlog time.Duration
@@ -35,7 +30,7 @@ func (s *Store) Backlogs(ctx context.Context, buckets ...Hash) (map[Hash]time.Du
 			return err
 		})
 	})
-	return backlogs, failure("read the login throttle", err)
+	return backlogs, pg.Failure("read the login throttle", err)
 }
 
 // Drop is an addition to a leaky bucket, and the time that it takes to leak away.
@@ -56,7 +51,7 @@ type WrongPassword struct {
 // CountWrongPassword commits once, whether or not there is an account, so that its
 // time says little about that.
 func (s *Store) CountWrongPassword(ctx context.Context, w WrongPassword) error {
-	return failure("count a wrong password", s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	return pg.Failure("count a wrong password", s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		var b pgx.Batch
 		for _, d := range w.Drops {
 			b.Queue(`
@@ -81,7 +76,7 @@ func (s *Store) CountWrongPassword(ctx context.Context, w WrongPassword) error {
 
 // SetBacklogs makes each bucket hold just its drop.
 func (s *Store) SetBacklogs(ctx context.Context, drops ...Drop) error {
-	return failure("reset the login throttle", s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	return pg.Failure("reset the login throttle", s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		for _, d := range drops {
 			b.Queue(`
 				INSERT INTO throttles (key, empty_at) VALUES ($1, now() + $2::interval)

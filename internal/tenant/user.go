@@ -7,9 +7,11 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/audit"
 	"sluice/internal/event"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
 )
 
 // User is a member as an administrator sees them.
@@ -92,7 +94,7 @@ func (s *Store) Users(ctx context.Context, scope *Scope, f UserFilter, page pagi
 		return nil, err
 	}
 	var users []*User
-	err = s.send(ctx, scope.reach(), func(b *pgx.Batch) {
+	err = s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {
 		b.Queue(shownUsersSQL+`
 			  AND ($4 OR m.num IN (`+readableSQL+`))
 			  AND $5 IN ('', m.status)
@@ -107,10 +109,10 @@ func (s *Store) Users(ctx context.Context, scope *Scope, f UserFilter, page pagi
 			scope.Org.Num, scope.Member.Num, scope.Can(ReadTeams), scope.seesAllPeople(),
 			f.Status, f.Role, f.Query, event.FoldName(f.Query), after.name, after.id, page.Size()+1,
 			f.Only == OnlySingleSignOn, f.Only == OnlyDuplicates,
-		).Query(collect(&users, scanUser))
+		).Query(pg.Collect(&users, scanUser))
 	})
 	if err != nil {
-		return nil, failure("list users", err)
+		return nil, pg.Failure("list users", err)
 	}
 	hideDuplicates(scope, users)
 	return paging.NewList(page, users, func(u *User) string { return namePlace{u.ID, u.Name}.cursor() }), nil
@@ -133,11 +135,11 @@ func (s *Store) User(ctx context.Context, scope *Scope, id string) (*User, error
 		}
 	}
 	var users []*User
-	err = s.send(ctx, scope.reach(), func(b *pgx.Batch) {
-		b.Queue(shownUsersSQL+` AND m.num = $2`, scope.Org.Num, member.Num).Query(collect(&users, scanUser))
+	err = s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {
+		b.Queue(shownUsersSQL+` AND m.num = $2`, scope.Org.Num, member.Num).Query(pg.Collect(&users, scanUser))
 	})
 	if err != nil {
-		return nil, failure("look up a user", err)
+		return nil, pg.Failure("look up a user", err)
 	} else if len(users) == 0 {
 		return nil, notFound("user")
 	}
@@ -156,8 +158,8 @@ func (c peopleChange) changedUser(ctx context.Context, id string) (*User, error)
 	return pgx.CollectOneRow(rows, scanUser)
 }
 
-func userAction(name string, p *person, details map[string]string) Action {
-	return Action{Name: name, EntityType: "user", EntityID: p.ID, Subject: p.ID, Details: details}
+func userAction(name string, p *person, details map[string]string) audit.Action {
+	return audit.Action{Name: name, EntityType: "user", EntityID: p.ID, Subject: p.ID, Details: details}
 }
 
 // UserEdit changes the fields that are not nil.
@@ -173,19 +175,19 @@ type UserEdit struct {
 
 // EditUser applies an edit whose text has been validated.
 func (s *Store) EditUser(ctx context.Context, scope *Scope, id string, e UserEdit) (user *User, err error) {
-	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (Action, error) {
+	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		old, err := c.subordinate(ctx, id)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		next, err := c.edited(ctx, old.Member, e)
 		if err != nil {
-			return Action{}, err
+			return audit.Action{}, err
 		}
 		action := editAction(old, next)
 		if action.Name != "" {
 			if err := c.saveUser(ctx, old, next); err != nil {
-				return Action{}, err
+				return audit.Action{}, err
 			}
 		}
 		user, err = c.changedUser(ctx, id)
@@ -213,13 +215,13 @@ func (c peopleChange) edited(ctx context.Context, m Member, e UserEdit) (Member,
 		if err != nil {
 			return m, err
 		}
-		m.Role, m.roleID = role.Name, role.ID
+		m.Role, m.RoleID = role.Name, role.ID
 	}
 	return m, nil
 }
 
 // editAction has no name if nothing changes.
-func editAction(old *person, next Member) Action {
+func editAction(old *person, next Member) audit.Action {
 	details := map[string]string{}
 	noteEdit(details, "email", old.Email, next.Email)
 	noteEdit(details, "name", old.Name, next.Name)
@@ -227,7 +229,7 @@ func editAction(old *person, next Member) Action {
 	noteEdit(details, "status", old.Status, next.Status)
 	switch {
 	case len(details) == 0:
-		return Action{}
+		return audit.Action{}
 	case (next.Status == deactivated) == (old.Status == deactivated):
 		return userAction("user.update", old, details)
 	case next.Status == deactivated:
@@ -259,7 +261,7 @@ func (c peopleChange) saveUser(ctx context.Context, old *person, next Member) er
 	}
 	var b pgx.Batch
 	b.Queue(`UPDATE members SET email = $3, name = $4, role_id = $5, status = $6 WHERE org = $1 AND num = $2`,
-		c.org, old.Num, next.Email, next.Name, next.roleID, next.Status)
+		c.org, old.Num, next.Email, next.Name, next.RoleID, next.Status)
 	// The token may have gone to the wrong address.
 	if leaves || readdressed {
 		b.Queue(`DELETE FROM invitations WHERE org = $1 AND member = $2`, c.org, old.Num)

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"sluice/internal/admin"
+	"sluice/internal/audit"
 	"sluice/internal/tenant"
 )
 
@@ -61,7 +62,7 @@ func (v *panelVisit) listAudit() error {
 	return v.show(sheet{Intro: "Who changed what, newest first. Times are in " + v.scope.Org.Timezone + ".", Tiles: []tile{t}})
 }
 
-func (v *panelVisit) actorCell(e tenant.AuditEntry) gridCell {
+func (v *panelVisit) actorCell(e audit.Entry) gridCell {
 	switch {
 	case e.UserID != nil:
 		return gridCell{Text: cmp.Or(e.Name, e.Email, "An erased member"), Note: e.Address, URL: v.panel.Path + "?userId=" + url.QueryEscape(*e.UserID)}
@@ -71,7 +72,7 @@ func (v *panelVisit) actorCell(e tenant.AuditEntry) gridCell {
 	return gridCell{Text: "Sluice or its operator", Note: e.Address}
 }
 
-func auditDetails(e tenant.AuditEntry) string {
+func auditDetails(e audit.Entry) string {
 	var parts []string
 	for _, name := range slices.Sorted(maps.Keys(e.Details)) {
 		if value := e.Details[name]; value != "" {

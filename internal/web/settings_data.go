@@ -10,6 +10,7 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/httpd/api"
+	"sluice/internal/job"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
@@ -72,17 +73,17 @@ func jobTitle(j admin.Job) string {
 		return "Delete events from " + j.From + " to " + j.To
 	}
 	return map[string]string{
-		tenant.ErasureJob + tenant.OfUser: "Erase a member", tenant.ErasureJob + tenant.OfProject: "Delete a project",
-		tenant.ErasureJob + tenant.OfOrganization: "Delete an organization", tenant.RetentionJob: "Apply retention",
-		tenant.ArchiveJob: "Archive the audit log", tenant.TiersJob: "Set the storage tiers",
+		job.KindErasure + tenant.OfUser: "Erase a member", job.KindErasure + tenant.OfProject: "Delete a project",
+		job.KindErasure + tenant.OfOrganization: "Delete an organization", job.KindRetention: "Apply retention",
+		job.KindArchive: "Archive the audit log", job.KindTiers: "Set the storage tiers",
 	}[j.Kind+j.What]
 }
 
 func jobStatus(j admin.Job) gridCell {
 	switch {
-	case j.Status == tenant.JobCompleted:
+	case j.Status == job.Completed:
 		return gridCell{Badge: mark{"Completed", "good"}}
-	case j.Status == tenant.JobRunning:
+	case j.Status == job.Running:
 		return gridCell{Note: cmp.Or(j.Step, "Starting"), Gauge: &gauge{"Progress", int64(100 * j.Progress), 100}}
 	case j.Failures > 0:
 		return gridCell{Badge: mark{"Trying again", "warn"}, Note: "The server's log says why."}

@@ -19,6 +19,7 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/auth"
+	"sluice/internal/directory"
 	"sluice/internal/store/engine"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
@@ -48,12 +49,12 @@ func TestMain(m *testing.M) {
 	store := must(tenant.Open(ctx, engines.PostgresURL))
 	defer store.Close()
 
-	directory := tenant.NewDirectory(store)
-	gate = must(auth.New(ctx, auth.Config{Store: store, Directory: directory}))
+	tenants := directory.New(store)
+	gate = must(auth.New(ctx, auth.Config{Store: store, Directory: tenants}))
 	routes := router.New()
 	reads := query.New(query.Config{Warehouse: clickhouse, Store: store, Auth: gate})
 	reads.Mount(routes)
-	New(Config{Query: reads, Admin: admin.New(admin.Config{Store: store, Directory: directory, Auth: gate, Warehouse: clickhouse}), Auth: gate, Store: store}).Mount(routes)
+	New(Config{Query: reads, Admin: admin.New(admin.Config{Store: store, Directory: tenants, Auth: gate, Warehouse: clickhouse}), Auth: gate, Store: store}).Mount(routes)
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
 	defer listener.Close()
 	go func() { _ = fasthttp.Serve(listener, routes.Handler) }()

@@ -36,3 +36,9 @@ func FirstSecond(date time.Time, zone *time.Location) int64 {
 		return second+int64(offset) >= date.Unix()
 	}))
 }
+
+// MonthOf is the start of the UTC month.
+func MonthOf(t time.Time) time.Time {
+	year, month, _ := t.UTC().Date()
+	return time.Date(year, month, 1, 0, 0, 0, 0, time.UTC)
+}

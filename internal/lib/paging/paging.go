@@ -1,6 +1,8 @@
 // Package paging cuts long lists into pages, each of which says where the next begins.
 package paging
 
+import "sluice/internal/lib/refusal"
+
 const (
 	// defaultLimit is about what a person reads at once.
 	defaultLimit = 50
@@ -37,4 +39,9 @@ func NewList[T any](p Page, items []T, cursor func(T) string) *List[T] {
 		return &List[T]{items[:n], new(cursor(items[n-1]))}
 	}
 	return &List[T]{Items: append([]T{}, items...)}
+}
+
+// BadCursor refuses a cursor that the list did not give out.
+func (p Page) BadCursor() error {
+	return refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list", p.Cursor)
 }

@@ -21,8 +21,8 @@ import (
 	"strconv"
 	"time"
 
+	"sluice/internal/audit"
 	"sluice/internal/store/location"
-	"sluice/internal/tenant"
 )
 
 const formatVersion = 1
@@ -37,14 +37,14 @@ type header struct {
 var fileName = regexp.MustCompile(`^audit-(\d{6})-(\d{4}-\d\d-\d\d)-([0-9a-f]{64})\.jsonl\.gz$`)
 
 // parseName reports whether a name is that of one of an archive's files.
-func parseName(name string) (file tenant.ArchivedDay, sum string, ok bool) {
+func parseName(name string) (file audit.ArchivedDay, sum string, ok bool) {
 	m := fileName.FindStringSubmatch(name)
 	if m == nil {
 		return file, "", false
 	}
 	place, _ := strconv.Atoi(m[1]) // it is digits
 	day, err := time.Parse(time.DateOnly, m[2])
-	return tenant.ArchivedDay{Place: place, Day: day, Name: name}, m[3], err == nil
+	return audit.ArchivedDay{Place: place, Day: day, Name: name}, m[3], err == nil
 }
 
 // Archive is the files at one location.
@@ -62,8 +62,8 @@ func Open(l location.Location, details bool) (*Archive, error) {
 
 // Append adds a day's entries after the last file. If a file follows that one
 // already, as after a crash or a restore, it is returned instead.
-func (a *Archive) Append(ctx context.Context, last tenant.ArchivedDay, day time.Time, entries func(each func(tenant.ArchiveEntry) error) error) (tenant.ArchivedDay, error) {
-	next := tenant.ArchivedDay{Place: last.Place + 1, Day: day}
+func (a *Archive) Append(ctx context.Context, last audit.ArchivedDay, day time.Time, entries func(each func(audit.ArchiveEntry) error) error) (audit.ArchivedDay, error) {
+	next := audit.ArchivedDay{Place: last.Place + 1, Day: day}
 	prefix := fmt.Sprintf("audit-%06d-", next.Place)
 	names, err := a.place.list(ctx, prefix)
 	if err != nil {
@@ -101,13 +101,13 @@ func (a *Archive) Append(ctx context.Context, last tenant.ArchivedDay, day time.
 	return next, nil
 }
 
-func (a *Archive) write(w io.Writer, h header, entries func(each func(tenant.ArchiveEntry) error) error) error {
+func (a *Archive) write(w io.Writer, h header, entries func(each func(audit.ArchiveEntry) error) error) error {
 	packed := gzip.NewWriter(w)
 	lines := json.NewEncoder(packed)
 	if err := lines.Encode(h); err != nil {
 		return err
 	}
-	err := entries(func(e tenant.ArchiveEntry) error {
+	err := entries(func(e audit.ArchiveEntry) error {
 		if e.Timestamp = e.Timestamp.UTC(); !a.details {
 			e.Email, e.Name, e.Address, e.Details = "", "", "", nil
 		}
@@ -180,7 +180,7 @@ func (a *Archive) Verify(ctx context.Context, known string) (r Report, err error
 	if err != nil {
 		return r, fmt.Errorf("list the audit archive: %w", err)
 	}
-	var last tenant.ArchivedDay
+	var last audit.ArchivedDay
 	for _, name := range names {
 		file, _, ok := parseName(name)
 		previous := last.Name

@@ -15,6 +15,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"sluice/internal/store/pg"
 	"sluice/internal/store/stream"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
@@ -83,7 +84,7 @@ func Write(ctx context.Context, e Engines, version string, out io.Writer, progre
 	b := backing{Engines: e, progress: throttled(progress)}
 	waiting := time.AfterFunc(time.Second, func() { fmt.Fprintln(progress, "Waiting for an erasure, retention or another backup to end") })
 	defer waiting.Stop()
-	err = e.Store.WithLease(ctx, tenant.UpkeepLease, func(ctx context.Context) error {
+	err = e.Store.DB.WithLease(ctx, pg.UpkeepLease, func(ctx context.Context) error {
 		waiting.Stop()
 		return writeFile(out, func(w writer) error {
 			b.writer = w
@@ -190,7 +191,7 @@ func (b *backing) writeClickHouse(ctx context.Context) error {
 }
 
 func (b *backing) writePostgres(ctx context.Context) error {
-	return b.Store.Dump(ctx, func(s tenant.DumpedSchema) error { return putJSON(b.writer, schemaSection, s) }, func(table string) io.Writer {
+	return b.Store.DB.Dump(ctx, func(s pg.DumpedSchema) error { return putJSON(b.writer, schemaSection, s) }, func(table string) io.Writer {
 		b.progress("Copying " + table)
 		return sectionWriter{b.writer, postgresSection + table}
 	})

@@ -10,8 +10,9 @@ import (
 	"strings"
 	"time"
 
+	"sluice/internal/audit"
+	"sluice/internal/store/pg"
 	"sluice/internal/store/stream"
-	"sluice/internal/tenant"
 )
 
 // File is a backup that has been checked, and can be restored once.
@@ -64,7 +65,7 @@ func (f *File) Restore(ctx context.Context, e Engines, shape stream.Shape, progr
 }
 
 func checkEmpty(ctx context.Context, e Engines) error {
-	tables, err := e.Store.HasTables(ctx)
+	tables, err := e.Store.DB.HasTables(ctx)
 	if err != nil {
 		return err
 	}
@@ -89,11 +90,11 @@ func (f *File) restoreSection(ctx context.Context, e Engines, section string, ne
 		return e.Warehouse.Load(ctx, table, next)
 	}
 	if section == schemaSection {
-		schema, err := nextJSON[tenant.DumpedSchema](f.reader, section)
+		schema, err := nextJSON[pg.DumpedSchema](f.reader, section)
 		if err != nil {
 			return err
 		}
-		return e.Store.Load(ctx, schema, func(table string) io.Reader { return &sectionReader{reader: f.reader, name: postgresSection + table} })
+		return e.Store.DB.Load(ctx, schema, func(table string) io.Reader { return &sectionReader{reader: f.reader, name: postgresSection + table} })
 	}
 	record, err := next()
 	switch {
@@ -116,7 +117,7 @@ func (f *File) restoreSection(ctx context.Context, e Engines, section string, ne
 
 // catchUp leaves the aggregator what it needs to make the summaries agree with the events.
 func (f *File) catchUp(ctx context.Context, e Engines, tail Tail) error {
-	if err := errors.Join(e.Warehouse.Migrate(ctx), e.Store.Migrate(ctx)); err != nil {
+	if err := errors.Join(e.Warehouse.Migrate(ctx), e.Store.DB.Migrate(ctx)); err != nil {
 		return err
 	}
 	if err := e.Warehouse.UnsettleAll(ctx); err != nil {
@@ -136,7 +137,7 @@ func (f *File) catchUp(ctx context.Context, e Engines, tail Tail) error {
 			return err
 		}
 	}
-	return e.Store.AuditInstallation(ctx, tenant.Action{
+	return e.Store.Audit.Announce(ctx, audit.Action{
 		Name: "backup.restore", EntityType: "backup", Details: map[string]string{"beganAt": f.BeganAt.Format(time.RFC3339)},
 	})
 }

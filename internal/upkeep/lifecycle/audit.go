@@ -5,16 +5,16 @@ import (
 	"strconv"
 	"time"
 
+	"sluice/internal/audit"
 	"sluice/internal/job"
-	"sluice/internal/tenant"
 )
 
 // unarchived returns the last file of the archive, and the closed day that is to follow it.
-func (k *keeper) unarchived(ctx context.Context) (last tenant.ArchivedDay, next time.Time, found bool, err error) {
-	if last, err = k.Store.LastArchived(ctx); err != nil {
+func (k *keeper) unarchived(ctx context.Context) (last audit.ArchivedDay, next time.Time, found bool, err error) {
+	if last, err = k.Store.Audit.LastArchived(ctx); err != nil {
 		return last, next, false, err
 	}
-	next, found, err = k.Store.NextClosedAuditDay(ctx, last.Day.AddDate(0, 0, 1))
+	next, found, err = k.Store.Audit.NextClosedDay(ctx, last.Day.AddDate(0, 0, 1))
 	return last, next, found, err
 }
 
@@ -42,13 +42,13 @@ func (k *keeper) archive(ctx context.Context, a *job.Attempt) error {
 			first = day
 		}
 		a.Begin("Archiving "+day.Format(time.DateOnly), float64(int(100*day.Sub(first).Hours()/time.Since(first).Hours()))/100)
-		added, err := k.Archive.Append(ctx, last, day, func(each func(tenant.ArchiveEntry) error) error {
-			return k.Store.EachAuditEntryOn(ctx, day, each)
+		added, err := k.Archive.Append(ctx, last, day, func(each func(audit.ArchiveEntry) error) error {
+			return k.Store.Audit.EachOn(ctx, day, each)
 		})
 		if err != nil {
 			return err
 		}
-		if err := k.Store.AddArchived(ctx, added); err != nil {
+		if err := k.Store.Audit.AddArchived(ctx, added); err != nil {
 			return err
 		}
 	}
@@ -67,5 +67,5 @@ func (k *keeper) expireAudit(ctx context.Context) (found bool, err error) {
 			firstKept = min(firstKept, next.Year())
 		}
 	}
-	return k.Store.ExpireAudit(ctx, firstKept)
+	return k.Store.DB.ExpireAudit(ctx, firstKept)
 }

@@ -65,7 +65,7 @@ func (k *keeper) eraseOwners(ctx context.Context, a *job.Attempt, e tenant.Erasu
 			if err := k.discardExports(ctx, e.Org); err != nil {
 				return err
 			}
-			return k.Store.Vacuum(ctx)
+			return k.Store.DB.Vacuum(ctx)
 		}),
 		k.awaitDisk(),
 	)
@@ -122,10 +122,10 @@ func (k *keeper) eraseDevices(ctx context.Context, e tenant.Erasure, at time.Tim
 
 // discardExports leaves no file that was made from rows that are now gone.
 func (k *keeper) discardExports(ctx context.Context, org uint32) error {
-	if err := k.Store.DiscardJobs(ctx, org, tenant.ExportJob); err != nil {
+	if err := k.Store.Jobs.Discard(ctx, org, job.KindExport); err != nil {
 		return err
 	}
-	return k.Store.DeleteExpiredJobs(ctx, org)
+	return k.Store.Jobs.DeleteExpired(ctx, org)
 }
 
 // purgeOwners deletes until nothing comes back: a pass that was under way may write

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"sluice/internal/job"
+	"sluice/internal/store/pg"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 	"sluice/internal/upkeep/archive"
@@ -45,12 +46,12 @@ func (c Config) Run(ctx context.Context, dropRollups DropRollups) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	for kind, work := range map[string]func(context.Context, *job.Attempt) error{
-		tenant.ErasureJob:   k.alone(k.erase),
-		tenant.RetentionJob: k.alone(k.expire),
-		tenant.TiersJob:     k.setTiers,
-		tenant.ArchiveJob:   k.archive,
+		job.KindErasure:   k.alone(k.erase),
+		job.KindRetention: k.alone(k.expire),
+		job.KindTiers:     k.setTiers,
+		job.KindArchive:   k.archive,
 	} {
-		worker := job.NewWorker(job.Config{Store: c.Store, Kind: kind, AtOnce: 1, Keep: keepJobs, Persistent: true, Work: work})
+		worker := job.NewWorker(job.Config{Queue: c.Store.Jobs, Kind: kind, AtOnce: 1, Keep: keepJobs, Persistent: true, Work: work})
 		running.Go(func() { worker.Run(ctx) })
 	}
 	for ctx.Err() == nil {
@@ -71,25 +72,25 @@ func (k *keeper) schedule(ctx context.Context) error {
 	if set, err := k.Warehouse.HasTiers(ctx, k.Tiers); err != nil {
 		return err
 	} else if !set {
-		if err := k.Store.ScheduleJob(ctx, tenant.TiersJob, 0); err != nil {
+		if err := k.Store.Jobs.Schedule(ctx, job.KindTiers, 0); err != nil {
 			return err
 		}
 	}
 	if due, err := k.archiveDue(ctx); err != nil {
 		return err
 	} else if due {
-		if err := k.Store.ScheduleJob(ctx, tenant.ArchiveJob, 0); err != nil {
+		if err := k.Store.Jobs.Schedule(ctx, job.KindArchive, 0); err != nil {
 			return err
 		}
 	}
-	return k.Store.ScheduleJob(ctx, tenant.RetentionJob, 24*time.Hour)
+	return k.Store.Jobs.Schedule(ctx, job.KindRetention, 24*time.Hour)
 }
 
 // alone keeps work apart from a backup, and from other work that deletes.
 func (k *keeper) alone(work func(context.Context, *job.Attempt) error) func(context.Context, *job.Attempt) error {
 	return func(ctx context.Context, a *job.Attempt) error {
 		a.Begin("Waiting for a backup or another job", 0)
-		return k.Store.WithLease(ctx, tenant.UpkeepLease, func(ctx context.Context) error { return work(ctx, a) })
+		return k.Store.DB.WithLease(ctx, pg.UpkeepLease, func(ctx context.Context) error { return work(ctx, a) })
 	}
 }
 

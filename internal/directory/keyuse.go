@@ -1,4 +1,4 @@
-package tenant
+package directory
 
 import (
 	"context"
@@ -6,6 +6,9 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/store/pg"
+	"sluice/internal/tenant"
 )
 
 const (
@@ -20,7 +23,7 @@ const (
 // keyUses gathers what is to be written to the keys' last_used_at.
 type keyUses struct {
 	mu      sync.RWMutex
-	due     map[Hash]int64 // the Unix second from which a use is noted again
+	due     map[tenant.Hash]int64 // the Unix second from which a use is noted again
 	unsaved []keyUse
 }
 
@@ -29,7 +32,7 @@ type keyUse struct {
 	at int64 // Unix seconds
 }
 
-func (k *keyUses) note(hash Hash, scope *Scope) {
+func (k *keyUses) note(hash tenant.Hash, scope *tenant.Scope) {
 	now := time.Now()
 	k.mu.RLock()
 	due := k.due[hash]
@@ -38,7 +41,7 @@ func (k *keyUses) note(hash Hash, scope *Scope) {
 		return
 	}
 	interval := keyUseInterval
-	if scope.Kind == DeviceKey {
+	if scope.Kind == tenant.DeviceKey {
 		interval = deviceKeyUseInterval
 	}
 	k.mu.Lock()
@@ -68,8 +71,8 @@ func (d *Directory) flushKeyUses(ctx context.Context) error {
 	for i, use := range some {
 		ids[i], times[use.id] = use.id, use.at
 	}
-	if err := d.store.send(ctx, allOrgs, func(b *pgx.Batch) { b.Queue(keyUsesSQL, ids, times) }); err != nil {
-		return failure("update keys", err)
+	if err := d.store.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) { b.Queue(keyUsesSQL, ids, times) }); err != nil {
+		return pg.Failure("update keys", err)
 	}
 	k.mu.Lock()
 	defer k.mu.Unlock()

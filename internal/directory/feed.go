@@ -1,4 +1,4 @@
-package tenant
+package directory
 
 import (
 	"context"
@@ -9,6 +9,9 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/store/pg"
+	"sluice/internal/tenant"
 )
 
 // changes is what the feed announced between two snapshots.
@@ -48,8 +51,8 @@ const feedSQL = `
 	) c ON true`
 
 // changesSince returns nil changes if there were none.
-func (s *Store) changesSince(ctx context.Context, last feedPosition) (c *changes, next feedPosition, err error) {
-	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
+func (d *Directory) changesSince(ctx context.Context, last feedPosition) (c *changes, next feedPosition, err error) {
+	err = d.store.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(feedSQL, last.snapshot, last.at).Query(func(rows pgx.Rows) error {
 			var kind, key string
 			_, err := pgx.ForEachRow(rows, []any{&next.snapshot, &next.at, &kind, &key}, func() error {
@@ -92,7 +95,7 @@ func (c *changes) add(kind, key string) {
 // Sync applies every change committed so far. Run calls it each second; call it
 // after a write that this process should honor at once.
 func (d *Directory) Sync(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	ctx, cancel := context.WithTimeout(ctx, pg.CallTimeout)
 	defer cancel()
 	var position feedPosition
 	select {
@@ -101,7 +104,7 @@ func (d *Directory) Sync(ctx context.Context) error {
 	case <-ctx.Done():
 		return fmt.Errorf("wait for the change feed: %w", ctx.Err())
 	}
-	c, next, err := d.store.changesSince(ctx, position)
+	c, next, err := d.changesSince(ctx, position)
 	if err != nil {
 		return err
 	}
@@ -113,7 +116,7 @@ func (d *Directory) Sync(ctx context.Context) error {
 			}
 			d.mu.RUnlock()
 		}
-		var orgs map[uint32]*Org
+		var orgs map[uint32]*tenant.Org
 		if len(c.orgs) > 0 {
 			if orgs, err = d.store.OrgsByNum(ctx, slices.Collect(maps.Keys(c.orgs))); err != nil {
 				return err
@@ -127,7 +130,7 @@ func (d *Directory) Sync(ctx context.Context) error {
 
 // apply drops what changed. A changed organization is swapped into its scopes
 // instead, so that editing a setting does not send its whole fleet to Postgres.
-func (d *Directory) apply(c *changes, orgs map[uint32]*Org) {
+func (d *Directory) apply(c *changes, orgs map[uint32]*tenant.Org) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.generation.Add(1)
@@ -151,46 +154,25 @@ func (d *Directory) apply(c *changes, orgs map[uint32]*Org) {
 	applyToScopes(d.keys, c, orgs)
 	applyToScopes(d.tokens, c, orgs)
 	if len(c.members) > 0 {
-		maps.DeleteFunc(d.names, func(_ orgName, s Subject) bool { return c.members[s.Num] })
+		maps.DeleteFunc(d.names, func(_ orgName, s tenant.Subject) bool { return c.members[s.Num] })
 	}
 }
 
-func applyToScopes[K comparable](cache map[K]*Scope, c *changes, orgs map[uint32]*Org) {
+func applyToScopes[K comparable](cache map[K]*tenant.Scope, c *changes, orgs map[uint32]*tenant.Org) {
 	for key, scope := range cache {
 		m, org := scope.Member, orgs[scope.Org.Num]
 		switch {
 		case c.keys[scope.KeyID],
-			m != nil && (c.members[m.Num] || c.roles[m.roleID]),
+			m != nil && (c.members[m.Num] || c.roles[m.RoleID]),
 			org == nil && (c.plans || c.orgs[scope.Org.Num]):
 			delete(cache, key)
 		case org != nil:
 			fresh := *scope
 			fresh.Org = org
-			if fresh.Kind == Token {
+			if fresh.Kind == tenant.Token {
 				fresh.Project = org.DefaultProject
 			}
 			cache[key] = &fresh
 		}
 	}
-}
-
-// prune deletes old changes, claims, reports and sign-ins. It announces the last change
-// that it deleted, by which a process that was cut off learns that it missed some.
-func (s *Store) prune(ctx context.Context) error {
-	return s.send(ctx, allOrgs, func(b *pgx.Batch) {
-		b.Queue(lockSQL, pruneLock)
-		b.Queue(`
-			WITH gone AS (
-				DELETE FROM changes
-				WHERE at < now() - interval '1 hour' AND xid < pg_snapshot_xmin(pg_current_snapshot())
-				RETURNING xid
-			)
-			INSERT INTO changes (kind, key) SELECT 'pruned', xid::text FROM gone ORDER BY gone.xid DESC LIMIT 1`)
-		b.Queue(`DELETE FROM form_claims WHERE expires_at < now()`)
-		b.Queue(`DELETE FROM collectors WHERE at < now() - interval '7 days'`)
-		b.Queue(`DELETE FROM sign_ins WHERE id = ANY(ARRAY(SELECT id FROM sign_ins WHERE expires_at < now() LIMIT 2000))`)
-		b.Queue(`
-			DELETE FROM refresh_tokens
-			WHERE hash = ANY(ARRAY(SELECT hash FROM refresh_tokens WHERE used_at < now() - $1::interval LIMIT 20000))`, signInLifetime)
-	})
 }

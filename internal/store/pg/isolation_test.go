@@ -1,9 +1,8 @@
-package tenant
+package pg_test
 
 import (
 	"crypto/rand"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/url"
 	"os"
@@ -12,42 +11,28 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
+	"sluice/internal/store/pg"
+	"sluice/internal/testbed"
+	"sluice/internal/testbed/pgtest"
 )
 
-// asOwner runs SQL as the URL's own role, across tenants and without a time limit.
-func asOwner(t testing.TB, s *Store, sql string) error {
-	_, err := s.pool.Exec(t.Context(), `SELECT set_config('sluice.all_orgs', 'on', true); `+sql)
-	return err
-}
-
-func try(t testing.TB, s *Store, r reach, sql string) error {
-	return s.send(t.Context(), r, func(b *pgx.Batch) { b.Queue(sql) })
-}
-
-func denied(err error) bool {
-	e, ok := errors.AsType[*pgconn.PgError](err)
-	return ok && e.Code == insufficientPrivilege
-}
-
 // superuserDatabase is an empty one, reached as the test cluster's superuser.
-func superuserDatabase(t *testing.T) *url.URL {
+func superuserDatabase(t testing.TB) *url.URL {
 	var state struct {
 		Passwords struct{ PostgresSuperuser string }
 	}
-	text, err := os.ReadFile(filepath.Join(dataDir, "engines.json"))
-	check(t, err)
-	check(t, json.Unmarshal(text, &state))
-	u := emptyDatabase(t)
+	text, err := os.ReadFile(filepath.Join(pgtest.DataDir, "engines.json"))
+	testbed.Must(t, err)
+	testbed.Must(t, json.Unmarshal(text, &state))
+	u := pgtest.EmptyDatabase(t)
 	u.User = url.UserPassword("postgres", state.Passwords.PostgresSuperuser)
 	return u
 }
 
 // plainDatabase is an empty one, whose owner may not create roles.
-func plainDatabase(t *testing.T) *url.URL {
-	u, name := emptyDatabase(t), "owner_"+strings.ToLower(rand.Text())
-	check(t, asOwner(t, shared, fmt.Sprintf(`
+func plainDatabase(t testing.TB) *url.URL {
+	u, name := pgtest.EmptyDatabase(t), "owner_"+strings.ToLower(rand.Text())
+	testbed.Must(t, pgtest.AsOwner(t, pgtest.Shared, fmt.Sprintf(`
 		CREATE ROLE %s LOGIN PASSWORD '%[1]s'; GRANT %[1]s TO CURRENT_USER; ALTER DATABASE %s OWNER TO %[1]s`, name, u.Path[1:])))
 	u.User = url.UserPassword(name, name)
 	return u
@@ -84,10 +69,10 @@ const fillSQL = `
 
 // leaks ruins a database, and names each table or view in which organization 1
 // can reach a row that is not its own. Plans and system roles are for all to read.
-func leaks(t *testing.T, s *Store) (found []string) {
-	check(t, asOwner(t, s, fillSQL))
-	ours := reach{org: 1}
-	for _, table := range column[string](t, s, ours, `
+func leaks(t *testing.T, s *pg.DB) (found []string) {
+	testbed.Must(t, pgtest.AsOwner(t, s, fillSQL))
+	ours := pg.OneOrg(1)
+	for _, table := range pgtest.Column[string](t, s, ours, `
 		SELECT relname::text FROM pg_class
 		WHERE relnamespace = 'public'::regnamespace AND relkind IN ('r', 'p', 'v', 'm') AND relname NOT LIKE 'goose%'
 		  AND NOT relispartition AND relname <> 'plans'
@@ -97,23 +82,23 @@ func leaks(t *testing.T, s *Store) (found []string) {
 			tenant = "num"
 		}
 		// Without such a column, a row is nobody's: 0.
-		owners := func(r reach) []int {
-			got := column[int](t, s, r, fmt.Sprintf(`SELECT DISTINCT coalesce((to_jsonb(t) ->> '%s')::integer, 0) FROM %s t ORDER BY 1`, tenant, table))
+		owners := func(r pg.Reach) []int {
+			got := pgtest.Column[int](t, s, r, fmt.Sprintf(`SELECT DISTINCT coalesce((to_jsonb(t) ->> '%s')::integer, 0) FROM %s t ORDER BY 1`, tenant, table))
 			return slices.DeleteFunc(got, func(org int) bool { return org == 0 && table == "roles" })
 		}
-		all := owners(allOrgs)
+		all := owners(pg.AllOrgs)
 		if len(all) == 0 {
 			t.Fatalf("%s is empty, which would prove nothing", table)
 		}
 		want := slices.DeleteFunc(slices.Clone(all), func(org int) bool { return org != 1 })
-		leaked := !slices.Equal(owners(ours), want) || len(owners(reach{})) > 0
-		if len(want) > 0 && !denied(try(t, s, ours, fmt.Sprintf(`INSERT INTO %s (%s) VALUES (2)`, table, tenant))) {
+		leaked := !slices.Equal(owners(ours), want) || len(owners(pg.Reach{})) > 0
+		if len(want) > 0 && !pgtest.Denied(pgtest.Try(t, s, ours, fmt.Sprintf(`INSERT INTO %s (%s) VALUES (2)`, table, tenant))) {
 			leaked = true
 		}
-		if err := try(t, s, ours, `DELETE FROM `+table); !denied(err) {
-			check(t, err)
+		if err := pgtest.Try(t, s, ours, `DELETE FROM `+table); !pgtest.Denied(err) {
+			testbed.Must(t, err)
 		}
-		if leaked || !slices.Contains(owners(allOrgs), slices.Max(all)) {
+		if leaked || !slices.Contains(owners(pg.AllOrgs), slices.Max(all)) {
 			found = append(found, table)
 		}
 	}
@@ -122,11 +107,11 @@ func leaks(t *testing.T, s *Store) (found []string) {
 
 func TestQueryWithoutWhereReachesOnlyItsTenant(t *testing.T) {
 	t.Parallel()
-	for name, database := range map[string]func(*testing.T) *url.URL{
-		"owner": emptyDatabase, "superuser": superuserDatabase, "owner without CREATEROLE": plainDatabase,
+	for name, database := range map[string]func(testing.TB) *url.URL{
+		"owner": pgtest.EmptyDatabase, "superuser": superuserDatabase, "owner without CREATEROLE": plainDatabase,
 	} {
 		t.Run(name, func(t *testing.T) {
-			if found := leaks(t, open(t, database(t).String())); len(found) > 0 {
+			if found := leaks(t, pgtest.Open(t, database(t).String())); len(found) > 0 {
 				t.Errorf("a tenant reaches others' rows in %q", found)
 			}
 		})
@@ -135,21 +120,21 @@ func TestQueryWithoutWhereReachesOnlyItsTenant(t *testing.T) {
 
 func TestLeakyTablesWouldBeFound(t *testing.T) {
 	t.Parallel()
-	s := open(t, emptyDatabase(t).String())
-	check(t, asOwner(t, s, `
+	s := pgtest.Open(t, pgtest.EmptyDatabase(t).String())
+	testbed.Must(t, pgtest.AsOwner(t, s, `
 		CREATE TABLE forgotten (org integer NOT NULL);
 		CREATE TABLE tenantless (secret text);
 		CREATE POLICY lax ON aliases FOR DELETE USING (true);
 		CREATE POLICY lax ON devices FOR INSERT WITH CHECK (true);
 		CREATE POLICY lax ON keys FOR SELECT USING (true)`))
-	check(t, s.confine(t.Context()))
+	testbed.Must(t, s.Migrate(t.Context()))
 	if got, want := leaks(t, s), []string{"aliases", "devices", "forgotten", "keys", "tenantless"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
 
 func TestEveryTableAndPartitionForcesRowLevelSecurity(t *testing.T) {
-	got := column[string](t, shared, reach{}, `
+	got := pgtest.Column[string](t, pgtest.Shared, pg.Reach{}, `
 		SELECT relname::text FROM pg_class
 		WHERE relnamespace = 'public'::regnamespace AND relkind IN ('r', 'p') AND NOT (relrowsecurity AND relforcerowsecurity)`)
 	if want := []string{"goose_db_version"}; !slices.Equal(got, want) {
@@ -158,9 +143,9 @@ func TestEveryTableAndPartitionForcesRowLevelSecurity(t *testing.T) {
 }
 
 func TestTenantCannotChangeWhatAllShare(t *testing.T) {
-	r := newOrg(t, shared).admin.reach()
+	r := pg.OneOrg(pgtest.NewOrg(t, pgtest.Shared))
 	for _, sql := range []string{`UPDATE roles SET level = level RETURNING name`, `UPDATE plans SET name = name RETURNING name`} {
-		if got := column[string](t, shared, r, sql); len(got) > 0 {
+		if got := pgtest.Column[string](t, pgtest.Shared, r, sql); len(got) > 0 {
 			t.Errorf("%s changed %q", sql, got)
 		}
 	}
@@ -170,11 +155,13 @@ func TestOwnerWithoutCreateroleTakesTheRoleMadeForIt(t *testing.T) {
 	t.Parallel()
 	u := plainDatabase(t)
 	owner := u.User.Username()
-	role := func() string { return column[string](t, open(t, u.String()), reach{}, `SELECT current_user::text`)[0] }
+	role := func() string {
+		return pgtest.Column[string](t, pgtest.Open(t, u.String()), pg.Reach{}, `SELECT current_user::text`)[0]
+	}
 	if got := role(); got != owner {
 		t.Errorf("got %s, want %s", got, owner)
 	}
-	check(t, asOwner(t, shared, fmt.Sprintf(`CREATE ROLE %s_confined; GRANT %[1]s_confined TO %[1]s`, owner)))
+	testbed.Must(t, pgtest.AsOwner(t, pgtest.Shared, fmt.Sprintf(`CREATE ROLE %s_confined; GRANT %[1]s_confined TO %[1]s`, owner)))
 	if got := role(); got != owner+"_confined" {
 		t.Errorf("got %s, want %s_confined", got, owner)
 	}

@@ -1,4 +1,4 @@
-package tenant
+package directory
 
 import (
 	"context"
@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sluice/internal/lib/guard"
+	"sluice/internal/store/pg"
 )
 
 const (
@@ -44,7 +45,7 @@ func newBatcher[K comparable, V any](load func(context.Context, uint32, []K) (ma
 
 // get returns a map, shared with other callers, that holds the keys that exist.
 func (b *batcher[K, V]) get(ctx context.Context, lane uint32, keys ...K) (map[K]V, error) {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	ctx, cancel := context.WithTimeout(ctx, pg.CallTimeout)
 	defer cancel()
 	next, err := b.join(lane, keys)
 	if err != nil {
@@ -70,7 +71,7 @@ func (b *batcher[K, V]) join(lane uint32, keys []K) (*batch[K, V], error) {
 		b.waiting[lane] = queue
 	}
 	next := queue[len(queue)-1]
-	next.deadline = time.Now().Add(callTimeout)
+	next.deadline = time.Now().Add(pg.CallTimeout)
 	for _, k := range keys {
 		next.keys[k] = struct{}{}
 	}

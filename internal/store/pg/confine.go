@@ -1,4 +1,4 @@
-package tenant
+package pg
 
 import (
 	"context"
@@ -10,7 +10,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// confinedNameSQL names the confined role after the URL's. Roles span databases,
+// confinedNameSQL names the confined role after the URL'db. Roles span databases,
 // and two installations that shared one could read each other's tables.
 const confinedNameSQL = `(left(current_user, 50) || '_confined')::name`
 
@@ -60,21 +60,21 @@ const insufficientPrivilege = "42501"
 
 // confine has every transaction run as a role that owns nothing. Policies bind
 // it even where the URL's role is a superuser, and it can only add to the audit log.
-func (s *Store) confine(ctx context.Context) error {
+func (db *DB) confine(ctx context.Context) error {
 	var own, confined string
 	var bypasses bool
-	err := s.pool.QueryRow(ctx, `
+	err := db.pool.QueryRow(ctx, `
 		SELECT rolname, `+confinedNameSQL+`, rolsuper OR rolbypassrls
 		FROM pg_roles WHERE rolname = current_user`).Scan(&own, &confined, &bypasses)
 	if err != nil {
 		return fmt.Errorf("read the Postgres role: %w", err)
 	}
 	var b pgx.Batch
-	b.Queue(lockSQL, grantLock)
+	b.Queue(LockSQL, grantLock)
 	b.Queue(confineSQL)
-	err = s.pool.SendBatch(ctx, &b).Close()
+	err = db.pool.SendBatch(ctx, &b).Close()
 	if err == nil {
-		s.role = confined
+		db.role = confined
 		return nil
 	}
 	if e, ok := errors.AsType[*pgconn.PgError](err); !ok || e.Code != insufficientPrivilege {

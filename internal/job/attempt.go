@@ -1,4 +1,4 @@
-package tenant
+package job
 
 import (
 	"context"
@@ -8,10 +8,13 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"sluice/internal/audit"
+	"sluice/internal/store/pg"
 )
 
-// ErrJobLost means that a job has been deleted, or claimed again, since this attempt began.
-var ErrJobLost = errors.New("the job was deleted or taken over")
+// ErrLost means that a job has been deleted, or claimed again, since this attempt began.
+var ErrLost = errors.New("the job was deleted or taken over")
 
 const (
 	noProgress    = `progress = 0, step = '', row_count = 0, bytes = 0, stored = 0`
@@ -35,13 +38,13 @@ const claimSQL = `
 		FOR NO KEY UPDATE SKIP LOCKED)
 	RETURNING ` + jobColumns
 
-// ClaimJob starts an attempt at the next job of a kind, in any organization, or
-// returns nil. An organization runs one job of a kind at a time. Unless RenewJob
+// claim starts an attempt at the next job of a kind, in any organization, or
+// returns nil. An organization runs one job of a kind at a time. Unless renew
 // is called within the lease, the job can be claimed again.
-func (s *Store) ClaimJob(ctx context.Context, kind string, lease time.Duration) (*Job, error) {
-	jobs, err := fetchRows[Job](ctx, s, allOrgs, claimSQL, kind, lease)
+func (q *Queue) claim(ctx context.Context, kind string, lease time.Duration) (*Job, error) {
+	jobs, err := pg.FetchRows[Job](ctx, q.db, pg.AllOrgs, claimSQL, kind, lease)
 	switch {
-	case breaks(err, "jobs_one_running"): // another process has just given that organization its turn
+	case pg.Breaks(err, "jobs_one_running"): // another process has just given that organization its turn
 		return nil, nil
 	case err != nil || len(jobs) == 0:
 		return nil, err
@@ -50,83 +53,83 @@ func (s *Store) ClaimJob(ctx context.Context, kind string, lease time.Duration) 
 }
 
 // asHolder runs a statement that is fenced by heldJob. Its own arguments begin at $3.
-func (s *Store) asHolder(ctx context.Context, j *Job, sql string, args ...any) error {
+func (q *Queue) asHolder(ctx context.Context, j *Job, sql string, args ...any) error {
 	var held bool
-	err := s.send(ctx, reach{org: j.Org}, func(b *pgx.Batch) {
+	err := q.db.Send(ctx, pg.OneOrg(j.Org), func(b *pgx.Batch) {
 		b.Queue(sql, append([]any{j.ID, j.Attempt}, args...)...).Exec(func(tag pgconn.CommandTag) error {
 			held = tag.RowsAffected() == 1
 			return nil
 		})
 	})
 	if err == nil && !held {
-		return ErrJobLost
+		return ErrLost
 	}
-	return failure("save a job", err)
+	return pg.Failure("save a job", err)
 }
 
-// RenewJob extends an attempt's lease, and shows its progress.
-func (s *Store) RenewJob(ctx context.Context, j *Job, lease time.Duration, p JobProgress) error {
-	return s.asHolder(ctx, j, `
+// renew extends an attempt's lease, and shows its progress.
+func (q *Queue) renew(ctx context.Context, j *Job, lease time.Duration, p Tally) error {
+	return q.asHolder(ctx, j, `
 		UPDATE jobs SET due_at = now() + $3::interval, progress = $4, row_count = $5, bytes = $6, step = $7 WHERE `+heldJob,
 		lease, p.Progress, p.Rows, p.Bytes, p.Step)
 }
 
-// ReleaseJob ends an attempt, saves j.Failures, and lets the next begin after a pause.
-func (s *Store) ReleaseJob(ctx context.Context, j *Job, pause time.Duration) error {
-	return s.asHolder(ctx, j, `UPDATE jobs SET `+backToPending+`, failures = $3, due_at = now() + $4::interval WHERE `+heldJob, j.Failures, pause)
+// release ends an attempt, saves j.Failures, and lets the next begin after a pause.
+func (q *Queue) release(ctx context.Context, j *Job, pause time.Duration) error {
+	return q.asHolder(ctx, j, `UPDATE jobs SET `+backToPending+`, failures = $3, due_at = now() + $4::interval WHERE `+heldJob, j.Failures, pause)
 }
 
-// CompleteJob saves j.Input, j.Output and the totals. The job expires after keep.
+// complete saves j.Input, j.Output and the totals. The job expires after keep.
 // One that is nobody's is audited if it has an output, which gives the details.
-func (s *Store) CompleteJob(ctx context.Context, j *Job, p JobProgress, keep time.Duration) error {
-	return failure("complete a job", s.transact(ctx, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+func (q *Queue) complete(ctx context.Context, j *Job, p Tally, keep time.Duration) error {
+	return pg.Failure("complete a job", q.db.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		held, err := tx.Exec(ctx, `
 			UPDATE jobs
 			SET status = 'completed', finished_at = now(), expires_at = now() + $3::interval, step = '',
 			    output = $4, progress = 1, row_count = $5, bytes = $6, stored = $7, input = $8
 			WHERE `+heldJob, j.ID, j.Attempt, keep, j.Output, p.Rows, p.Bytes, p.Stored, j.Input)
 		if err == nil && held.RowsAffected() == 0 {
-			return ErrJobLost
+			return ErrLost
 		}
 		if err != nil || j.Requester != nobody || j.Output == nil {
 			return err
 		}
-		a := Action{Name: j.Kind + ".complete", EntityType: "job", EntityID: j.ID}
+		a := audit.Action{Name: j.Kind + ".complete", EntityType: "job", EntityID: j.ID}
 		if err := json.Unmarshal(j.Output, &a.Details); err != nil {
 			return err
 		}
 		if j.Org == 0 {
-			return auditInstallation(ctx, tx, a)
+			return audit.RecordForInstallation(ctx, tx, a)
 		}
-		return audit(ctx, tx, j.Org, nil, a)
+		return audit.Record(ctx, tx, audit.Actor{Org: j.Org}, a)
 	}))
 }
 
-// FailJob ends a job for good, with a reason for its requester. It expires after keep.
-func (s *Store) FailJob(ctx context.Context, j *Job, reason string, keep time.Duration) error {
-	return s.asHolder(ctx, j, `
+// fail ends a job for good, with a reason for its requester. It expires after keep.
+func (q *Queue) fail(ctx context.Context, j *Job, reason string, keep time.Duration) error {
+	return q.asHolder(ctx, j, `
 		UPDATE jobs SET status = 'failed', finished_at = now(), expires_at = now() + $3::interval, error = $4, `+noProgress+`
 		WHERE `+heldJob, keep, reason)
 }
 
-// PutJobChunk stores a part of an attempt's file.
-func (s *Store) PutJobChunk(ctx context.Context, j *Job, place int, data []byte) error {
-	return s.asHolder(ctx, j, `
+// putChunk stores a part of an attempt's file.
+func (q *Queue) putChunk(ctx context.Context, j *Job, place int, data []byte) error {
+	return q.asHolder(ctx, j, `
 		INSERT INTO job_chunks (org, job, attempt, place, data)
 		SELECT org, id, attempt, $3, $4 FROM jobs WHERE `+heldJob, place, data)
 }
 
-// JobChunk reads a part of a completed job's file. Once the job has expired it gives ErrJobLost.
-func (s *Store) JobChunk(ctx context.Context, j *Job, place int) ([]byte, error) {
-	chunk, err := fetchRow[struct{ Data []byte }](ctx, s, reach{org: j.Org}, ErrJobLost, `
+// chunk reads a part of a completed job's file. Once the job has expired it gives ErrLost.
+func (q *Queue) chunk(ctx context.Context, j *Job, place int) ([]byte, error) {
+	chunk, err := pg.FetchRow[struct{ Data []byte }](ctx, q.db, pg.OneOrg(j.Org), ErrLost, `
 		SELECT data FROM job_chunks
 		WHERE job = $1 AND attempt = $2 AND place = $3 AND EXISTS (SELECT FROM jobs WHERE id = $1 AND `+unexpired+`)`, j.ID, j.Attempt, place)
 	return chunk.Data, err
 }
 
-// StoredJobBytes is the room that an organization's unexpired files take.
-func (s *Store) StoredJobBytes(ctx context.Context, org uint32) (int64, error) {
-	sum, err := fetchRows[struct{ Bytes int64 }](ctx, s, reach{org: org}, `
+// storedBytes is the room that an organization's unexpired files take.
+func (q *Queue) storedBytes(ctx context.Context, org uint32) (int64, error) {
+	sum, err := pg.FetchRows[struct{ Bytes int64 }](ctx, q.db, pg.OneOrg(org), `
 		SELECT coalesce(sum(stored), 0)::bigint FROM jobs WHERE org = $1 AND expires_at > now()`, org)
 	if err != nil {
 		return 0, err
@@ -151,11 +154,11 @@ const sweepJobsSQL = `
 		WHERE expires_at <= now() - interval '1 minute' AND NOT EXISTS (SELECT FROM job_chunks WHERE job = j.id)
 		LIMIT $1 FOR UPDATE SKIP LOCKED)`
 
-// SweepJobs deletes some expired jobs and useless chunks, in any organization,
+// sweep deletes some expired jobs and useless chunks, in any organization,
 // and reports whether there may be more.
-func (s *Store) SweepJobs(ctx context.Context) (more bool, err error) {
+func (q *Queue) sweep(ctx context.Context) (more bool, err error) {
 	const batch = 64
-	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err = q.db.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		for _, sql := range []string{sweepChunksSQL, sweepJobsSQL} {
 			b.Queue(sql, batch).Exec(func(tag pgconn.CommandTag) error {
 				more = more || tag.RowsAffected() == batch
@@ -163,5 +166,5 @@ func (s *Store) SweepJobs(ctx context.Context) (more bool, err error) {
 			})
 		}
 	})
-	return more, failure("sweep jobs", err)
+	return more, pg.Failure("sweep jobs", err)
 }

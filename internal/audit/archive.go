@@ -1,10 +1,12 @@
-package tenant
+package audit
 
 import (
 	"context"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/store/pg"
 )
 
 // ArchivedDay is a file of the audit archive. Places count from 1.
@@ -15,8 +17,8 @@ type ArchivedDay struct {
 }
 
 // LastArchived is the newest file, or the zero value.
-func (s *Store) LastArchived(ctx context.Context) (last ArchivedDay, err error) {
-	found, err := fetchRows[ArchivedDay](ctx, s, allOrgs, `SELECT place, day, name FROM audit_archives ORDER BY place DESC LIMIT 1`)
+func (l *Log) LastArchived(ctx context.Context) (last ArchivedDay, err error) {
+	found, err := pg.FetchRows[ArchivedDay](ctx, l.db, pg.AllOrgs, `SELECT place, day, name FROM audit_archives ORDER BY place DESC LIMIT 1`)
 	if len(found) > 0 {
 		last = found[0]
 	}
@@ -24,8 +26,8 @@ func (s *Store) LastArchived(ctx context.Context) (last ArchivedDay, err error) 
 }
 
 // AddArchived records a file that has been written.
-func (s *Store) AddArchived(ctx context.Context, a ArchivedDay) error {
-	return failure("record an archived day", s.send(ctx, allOrgs, func(b *pgx.Batch) {
+func (l *Log) AddArchived(ctx context.Context, a ArchivedDay) error {
+	return pg.Failure("record an archived day", l.db.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`INSERT INTO audit_archives (place, day, name) VALUES ($1, $2, $3)`, a.Place, a.Day, a.Name)
 	}))
 }
@@ -39,18 +41,18 @@ const everyAuditedOrg = `
 		SELECT (SELECT min(org) FROM audit_log WHERE org > orgs.org) FROM orgs WHERE org IS NOT NULL
 	)`
 
-// NextClosedAuditDay returns the first UTC day from a given one on that has entries,
+// NextClosedDay returns the first UTC day from a given one on that has entries,
 // if no transaction can still add to it.
-func (s *Store) NextClosedAuditDay(ctx context.Context, from time.Time) (day time.Time, found bool, err error) {
+func (l *Log) NextClosedDay(ctx context.Context, from time.Time) (day time.Time, found bool, err error) {
 	var first *time.Time
-	err = s.transactWithin(ctx, choreTimeout, allOrgs, func(ctx context.Context, tx pgx.Tx) error {
+	err = l.db.TransactLong(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		return tx.QueryRow(ctx, everyAuditedOrg+`
 			SELECT min((SELECT min(at) FROM audit_log l WHERE l.org = orgs.org AND at >= $1
 			            AND at < date_trunc('day', now() - interval '10 minutes', 'UTC')))
 			FROM orgs`, from).Scan(&first)
 	})
 	if err != nil || first == nil {
-		return day, false, failure("find a day of the audit log", err)
+		return day, false, pg.Failure("find a day of the audit log", err)
 	}
 	return first.UTC().Truncate(24 * time.Hour), true, nil
 }
@@ -60,7 +62,7 @@ type ArchiveEntry struct {
 	// Organization is its number. OrganizationID is empty once it has been deleted.
 	Organization   uint32 `json:"organization"`
 	OrganizationID string `json:"organizationId,omitempty"`
-	AuditEntry
+	Entry
 }
 
 const (
@@ -69,32 +71,10 @@ const (
 	withDetails = ` LEFT JOIN LATERAL (SELECT * FROM audit_details WHERE org = l.org AND at = l.at AND id = l.id LIMIT 1) d ON true`
 )
 
-// EachAuditEntryOn hands over every organization's entries of a UTC day, in order of time.
-func (s *Store) EachAuditEntryOn(ctx context.Context, day time.Time, each func(ArchiveEntry) error) error {
-	return eachRow(ctx, s, allOrgs, each, everyAuditedOrg+`
+// EachOn hands over every organization's entries of a UTC day, in order of time.
+func (l *Log) EachOn(ctx context.Context, day time.Time, each func(ArchiveEntry) error) error {
+	return pg.EachRow(ctx, l.db, pg.AllOrgs, each, everyAuditedOrg+`
 		SELECT l.org, coalesce((SELECT id::text FROM organizations WHERE num = l.org), ''), `+entryColumns+`
 		FROM orgs CROSS JOIN LATERAL (SELECT * FROM audit_log WHERE org = orgs.org AND at >= $1 AND at < $2 OFFSET 0) l`+withDetails+`
 		ORDER BY l.at, l.id`, day, day.Add(24*time.Hour))
-}
-
-// eachRow is fetchRows for a background job's large result.
-func eachRow[T any](ctx context.Context, s *Store, r reach, each func(T) error, sql string, args ...any) error {
-	return failure("read from Postgres", s.transactWithin(ctx, choreTimeout, r, func(ctx context.Context, tx pgx.Tx) error {
-		// The last rows may wait in the connection while each is slow.
-		if _, err := tx.Exec(ctx, `SELECT set_config('idle_in_transaction_session_timeout', '0', true)`); err != nil {
-			return err
-		}
-		rows, _ := tx.Query(ctx, sql, args...) // rows carries the error
-		defer rows.Close()
-		for rows.Next() {
-			v, err := pgx.RowToStructByPos[T](rows)
-			if err == nil {
-				err = each(v)
-			}
-			if err != nil {
-				return err
-			}
-		}
-		return rows.Err()
-	}))
 }

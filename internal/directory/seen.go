@@ -1,4 +1,4 @@
-package tenant
+package directory
 
 import (
 	"bytes"
@@ -11,6 +11,9 @@ import (
 	"unicode/utf8"
 
 	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/store/pg"
+	"sluice/internal/tenant"
 )
 
 const (
@@ -49,7 +52,7 @@ type sighting struct {
 // new device is written in about a second, and other traffic within two minutes.
 // Seen never waits for Postgres, and keeps none of its arguments. If Postgres stays
 // down until the buffer is full, further devices go unnoted.
-func (d *Directory) Seen(scope *Scope, member uint32, device, status []byte, atMillis int64, heartbeat bool) {
+func (d *Directory) Seen(scope *tenant.Scope, member uint32, device, status []byte, atMillis int64, heartbeat bool) {
 	if len(device) == 0 {
 		return
 	}
@@ -166,7 +169,7 @@ func (d *Directory) flushSightings(ctx context.Context, then time.Time) error {
 		if len(due) == 0 {
 			return nil
 		}
-		if err := d.store.saveSightings(ctx, due); err != nil {
+		if err := d.saveSightings(ctx, due); err != nil {
 			d.sightings.putBack(due)
 			return err
 		}
@@ -201,7 +204,7 @@ const sightingsSQL = `
 		status = CASE WHEN excluded.status_at >= coalesce(d.status_at, '-infinity') THEN excluded.status ELSE d.status END,
 		status_at = greatest(d.status_at, excluded.status_at)`
 
-func (s *Store) saveSightings(ctx context.Context, due []sighting) error {
+func (d *Directory) saveSightings(ctx context.Context, due []sighting) error {
 	var orgs, senders, projects, members []uint32
 	var ids, statuses []string
 	var times, statusTimes []time.Time
@@ -210,7 +213,7 @@ func (s *Store) saveSightings(ctx context.Context, due []sighting) error {
 		projects, members, statuses = append(projects, d.project), append(members, d.member), append(statuses, d.status)
 		times, statusTimes = append(times, time.UnixMilli(d.at)), append(statusTimes, time.UnixMilli(d.statusAt))
 	}
-	err := s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err := d.store.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(sightingsSQL, orgs, senders, ids, projects, members, times, statuses, statusTimes)
 	})
 	if err != nil {

@@ -1,4 +1,4 @@
-package tenant
+package directory
 
 import (
 	"context"

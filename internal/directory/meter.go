@@ -1,4 +1,4 @@
-package tenant
+package directory
 
 import (
 	"context"
@@ -7,7 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"sluice/internal/lib/calendar"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/tenant"
 )
 
 // Meter holds one organization to its Quota in this process, with atomics alone.
@@ -38,7 +40,7 @@ var meterEpoch = time.Now()
 // Admit decides, before a request's body is read, whether the organization may send
 // it, and gives a 429 if not. Only the first request under a quota waits for
 // Postgres, and it carries on if that fails.
-func (d *Directory) Admit(org *Org, hasEvents bool) (*Meter, error) {
+func (d *Directory) Admit(org *tenant.Org, hasEvents bool) (*Meter, error) {
 	m, q := d.meters.of(org.Num), &org.Quota
 	m.requests.Add(1)
 	if q.MonthlyEvents < 0 && q.RequestRate < 0 {
@@ -61,9 +63,9 @@ func (d *Directory) Admit(org *Org, hasEvents bool) (*Meter, error) {
 	return m, nil
 }
 
-func monthlyLimitReached(q *Quota) error {
+func monthlyLimitReached(q *tenant.Quota) error {
 	now := time.Now()
-	next := monthOf(now).AddDate(0, 1, 0)
+	next := calendar.MonthOf(now).AddDate(0, 1, 0)
 	return &refusal.Error{
 		Kind: refusal.TooMany, Code: "monthly_event_limit",
 		// Within the hour, since the plan may be raised before the month ends.
@@ -103,10 +105,4 @@ func (m *Meter) pay(rate int64, now time.Duration) bool {
 func (m *Meter) share(rate float64) float64 {
 	own, other := max(float64(m.ownRate.Load())/1000, 1), float64(m.otherRate.Load())/1000
 	return max(rate-other, rate*own/(own+other))
-}
-
-// monthOf is the start of the UTC month.
-func monthOf(t time.Time) time.Time {
-	year, month, _ := t.UTC().Date()
-	return time.Date(year, month, 1, 0, 0, 0, 0, time.UTC)
 }

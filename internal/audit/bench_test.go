@@ -1,4 +1,4 @@
-package tenant
+package audit
 
 import (
 	"flag"
@@ -7,6 +7,10 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"sluice/internal/store/pg"
+	"sluice/internal/testbed"
+	"sluice/internal/testbed/pgtest"
 )
 
 var auditRows = flag.Int("audit-rows", 5_000_000, "entries in BenchmarkAuditPage's log")
@@ -37,66 +41,66 @@ const benchAuditSQL = `
 
 // fillAudit loads the rows unlogged and builds the indexes afterwards, for speed.
 // It does not vacuum, so that no page is spared its visits to the table.
-func fillAudit(b *testing.B, s *Store, org uint32) {
+func fillAudit(b *testing.B, s *pg.DB, org uint32) {
 	for year := time.Now().Year() - 5; year < time.Now().Year(); year++ {
 		for _, table := range []string{"audit_log", "audit_details"} {
-			check(b, asOwner(b, s, fmt.Sprintf(
+			testbed.Must(b, pgtest.AsOwner(b, s, fmt.Sprintf(
 				`CALL add_audit_partition('%s', '%d', 'FOR VALUES FROM (''%[2]d-01-01Z'') TO (''%d-01-01Z'')')`, table, year, year+1)))
 		}
 	}
-	indexes := column[string](b, s, allOrgs, `
+	indexes := pgtest.Column[string](b, s, pg.AllOrgs, `
 		SELECT replace(indexdef, ' ONLY ', ' ') FROM pg_indexes
 		WHERE tablename IN ('audit_log', 'audit_details') AND indexname NOT LIKE '%pkey'`)
-	for _, sql := range column[string](b, s, allOrgs, `
+	for _, sql := range pgtest.Column[string](b, s, pg.AllOrgs, `
 		SELECT 'DROP INDEX ' || indexname FROM pg_indexes WHERE tablename IN ('audit_log', 'audit_details') AND indexname NOT LIKE '%pkey'
 		UNION ALL
 		SELECT format('ALTER TABLE %I SET UNLOGGED, SET (autovacuum_enabled = off)', relname) FROM pg_class WHERE relispartition AND relkind = 'r'`) {
-		check(b, asOwner(b, s, sql))
+		testbed.Must(b, pgtest.AsOwner(b, s, sql))
 	}
-	check(b, asOwner(b, s, fmt.Sprintf(benchAuditSQL, *auditRows, org)))
+	testbed.Must(b, pgtest.AsOwner(b, s, fmt.Sprintf(benchAuditSQL, *auditRows, org)))
 	var builds sync.WaitGroup
 	for _, sql := range indexes {
 		builds.Go(func() {
-			if err := asOwner(b, s, `SET LOCAL maintenance_work_mem = '256MB'; `+sql); err != nil {
+			if err := pgtest.AsOwner(b, s, `SET LOCAL maintenance_work_mem = '256MB'; `+sql); err != nil {
 				b.Error(err)
 			}
 		})
 	}
 	builds.Wait()
-	check(b, asOwner(b, s, `ANALYZE audit_log, audit_details`))
+	testbed.Must(b, pgtest.AsOwner(b, s, `ANALYZE audit_log, audit_details`))
 }
 
 // BenchmarkAuditPage reads pages of 50 entries. An operation is the newest page,
 // one after a cursor four years deep, and one of a month two years ago. It reports
 // the slowest page, cold ones included, and fails if that took 100 ms.
 func BenchmarkAuditPage(b *testing.B) {
-	s, o := shared, newOrg(b, shared)
-	fillAudit(b, s, o.admin.Org.Num)
+	s, o := pgtest.Shared, newOrg(b, pgtest.Shared)
+	fillAudit(b, s, o.admin.Org)
 
 	id := func(n int) string { return fmt.Sprintf("00000000-0000-0000-0000-%012d", n) }
 	for _, c := range []struct {
 		name  string
-		query AuditQuery
+		query Query
 		found bool
 	}{
-		{"unfiltered", AuditQuery{}, true},
-		{"common user", AuditQuery{UserID: id(0)}, true},
-		{"usual user", AuditQuery{UserID: id(77)}, true},
-		{"rare user", AuditQuery{UserID: id(99999)}, true},
-		{"common action", AuditQuery{Action: "auth.login"}, true},
-		{"rare action", AuditQuery{Action: "rare"}, true},
-		{"unknown action", AuditQuery{Action: "none"}, false},
-		{"common type", AuditQuery{EntityType: "type3"}, true},
-		{"rare type", AuditQuery{EntityType: "rare"}, true},
-		{"common entity", AuditQuery{EntityID: id(0)}, true},
-		{"rare entity", AuditQuery{EntityID: id(99999)}, true},
-		{"user and action", AuditQuery{UserID: id(0), Action: "change.7"}, true},
-		{"user and entity", AuditQuery{UserID: id(0), EntityID: id(0)}, true},
-		{"all four", AuditQuery{UserID: id(1), Action: "auth.login", EntityType: "user", EntityID: id(1)}, true},
-		{"disjoint user and action", AuditQuery{UserID: id(0), Action: "auth.login"}, false},
-		{"disjoint user and entity", AuditQuery{UserID: id(0), EntityID: id(1)}, false},
-		{"disjoint action and type", AuditQuery{Action: "auth.login", EntityType: "device"}, false},
-		{"disjoint action and entity", AuditQuery{Action: "auth.login", EntityID: id(0)}, false},
+		{"unfiltered", Query{}, true},
+		{"common user", Query{UserID: id(0)}, true},
+		{"usual user", Query{UserID: id(77)}, true},
+		{"rare user", Query{UserID: id(99999)}, true},
+		{"common action", Query{Action: "auth.login"}, true},
+		{"rare action", Query{Action: "rare"}, true},
+		{"unknown action", Query{Action: "none"}, false},
+		{"common type", Query{EntityType: "type3"}, true},
+		{"rare type", Query{EntityType: "rare"}, true},
+		{"common entity", Query{EntityID: id(0)}, true},
+		{"rare entity", Query{EntityID: id(99999)}, true},
+		{"user and action", Query{UserID: id(0), Action: "change.7"}, true},
+		{"user and entity", Query{UserID: id(0), EntityID: id(0)}, true},
+		{"all four", Query{UserID: id(1), Action: "auth.login", EntityType: "user", EntityID: id(1)}, true},
+		{"disjoint user and action", Query{UserID: id(0), Action: "auth.login"}, false},
+		{"disjoint user and entity", Query{UserID: id(0), EntityID: id(1)}, false},
+		{"disjoint action and type", Query{Action: "auth.login", EntityType: "device"}, false},
+		{"disjoint action and entity", Query{Action: "auth.login", EntityID: id(0)}, false},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			c.query.Limit = 51
@@ -105,9 +109,9 @@ func BenchmarkAuditPage(b *testing.B) {
 			month.From, month.Before = time.Now().AddDate(-2, -1, 0), time.Now().AddDate(-2, 0, 0)
 			var took []time.Duration
 			for b.Loop() {
-				for i, q := range []AuditQuery{c.query, deep, month} {
+				for i, q := range []Query{c.query, deep, month} {
 					start := time.Now()
-					page, err := s.AuditEntries(b.Context(), o.admin, q)
+					page, err := o.log.Entries(b.Context(), o.admin.Org, q)
 					took = append(took, time.Since(start))
 					if err != nil || i == 0 && c.found != (len(page) > 0) {
 						b.Fatalf("got %d entries and %v", len(page), err)

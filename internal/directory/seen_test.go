@@ -1,10 +1,14 @@
-package tenant
+package directory
 
 import (
 	"context"
 	"strings"
 	"testing"
 	"time"
+
+	"sluice/internal/store/pg"
+	"sluice/internal/testbed"
+	"sluice/internal/testbed/pgtest"
 )
 
 func (o testOrg) flush() error { return o.flushSightings(context.Background(), time.Now()) }
@@ -12,7 +16,7 @@ func (o testOrg) flush() error { return o.flushSightings(context.Background(), t
 // deviceRow is the device's lastSeen in milliseconds, its status and its member.
 func (o testOrg) deviceRow(t *testing.T, id string) string {
 	t.Helper()
-	return strings.Join(column[string](t, o.store, o.admin.reach(), `
+	return strings.Join(pgtest.Column[string](t, o.store.DB, pg.OneOrg(o.admin.Org.Num), `
 		SELECT format('%s %s %s', (extract(epoch FROM last_seen) * 1000)::bigint, d.status, m.name)
 		FROM devices d LEFT JOIN members m ON m.num = d.member WHERE d.id = $1`, id), "")
 }
@@ -25,7 +29,7 @@ func (o testOrg) wantDevice(t *testing.T, id, want string) {
 }
 
 func TestHeartbeatsAreWrittenAtOnceAndOtherTrafficWaits(t *testing.T) {
-	o := newOrg(t, shared)
+	o := newOrg(t, shared())
 	ada, pc := o.resolve(t, "ada").Num, []byte("pc")
 	for _, step := range []struct {
 		member       uint32
@@ -38,27 +42,27 @@ func TestHeartbeatsAreWrittenAtOnceAndOtherTrafficWaits(t *testing.T) {
 		{0, 500, "late", "3000 idle ada"},
 	} {
 		o.Seen(o.ingest, step.member, pc, []byte(step.status), step.at, step.status != "")
-		check(t, o.flush())
+		testbed.Must(t, o.flush())
 		o.wantDevice(t, "pc", step.want)
 	}
 
-	o.Directory = NewDirectory(shared)
+	o.Directory = New(shared())
 	o.Seen(o.ingest, 0, pc, []byte("late"), 500, true)
-	check(t, o.flush())
+	testbed.Must(t, o.flush())
 	o.wantDevice(t, "pc", "3000 idle ada")
 }
 
 func TestClockThatIsAheadDoesNotPinLastSeen(t *testing.T) {
-	o := newOrg(t, shared)
+	o := newOrg(t, shared())
 	o.Seen(o.ingest, 0, []byte("pc"), nil, time.Now().Add(time.Hour).UnixMilli(), true)
-	check(t, o.flush())
-	if !column[bool](t, shared, o.admin.reach(), `SELECT last_seen <= now() FROM devices`)[0] {
+	testbed.Must(t, o.flush())
+	if !pgtest.Column[bool](t, pgtest.Shared, pg.OneOrg(o.admin.Org.Num), `SELECT last_seen <= now() FROM devices`)[0] {
 		t.Error("lastSeen is in the future")
 	}
 }
 
 func TestBadSightingsCostNoOthers(t *testing.T) {
-	o := newOrg(t, shared)
+	o := newOrg(t, shared())
 	_, ada := o.device(t, "ada")
 	_, bob := o.device(t, "bob")
 	gone := o.resolve(t, "gone").Num
@@ -68,8 +72,8 @@ func TestBadSightingsCostNoOthers(t *testing.T) {
 	o.Seen(o.ingest, 0, []byte("nul\x00"), nil, 1000, false)
 	o.Seen(ada, 0, []byte("kiosk"), nil, 1000, false)
 	o.Seen(bob, 0, []byte("kiosk"), nil, 2000, false)
-	exec(t, shared, `DELETE FROM members WHERE num = $1`, gone)
-	check(t, o.flush())
+	pgtest.Exec(t, pgtest.Shared, `DELETE FROM members WHERE num = $1`, gone)
+	testbed.Must(t, o.flush())
 	o.wantDevice(t, ada.Device, "1000 active ada")
 	o.wantDevice(t, "gone-pc", "")
 	o.wantDevice(t, "kiosk", "2000  bob")
@@ -77,7 +81,7 @@ func TestBadSightingsCostNoOthers(t *testing.T) {
 
 func TestRunFollowsChangesAndSavesSightingsBeforeItReturns(t *testing.T) {
 	t.Parallel()
-	o := newOrg(t, shared)
+	o := newOrg(t, shared())
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
 	stopped := make(chan struct{})
@@ -86,10 +90,10 @@ func TestRunFollowsChangesAndSavesSightingsBeforeItReturns(t *testing.T) {
 		close(stopped)
 	}()
 	o.Seen(o.ingest, 0, []byte("pc"), nil, 1000, false)
-	exec(t, shared, revokeSQL, o.ingest.KeyID)
-	eventually(t, "the key is refused and the device is saved", func() bool {
+	pgtest.Exec(t, pgtest.Shared, revokeSQL, o.ingest.KeyID)
+	testbed.Eventually(t, func() string {
 		_, err := o.KeyScope(ctx, o.key)
-		return code(err) == "invalid_credential" && o.deviceRow(t, "pc") != ""
+		return testbed.Unless(pgtest.Code(err) == "invalid_credential" && o.deviceRow(t, "pc") != "", "the key still works, or the device is not saved")
 	})
 	o.Seen(o.ingest, 0, []byte("pc"), nil, 2000, false)
 	stop()

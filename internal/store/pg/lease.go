@@ -1,4 +1,4 @@
-package tenant
+package pg
 
 import (
 	"cmp"
@@ -16,9 +16,9 @@ import (
 // and holder was the last to have it, as after a restart. Each take has a higher
 // epoch than the one before, and no lower than the Unix time in seconds. Only
 // Postgres's clock is used.
-func (s *Store) TakeLease(ctx context.Context, name, holder string, ttl time.Duration, reclaim bool) (epoch uint32, ok bool, err error) {
+func (db *DB) TakeLease(ctx context.Context, name, holder string, ttl time.Duration, reclaim bool) (epoch uint32, ok bool, err error) {
 	var taken []uint32
-	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
+	err = db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
 			INSERT INTO leases AS l (name, holder, epoch, expires_at)
 			VALUES ($1, $2, floor(extract(epoch FROM now())), now() + $3::interval)
@@ -26,7 +26,7 @@ func (s *Store) TakeLease(ctx context.Context, name, holder string, ttl time.Dur
 			SET holder = excluded.holder, epoch = greatest(l.epoch + 1, excluded.epoch), expires_at = excluded.expires_at
 			WHERE l.holder IS NULL OR l.expires_at <= now() OR $4 AND l.holder = excluded.holder
 			RETURNING epoch`, name, holder, ttl, reclaim,
-		).Query(collect(&taken, pgx.RowTo[uint32]))
+		).Query(Collect(&taken, pgx.RowTo[uint32]))
 	})
 	if err != nil {
 		return 0, false, fmt.Errorf("take lease %s: %w", name, err)
@@ -39,8 +39,8 @@ func (s *Store) TakeLease(ctx context.Context, name, holder string, ttl time.Dur
 
 // RenewLease extends the lease, even an expired one, unless it has since been
 // taken again or released.
-func (s *Store) RenewLease(ctx context.Context, name string, epoch uint32, ttl time.Duration) (ok bool, err error) {
-	err = s.send(ctx, allOrgs, func(b *pgx.Batch) {
+func (db *DB) RenewLease(ctx context.Context, name string, epoch uint32, ttl time.Duration) (ok bool, err error) {
+	err = db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
 			UPDATE leases SET expires_at = now() + $3::interval
 			WHERE name = $1 AND epoch = $2 AND holder IS NOT NULL`, name, epoch, ttl,
@@ -56,8 +56,8 @@ func (s *Store) RenewLease(ctx context.Context, name string, epoch uint32, ttl t
 }
 
 // ReleaseLease frees the lease, if epoch is still its current one.
-func (s *Store) ReleaseLease(ctx context.Context, name string, epoch uint32) error {
-	err := s.send(ctx, allOrgs, func(b *pgx.Batch) {
+func (db *DB) ReleaseLease(ctx context.Context, name string, epoch uint32) error {
+	err := db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`UPDATE leases SET holder = NULL WHERE name = $1 AND epoch = $2`, name, epoch)
 	})
 	if err != nil {
@@ -71,23 +71,23 @@ type Lease struct {
 	// Epoch is higher than that of every holder before.
 	Epoch uint32
 
-	store *Store
-	name  string
-	ttl   time.Duration
-	ctx   context.Context
-	end   context.CancelCauseFunc
+	db   *DB
+	name string
+	ttl  time.Duration
+	ctx  context.Context
+	end  context.CancelCauseFunc
 	// lapse ends ctx at the earliest moment at which another process could take over.
 	lapse *time.Timer
 }
 
 // HoldLease is TakeLease for work that goes on. It returns nil if another holds the lease.
-func (s *Store) HoldLease(ctx context.Context, name, holder string, ttl time.Duration, reclaim bool) (*Lease, error) {
+func (db *DB) HoldLease(ctx context.Context, name, holder string, ttl time.Duration, reclaim bool) (*Lease, error) {
 	asked := time.Now()
-	epoch, ok, err := s.TakeLease(ctx, name, holder, ttl, reclaim)
+	epoch, ok, err := db.TakeLease(ctx, name, holder, ttl, reclaim)
 	if err != nil || !ok {
 		return nil, err
 	}
-	l := &Lease{Epoch: epoch, store: s, name: name, ttl: ttl}
+	l := &Lease{Epoch: epoch, db: db, name: name, ttl: ttl}
 	l.ctx, l.end = context.WithCancelCause(ctx)
 	l.lapse = time.AfterFunc(ttl-time.Since(asked), func() {
 		l.end(fmt.Errorf("the lease %s could not be renewed in Postgres for %s", name, ttl))
@@ -102,7 +102,7 @@ func (l *Lease) Context() context.Context { return l.ctx }
 // Renew succeeds only if nobody else has held the lease since it was taken.
 func (l *Lease) Renew() error {
 	asked := time.Now()
-	ok, err := l.store.RenewLease(l.ctx, l.name, l.Epoch, l.ttl)
+	ok, err := l.db.RenewLease(l.ctx, l.name, l.Epoch, l.ttl)
 	if err != nil {
 		return err
 	}
@@ -119,17 +119,17 @@ func (l *Lease) Release() {
 	l.end(nil)
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
-	_ = l.store.ReleaseLease(ctx, l.name, l.Epoch) // otherwise it expires
+	_ = l.db.ReleaseLease(ctx, l.name, l.Epoch) // otherwise it expires
 }
 
 // WithLease waits for the named lease, and holds it while work runs. work's
 // context ends if it is lost.
-func (s *Store) WithLease(ctx context.Context, name string, work func(context.Context) error) error {
+func (db *DB) WithLease(ctx context.Context, name string, work func(context.Context) error) error {
 	const ttl = 6 * time.Second
-	l, err := s.HoldLease(ctx, name, "", ttl, false)
+	l, err := db.HoldLease(ctx, name, "", ttl, false)
 	for err == nil && l == nil {
 		time.Sleep(250 * time.Millisecond)
-		l, err = s.HoldLease(ctx, name, "", ttl, false)
+		l, err = db.HoldLease(ctx, name, "", ttl, false)
 	}
 	if err != nil {
 		return err
@@ -138,3 +138,7 @@ func (s *Store) WithLease(ctx context.Context, name string, work func(context.Co
 	err = work(l.ctx)
 	return cmp.Or(context.Cause(l.ctx), err)
 }
+
+// UpkeepLease is held by whatever deletes stored data, and by a backup, which must
+// not see a deletion half done.
+const UpkeepLease = "upkeep"

@@ -1,4 +1,4 @@
-package tenant
+package audit
 
 import (
 	"context"
@@ -7,10 +7,12 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/store/pg"
 )
 
-// AuditEntry is one recorded action.
-type AuditEntry struct {
+// Entry is one recorded action.
+type Entry struct {
 	ID        string    `json:"id"`
 	Timestamp time.Time `json:"timestamp"`
 	Action    string    `json:"action"`
@@ -28,19 +30,21 @@ type AuditEntry struct {
 	Details map[string]string `json:"details,omitempty"`
 }
 
-// AuditQuery picks entries. Its text has been validated, and any may be empty.
-type AuditQuery struct {
+// Query picks entries. Its text has been validated, and any may be empty.
+type Query struct {
 	UserID, Action, EntityType, EntityID string
 	// From is included and Before is not, except for the entries at that very
 	// instant whose ids are below BeforeID.
 	From, Before time.Time
 	BeforeID     string
 	Limit        int
+	// OtherOrganizations includes the entries of the type OtherOrganization.
+	OtherOrganizations bool
 }
 
-// otherOrganization is the entity type of a SuperAdmin's change to an organization
+// OtherOrganization is the entity type of a SuperAdmin's change to an organization
 // that is not their own. The Admins beside them do not see such entries.
-const otherOrganization = "other_organization"
+const OtherOrganization = "other_organization"
 
 const newestAuditSQL = `
 	SELECT at, id FROM audit_log
@@ -84,7 +88,7 @@ const auditPageSQL = `
 	ORDER BY page.at DESC, page.id DESC`
 
 // sql is one of five statements, each written for one index.
-func (q AuditQuery) sql() string {
+func (q Query) sql() string {
 	if q.UserID+q.Action+q.EntityType+q.EntityID == "" {
 		return fmt.Sprintf(auditPageSQL, newestAuditSQL)
 	}
@@ -100,7 +104,7 @@ func (q AuditQuery) sql() string {
 	).Replace(byKindSQL))
 }
 
-func (q AuditQuery) args(org uint32) pgx.NamedArgs {
+func (q Query) args(org uint32) pgx.NamedArgs {
 	if q.Before.IsZero() {
 		q.Before = time.Date(10000, 1, 1, 0, 0, 0, 0, time.UTC)
 	}
@@ -113,21 +117,22 @@ func (q AuditQuery) args(org uint32) pgx.NamedArgs {
 	}
 }
 
-// AuditEntries reads the organization's log, newest first.
-func (s *Store) AuditEntries(ctx context.Context, scope *Scope, q AuditQuery) ([]AuditEntry, error) {
-	var entries []AuditEntry
-	args := q.args(scope.Org.Num)
-	if args["hidden"] = otherOrganization; scope.Can(ManageInstallation) {
-		args["hidden"] = "-"
+// Entries reads an organization's log, newest first.
+func (l *Log) Entries(ctx context.Context, org uint32, q Query) ([]Entry, error) {
+	var entries []Entry
+	args := q.args(org)
+	args["hidden"] = OtherOrganization
+	if q.OtherOrganizations {
+		args["hidden"] = "-" // no entry has this type
 	}
-	err := s.send(ctx, scope.reach(), func(b *pgx.Batch) {
+	err := l.db.Send(ctx, pg.OneOrg(org), func(b *pgx.Batch) {
 		// So that an order can only come from its index.
 		b.Queue(`SELECT set_config('enable_sort', 'off', true), set_config('enable_incremental_sort', 'off', true)`)
-		b.Queue(q.sql(), args).Query(collect(&entries, func(row pgx.CollectableRow) (AuditEntry, error) {
-			e, err := pgx.RowToStructByPos[AuditEntry](row)
+		b.Queue(q.sql(), args).Query(pg.Collect(&entries, func(row pgx.CollectableRow) (Entry, error) {
+			e, err := pgx.RowToStructByPos[Entry](row)
 			e.Timestamp = e.Timestamp.UTC()
 			return e, err
 		}))
 	})
-	return entries, failure("read the audit log", err)
+	return entries, pg.Failure("read the audit log", err)
 }

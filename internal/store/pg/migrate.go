@@ -1,4 +1,4 @@
-package tenant
+package pg
 
 import (
 	"cmp"
@@ -21,30 +21,30 @@ import (
 const migrateTimeout = 5 * time.Minute
 
 // Migrate is what Open does after Connect.
-func (s *Store) Migrate(ctx context.Context) error {
+func (db *DB) Migrate(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, migrateTimeout)
 	defer cancel()
-	if err := s.migrate(ctx, 0); err != nil {
+	if err := db.MigrateTo(ctx, 0); err != nil {
 		return err
 	}
-	if err := s.extendAudit(ctx); err != nil {
+	if err := db.extendAudit(ctx); err != nil {
 		slog.Warn("the audit log keeps a new year in its default partition until the next start", "error", err)
 	}
-	if err := s.confine(ctx); err != nil {
+	if err := db.confine(ctx); err != nil {
 		return err
 	}
-	return failure("read Postgres's snapshot", s.pool.QueryRow(ctx, `SELECT pg_current_snapshot()::text`).Scan(&s.opened))
+	return Failure("read Postgres's snapshot", db.pool.QueryRow(ctx, `SELECT pg_current_snapshot()::text`).Scan(&db.opened))
 }
 
-// migrate goes up to a version, or with 0 to the latest.
-func (s *Store) migrate(ctx context.Context, version int64) error {
+// MigrateTo only takes the schema up to a version, or with 0 to the latest.
+func (db *DB) MigrateTo(ctx context.Context, version int64) error {
 	files, err := fs.Sub(schemas.Postgres, "postgres")
 	if err != nil {
 		return err
 	}
-	db := stdlib.OpenDBFromPool(s.pool)
-	defer func() { _ = db.Close() }() // the pool keeps the connections
-	migrations, err := goose.NewProvider(goose.DialectPostgres, db, files)
+	sqlDB := stdlib.OpenDBFromPool(db.pool)
+	defer func() { _ = sqlDB.Close() }() // the pool keeps the connections
+	migrations, err := goose.NewProvider(goose.DialectPostgres, sqlDB, files)
 	if err != nil {
 		return fmt.Errorf("read the Postgres migrations: %w", err)
 	}
@@ -59,7 +59,7 @@ func (s *Store) migrate(ctx context.Context, version int64) error {
 	if found >= wanted {
 		return nil
 	}
-	holder, err := pgx.ConnectConfig(ctx, s.pool.Config().ConnConfig)
+	holder, err := pgx.ConnectConfig(ctx, db.pool.Config().ConnConfig)
 	if err != nil {
 		return fmt.Errorf("connect to Postgres to lock its schema: %s", lastLine(err))
 	}
@@ -107,20 +107,4 @@ func explainPooler(err error) error {
 	}
 	return errors.New("prepared statements do not last, as happens behind PgBouncer in transaction mode; " +
 		"set its max_prepared_statements, or add default_query_exec_mode=cache_describe to the Postgres URL")
-}
-
-// extendAudit adds the audit log's coming years. Each table has a transaction of
-// its own, so as not to deadlock with a writer, and waits only briefly for its
-// lock, as writers queue behind it.
-func (s *Store) extendAudit(ctx context.Context) error {
-	for _, table := range []string{"audit_log", "audit_details"} {
-		var b pgx.Batch
-		b.Queue(lockSQL, grantLock)
-		b.Queue(`SELECT set_config('lock_timeout', '1s', true)`)
-		b.Queue(`CALL extend_audit($1)`, table)
-		if err := s.pool.SendBatch(ctx, &b).Close(); err != nil {
-			return err
-		}
-	}
-	return nil
 }

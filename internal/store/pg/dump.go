@@ -1,4 +1,4 @@
-package tenant
+package pg
 
 import (
 	"context"
@@ -46,27 +46,17 @@ const tablesSQL = `
 	FROM pg_class c JOIN (SELECT oid, max(depth) AS depth FROM depths GROUP BY oid) d ON d.oid = c.oid
 	WHERE relname <> ALL($1) ORDER BY depth, relname`
 
-// asOwner runs a transaction across tenants, as the URL's own role and for as long as it takes.
-func (s *Store) asOwner(ctx context.Context, options pgx.TxOptions, run func(pgx.Tx) error) error {
-	return pgx.BeginTxFunc(ctx, s.pool, options, func(tx pgx.Tx) error {
-		if _, err := tx.Exec(ctx, `SET LOCAL sluice.all_orgs = 'on'; SET LOCAL timezone = 'UTC'; SET LOCAL datestyle = 'ISO'`); err != nil {
-			return err
-		}
-		return run(tx)
-	})
-}
-
 // Dump hands over the schema, and then writes each of its tables, all as of one
 // moment, in the text format of COPY.
-func (s *Store) Dump(ctx context.Context, begin func(DumpedSchema) error, table func(name string) io.Writer) error {
-	return failure("read Postgres", s.asOwner(ctx, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
+func (db *DB) Dump(ctx context.Context, begin func(DumpedSchema) error, table func(name string) io.Writer) error {
+	return Failure("read Postgres", db.AsOwner(ctx, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
 		var schema DumpedSchema
 		var b pgx.Batch
 		b.Queue(`
 			SELECT max(version_id), (SELECT coalesce(jsonb_object_agg(sequencename, last_value), '{}') FROM pg_sequences
 			                         WHERE schemaname = current_schema() AND last_value IS NOT NULL AND sequencename NOT LIKE 'goose%')
 			FROM goose_db_version`).QueryRow(func(row pgx.Row) error { return row.Scan(&schema.Version, &schema.Sequences) })
-		b.Queue(tablesSQL, transient).Query(collect(&schema.Tables, pgx.RowToStructByPos[DumpedTable]))
+		b.Queue(tablesSQL, transient).Query(Collect(&schema.Tables, pgx.RowToStructByPos[DumpedTable]))
 		if err := tx.SendBatch(ctx, &b).Close(); err != nil {
 			return err
 		}
@@ -75,8 +65,8 @@ func (s *Store) Dump(ctx context.Context, begin func(DumpedSchema) error, table 
 		}
 		for _, t := range schema.Tables {
 			name, columns := t.sql()
-			if t.Name == "jobs" {
-				name += ` WHERE requester = '` + nobody + `'`
+			if t.Name == "jobs" { // a job with a requester is an export, which a backup leaves out
+				name += ` WHERE requester = '` + NilUUID + `'`
 			}
 			if _, err := tx.Conn().PgConn().CopyTo(ctx, table(t.Name), fmt.Sprintf("COPY (SELECT %s FROM %s) TO STDOUT", columns, name)); err != nil {
 				return err
@@ -87,18 +77,18 @@ func (s *Store) Dump(ctx context.Context, begin func(DumpedSchema) error, table 
 }
 
 // HasTables reports whether the database has any.
-func (s *Store) HasTables(ctx context.Context) (used bool, err error) {
-	err = s.pool.QueryRow(ctx, `SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname = current_schema())`).Scan(&used)
-	return used, failure("look at Postgres", err)
+func (db *DB) HasTables(ctx context.Context) (used bool, err error) {
+	err = db.pool.QueryRow(ctx, `SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname = current_schema())`).Scan(&used)
+	return used, Failure("look at Postgres", err)
 }
 
 // Load fills an empty database with what Dump wrote, all of it or none. The schema
 // stays at the dump's version until Migrate.
-func (s *Store) Load(ctx context.Context, schema DumpedSchema, table func(name string) io.Reader) error {
-	if err := s.migrate(ctx, schema.Version); err != nil {
+func (db *DB) Load(ctx context.Context, schema DumpedSchema, table func(name string) io.Reader) error {
+	if err := db.MigrateTo(ctx, schema.Version); err != nil {
 		return err
 	}
-	return failure("write to Postgres", s.asOwner(ctx, pgx.TxOptions{}, func(tx pgx.Tx) error {
+	return Failure("write to Postgres", db.AsOwner(ctx, pgx.TxOptions{}, func(tx pgx.Tx) error {
 		// COPY refuses a table whose policies bind it, and triggers have had their say.
 		var before, after strings.Builder
 		for _, t := range slices.Backward(schema.Tables) {

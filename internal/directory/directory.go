@@ -1,4 +1,7 @@
-package tenant
+// Package directory is the hot path's memory of tenants: who a credential is, which
+// member a name means, and how much of its plan an organization has used. It also
+// gathers what ingest notes of devices and keys, and writes that to Postgres in bulk.
+package directory
 
 import (
 	"context"
@@ -11,6 +14,8 @@ import (
 
 	"sluice/internal/lib/pace"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
+	"sluice/internal/tenant"
 )
 
 // maxCached bounds each of a Directory's maps, at over twice the fleet designed for.
@@ -23,26 +28,26 @@ const clockSkew = time.Hour
 //
 // A hit takes no call to Postgres and no allocation. Entries do not expire: while
 // Run runs, a change in Postgres reaches the cache in about a second. With Postgres
-// down, known callers carry on, and unknown ones get an error that is no problem
-// document. What does not exist is never cached, except the names that a plan has
+// down, known callers carry on, and unknown ones get an error that is no
+// refusal. What does not exist is never cached, except the names that a plan has
 // no room for.
 type Directory struct {
-	store *Store
+	store *tenant.Store
 
 	mu     sync.RWMutex
-	keys   map[Hash]*Scope
-	tokens map[string]*Scope // by member id
-	names  map[orgName]Subject
-	orgs   map[uint32]*Org // so that an organization's scopes share one Org
+	keys   map[tenant.Hash]*tenant.Scope
+	tokens map[string]*tenant.Scope // by member id
+	names  map[orgName]tenant.Subject
+	orgs   map[uint32]*tenant.Org // so that an organization's scopes share one Org
 	// refused holds the names past a plan's limit, where they displace no member.
-	refused map[orgName]Subject
+	refused map[orgName]tenant.Subject
 	// generation counts the times that changes were applied. A load that spans
 	// one may have read the old state, and is not cached.
 	generation atomic.Uint64
 
-	keyLoads   *batcher[Hash, *Scope]
-	tokenLoads *batcher[string, *Scope]
-	nameLoads  *batcher[placedName, Subject] // a lane for each organization
+	keyLoads   *batcher[tenant.Hash, *tenant.Scope]
+	tokenLoads *batcher[string, *tenant.Scope]
+	nameLoads  *batcher[placedName, tenant.Subject] // a lane for each organization
 
 	// position says how far the feed is applied. Taking it out locks the feed.
 	position chan feedPosition
@@ -52,23 +57,23 @@ type Directory struct {
 	meters    meters
 }
 
-// NewDirectory returns an empty cache. Call Run to keep it current.
-func NewDirectory(store *Store) *Directory {
+// New returns an empty cache. Call Run to keep it current.
+func New(store *tenant.Store) *Directory {
 	d := &Directory{
 		store:    store,
-		keys:     map[Hash]*Scope{},
-		tokens:   map[string]*Scope{},
-		names:    map[orgName]Subject{},
-		orgs:     map[uint32]*Org{},
-		refused:  map[orgName]Subject{},
+		keys:     map[tenant.Hash]*tenant.Scope{},
+		tokens:   map[string]*tenant.Scope{},
+		names:    map[orgName]tenant.Subject{},
+		orgs:     map[uint32]*tenant.Org{},
+		refused:  map[orgName]tenant.Subject{},
 		position: make(chan feedPosition, 1),
 	}
-	d.position <- feedPosition{store.opened, time.Now().Add(-clockSkew)}
-	d.keyUses.due = map[Hash]int64{}
+	d.position <- feedPosition{store.DB.OpenedAt(), time.Now().Add(-clockSkew)}
+	d.keyUses.due = map[tenant.Hash]int64{}
 	d.meters.init(store)
 	d.sightings.devices = map[sightingKey]*sighting{}
-	d.keyLoads = newBatcher(scopeLoader(d, d.keys, store.keyScopes))
-	d.tokenLoads = newBatcher(scopeLoader(d, d.tokens, store.tokenScopes))
+	d.keyLoads = newBatcher(scopeLoader(d, d.keys, store.KeyScopes))
+	d.tokenLoads = newBatcher(scopeLoader(d, d.tokens, store.TokenScopes))
 	d.nameLoads = newBatcher(d.loadNames)
 	return d
 }
@@ -78,7 +83,7 @@ func NewDirectory(store *Store) *Directory {
 func (d *Directory) Run(ctx context.Context) {
 	var loops sync.WaitGroup
 	loops.Go(func() { pace.Every(ctx, time.Second, "follow changes in Postgres", d.Sync) })
-	loops.Go(func() { pace.Every(ctx, 10*time.Minute, "delete expired rows in Postgres", d.store.prune) })
+	loops.Go(func() { pace.Every(ctx, 10*time.Minute, "delete expired rows in Postgres", d.store.Prune) })
 	loops.Go(func() { pace.Every(ctx, time.Second, "record usage", d.meters.report) })
 	loops.Go(func() { pace.Every(ctx, time.Second, "record when keys were used", d.flushKeyUses) })
 	pace.Every(ctx, time.Second, "record when devices were seen", func(ctx context.Context) error {
@@ -86,7 +91,7 @@ func (d *Directory) Run(ctx context.Context) {
 	})
 	loops.Wait()
 
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*callTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*pg.CallTimeout)
 	defer cancel()
 	if err := errors.Join(d.meters.report(ctx), d.flushSightings(ctx, time.Now().Add(seenInterval)), d.flushKeyUses(ctx)); err != nil {
 		slog.Warn("some usage, or when some devices and keys were last used, was not saved", "error", err)
@@ -98,8 +103,8 @@ var (
 	errUnknownMember = refusal.New(refusal.Unauthenticated, "invalid_credential", "this token's user no longer exists")
 )
 
-// KeyScope returns the scope of the key with that hash, or a 401 or 403.
-func (d *Directory) KeyScope(ctx context.Context, hash Hash) (*Scope, error) {
+// KeyScope returns the scope of the key with that hash, or a refusal.
+func (d *Directory) KeyScope(ctx context.Context, hash tenant.Hash) (*tenant.Scope, error) {
 	scope, err := findScope(ctx, d, d.keys, d.keyLoads, hash, errUnknownKey)
 	if err == nil {
 		d.keyUses.note(hash, scope)
@@ -107,12 +112,12 @@ func (d *Directory) KeyScope(ctx context.Context, hash Hash) (*Scope, error) {
 	return scope, err
 }
 
-// TokenScope returns the scope of a member, named by a verified token, or a 401 or 403.
-func (d *Directory) TokenScope(ctx context.Context, memberID string) (*Scope, error) {
+// TokenScope returns the scope of a member, named by a verified token, or a refusal.
+func (d *Directory) TokenScope(ctx context.Context, memberID string) (*tenant.Scope, error) {
 	return findScope(ctx, d, d.tokens, d.tokenLoads, memberID, errUnknownMember)
 }
 
-func findScope[K comparable](ctx context.Context, d *Directory, cache map[K]*Scope, loads *batcher[K, *Scope], key K, unknown error) (*Scope, error) {
+func findScope[K comparable](ctx context.Context, d *Directory, cache map[K]*tenant.Scope, loads *batcher[K, *tenant.Scope], key K, unknown error) (*tenant.Scope, error) {
 	d.mu.RLock()
 	scope := cache[key]
 	d.mu.RUnlock()
@@ -125,15 +130,15 @@ func findScope[K comparable](ctx context.Context, d *Directory, cache map[K]*Sco
 			return nil, unknown
 		}
 	}
-	if err := scope.usable(); err != nil {
+	if err := scope.Usable(); err != nil {
 		return nil, err
 	}
 	return scope, nil
 }
 
 // scopeLoader returns a batcher's load function that fills cache from read.
-func scopeLoader[K comparable](d *Directory, cache map[K]*Scope, read func(context.Context, []K) (map[K]*Scope, error)) func(context.Context, uint32, []K) (map[K]*Scope, error) {
-	return func(ctx context.Context, _ uint32, keys []K) (map[K]*Scope, error) {
+func scopeLoader[K comparable](d *Directory, cache map[K]*tenant.Scope, read func(context.Context, []K) (map[K]*tenant.Scope, error)) func(context.Context, uint32, []K) (map[K]*tenant.Scope, error) {
+	return func(ctx context.Context, _ uint32, keys []K) (map[K]*tenant.Scope, error) {
 		generation := d.generation.Load()
 		found, err := read(ctx, keys)
 		if len(found) == 0 {

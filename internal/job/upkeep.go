@@ -1,0 +1,87 @@
+package job
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"sluice/internal/lib/paging"
+	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
+)
+
+// The kinds of job that belong to an organization or to the installation, and not
+// to whoever asked for them. Package lifecycle runs them.
+const (
+	KindErasure   = "erasure"
+	KindRetention = "retention"
+	KindArchive   = "audit_archive"
+	KindTiers     = "tiers"
+)
+
+// Enqueue queues a job of an organization's, or with org 0 of the installation's, within
+// the transaction of the change that calls for it. The job is due after delay.
+func Enqueue(ctx context.Context, tx pgx.Tx, org uint32, kind string, input json.RawMessage, delay time.Duration) (Job, error) {
+	return pg.OneRow[Job](ctx, tx, pgx.ErrNoRows, `
+		INSERT INTO jobs (org, requester, kind, input, due_at) VALUES ($1, $2, $3, $4, now() + $5::interval)
+		RETURNING `+jobColumns, org, nobody, kind, input, delay)
+}
+
+// Schedule queues a job of the installation's, unless one of its kind is
+// unfinished, or was queued within the interval.
+func (q *Queue) Schedule(ctx context.Context, kind string, interval time.Duration) error {
+	return pg.Failure("schedule a job", q.db.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
+		b.Queue(jobsLockSQL, 0)
+		b.Queue(`
+			INSERT INTO jobs (org, requester, kind, input) SELECT 0, $3, $1, '{}'
+			WHERE NOT EXISTS (SELECT FROM jobs WHERE org = 0 AND kind = $1 AND (finished_at IS NULL OR created_at > now() - $2::interval))`,
+			kind, interval, nobody)
+	}))
+}
+
+// OfOrganization lists the erasures and the like of an organization, newest first.
+func (q *Queue) OfOrganization(ctx context.Context, org uint32, page paging.Page) (*paging.List[Job], error) {
+	return q.list(ctx, pg.OneOrg(org), page, `requester = $5`, nobody)
+}
+
+// OfInstallation lists those that belong to no organization, newest first.
+func (q *Queue) OfInstallation(ctx context.Context, page paging.Page) (*paging.List[Job], error) {
+	return q.list(ctx, pg.AllOrgs, page, `requester = $5`, nobody)
+}
+
+const upkeepJobSQL = `SELECT ` + jobColumns + ` FROM jobs WHERE id = $1 AND requester = '` + nobody + `' AND ` + unexpired
+
+var errNoUpkeepJob = refusal.New(refusal.NotFound, "not_found", "this organization has no job with that id")
+
+// Find finds a job that OfOrganization lists, or with installationToo one that OfInstallation does.
+func (q *Queue) Find(ctx context.Context, org uint32, installationToo bool, id string) (Job, error) {
+	r := pg.Reach{Org: org, All: installationToo}
+	return pg.FetchRow[Job](ctx, q.db, r, errNoUpkeepJob, upkeepJobSQL+` AND org IN (0, $2)`, pg.UUIDOrNull(id), org)
+}
+
+// OrganizationDeletion finds the job that deletes an organization, if there is one.
+// Its id is all that it takes, since it ends every credential that could follow it.
+func (q *Queue) OrganizationDeletion(ctx context.Context, id string) (Job, error) {
+	return pg.FetchRow[Job](ctx, q.db, pg.AllOrgs, errNoUpkeepJob, upkeepJobSQL+` AND org = 0 AND kind = $2`, pg.UUIDOrNull(id), KindErasure)
+}
+
+var oldestJobs = promauto.NewGaugeVec(prometheus.GaugeOpts{
+	Name: "sluice_job_oldest_seconds", Help: "Age of the oldest unfinished background job."}, []string{"kind"})
+
+// Health is Ping, and refreshes the metrics.
+func (q *Queue) Health(ctx context.Context) error {
+	kinds, err := pg.FetchRows[struct {
+		Kind string
+		Age  float64
+	}](ctx, q.db, pg.AllOrgs, `
+		SELECT k, coalesce((SELECT extract(epoch FROM now() - min(created_at))::float8 FROM jobs WHERE kind = k AND finished_at IS NULL), 0)
+		FROM unnest($1::text[]) k`, []string{KindExport, KindErasure, KindRetention, KindArchive, KindTiers})
+	for _, k := range kinds {
+		oldestJobs.WithLabelValues(k.Kind).Set(k.Age)
+	}
+	return err
+}

@@ -1,0 +1,6 @@
+package pg
+
+import "github.com/jackc/pgx/v5/pgxpool"
+
+// Pool lets a test use a connection outside any transaction.
+func (db *DB) Pool() *pgxpool.Pool { return db.pool }

@@ -1,0 +1,30 @@
+package tenant
+
+import (
+	"context"
+
+	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/store/pg"
+)
+
+// Prune deletes old changes, claims, reports and sign-ins. It announces the last change
+// that it deleted, by which a process that was cut off learns that it missed some.
+func (s *Store) Prune(ctx context.Context) error {
+	return s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
+		b.Queue(pg.LockSQL, pg.PruneLock)
+		b.Queue(`
+			WITH gone AS (
+				DELETE FROM changes
+				WHERE at < now() - interval '1 hour' AND xid < pg_snapshot_xmin(pg_current_snapshot())
+				RETURNING xid
+			)
+			INSERT INTO changes (kind, key) SELECT 'pruned', xid::text FROM gone ORDER BY gone.xid DESC LIMIT 1`)
+		b.Queue(`DELETE FROM form_claims WHERE expires_at < now()`)
+		b.Queue(`DELETE FROM collectors WHERE at < now() - interval '7 days'`)
+		b.Queue(`DELETE FROM sign_ins WHERE id = ANY(ARRAY(SELECT id FROM sign_ins WHERE expires_at < now() LIMIT 2000))`)
+		b.Queue(`
+			DELETE FROM refresh_tokens
+			WHERE hash = ANY(ARRAY(SELECT hash FROM refresh_tokens WHERE used_at < now() - $1::interval LIMIT 20000))`, signInLifetime)
+	})
+}
