@@ -10,8 +10,6 @@ import (
 	"sluice/internal/tenant"
 )
 
-const maxTools = 1000
-
 // TopTools ranks the AI tools in use, by default by AI time.
 func (s *Service) TopTools(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking) (*paging.List[NamedFigures], error) {
 	return s.rankBy(ctx, scope, f, r, rollup.Tool, anonymous, "totalAIUsage")
@@ -32,18 +30,21 @@ func (s *Service) Models(ctx context.Context, scope *tenant.Scope, f Filter, r R
 	return s.rankBy(ctx, scope, f, r, rollup.Model, anonymous, "costUsd")
 }
 
-func (s *Service) rankBy(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking, by rollup.Dimension, d detail, fallback string) (*paging.List[NamedFigures], error) {
+func (s *Service) rankBy(
+	ctx context.Context, scope *tenant.Scope, f Filter, r Ranking, by rollup.Dimension, d detail, defaultOrder string,
+) (*paging.List[NamedFigures], error) {
 	v, err := s.view(ctx, scope, f, d)
 	if err != nil {
 		return nil, err
 	}
-	return s.rank(ctx, sum{view: v, by: by}, r, fallback)
+	return s.rank(ctx, sumQuery{view: v, by: by}, r, defaultOrder)
 }
 
 // tools lists the AI tools in use, by AI time and then by requests. It stops
 // at the first 1,000.
 func (s *Service) tools(ctx context.Context, v view) ([]NamedFigures, error) {
-	list, err := s.rank(ctx, sum{view: v, by: rollup.Tool}, Ranking{Page: paging.Page{Limit: maxTools}}, "totalAIUsage")
+	longestPage := Ranking{Page: paging.Page{Limit: paging.MaxLimit}}
+	list, err := s.rank(ctx, sumQuery{view: v, by: rollup.Tool}, longestPage, "totalAIUsage")
 	if err != nil {
 		return nil, err
 	}

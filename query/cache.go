@@ -11,13 +11,19 @@ import (
 	"sluice/internal/lib/guard"
 )
 
-// A dashboard's age counts from when its read began. The pipeline may take four
-// of the five seconds within which an event must show, which leaves one.
 const (
-	maxAge       = time.Second
-	refreshAge   = 400 * time.Millisecond
-	maxCacheDays = 200_000 // at about 140 bytes each
-	loadTimeout  = 20 * time.Second
+	// maxAge counts from when a dashboard's read began. The pipeline may take four of the
+	// five seconds within which an event must show, which leaves one.
+	maxAge = time.Second
+	// Past refreshAge, a request is answered from the cache and starts a new load, which
+	// has the rest of maxAge to finish before anyone must wait for it.
+	refreshAge = 400 * time.Millisecond
+	// maxCacheDays bounds the cache's memory, at about 140 bytes for a day.
+	maxCacheDays = 200_000
+	// entryDays is what an entry's key and totals count for, in days.
+	entryDays = 4
+	// loadTimeout ends a load. Many callers may wait for one, so none of them can cancel it.
+	loadTimeout = 20 * time.Second
 )
 
 // cacheKey is all of a view that a dashboard depends on. Callers who may see the
@@ -26,7 +32,20 @@ type cacheKey struct {
 	period            Period
 	org, project      uint32
 	everyone, compare bool
-	users             [sha256.Size]byte
+	// users is a hash, as a key cannot hold a slice.
+	users [sha256.Size]byte
+}
+
+func cacheKeyOf(v view) cacheKey {
+	key := cacheKey{period: v.Period, org: v.rows.Org, project: v.rows.Project, everyone: v.rows.Everyone, compare: v.compare}
+	if !v.rows.Everyone {
+		users := make([]byte, 0, 4*len(v.rows.Users))
+		for _, user := range v.rows.Users {
+			users = binary.LittleEndian.AppendUint32(users, user)
+		}
+		key.users = sha256.Sum256(users)
+	}
+	return key
 }
 
 type cached struct {
@@ -51,7 +70,7 @@ func newDashboardCache() dashboardCache {
 			if c.dashboard.Previous != nil {
 				days *= 2
 			}
-			return uint32(days) + 4
+			return uint32(days) + entryDays
 		},
 		ExpiryCalculator:  otter.ExpiryWritingFunc(until(maxAge)),
 		RefreshCalculator: otter.RefreshWritingFunc(until(refreshAge)),
@@ -61,15 +80,7 @@ func newDashboardCache() dashboardCache {
 // get runs one load at a time for a view. A view in steady use is loaded again in
 // the background, before its entry expires.
 func (c dashboardCache) get(ctx context.Context, v view, load func(context.Context, view) (*Dashboard, error)) (*Dashboard, error) {
-	key := cacheKey{period: v.Period, org: v.rows.Org, project: v.rows.Project, everyone: v.rows.Everyone, compare: v.compare}
-	if !v.rows.Everyone {
-		users := make([]byte, 0, 4*len(v.rows.Users))
-		for _, user := range v.rows.Users {
-			users = binary.LittleEndian.AppendUint32(users, user)
-		}
-		key.users = sha256.Sum256(users)
-	}
-	found, err := c.entries.Get(ctx, key, otter.LoaderFunc[cacheKey, cached](func(ctx context.Context, _ cacheKey) (cached, error) {
+	loader := func(ctx context.Context, _ cacheKey) (cached, error) {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
 		defer cancel()
 		loaded := cached{began: time.Now()}
@@ -78,6 +89,7 @@ func (c dashboardCache) get(ctx context.Context, v view, load func(context.Conte
 			return err
 		})
 		return loaded, err
-	}))
+	}
+	found, err := c.entries.Get(ctx, cacheKeyOf(v), otter.LoaderFunc[cacheKey, cached](loader))
 	return found.dashboard, err
 }

@@ -1,5 +1,15 @@
 package query
 
+// This file follows one read from the question to the reply, in three steps:
+//
+//  1. view decides whose rows the caller may see.
+//  2. sum adds up those rows of daily, or the rollups that were made from them.
+//  3. dashboardOf turns the sums into a Dashboard.
+//
+// GET /api/admindashboard returns the Dashboard as JSON, and package web calls the same
+// method and draws each of its Days as a column of the chart. Trends and rankings take
+// the same first two steps, and differ only in what they sum by and how they reply.
+
 import (
 	"context"
 	"fmt"
@@ -7,6 +17,7 @@ import (
 	"time"
 
 	"sluice/internal/lib/guard"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/rollup"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
@@ -31,6 +42,7 @@ type Day struct {
 // Dashboard sums the organization's figures by day. Unless f is Fresh, the answer
 // may be a second old and shared with other callers, so it must not be changed.
 func (s *Service) Dashboard(ctx context.Context, scope *tenant.Scope, f Filter) (*Dashboard, error) {
+	// The caller's rights are checked on every call. Only what follows is cached.
 	v, err := s.view(ctx, scope, f, anonymous)
 	if err != nil {
 		return nil, err
@@ -41,58 +53,34 @@ func (s *Service) Dashboard(ctx context.Context, scope *tenant.Scope, f Filter) 
 	return s.dashboards.get(ctx, v, s.dashboard)
 }
 
+// dashboard takes steps 2 and 3 for the view's period, and for the one before if it compares.
 func (s *Service) dashboard(ctx context.Context, v view) (*Dashboard, error) {
-	d, previous, err := compared(ctx, v, s.days)
-	if err != nil {
-		return nil, err
-	}
-	d.Previous = previous
-	return d, nil
-}
-
-func (s *Service) days(ctx context.Context, v view) (*Dashboard, error) {
-	days, err := s.series(ctx, v)
-	if err != nil {
-		return nil, err
-	}
-	d := &Dashboard{Period: v.Period, Days: make([]Day, len(days))}
-	for i, day := range days {
-		d.Days[i].Date = v.From.plus(i)
-		if d.Days[i].Figures, err = figuresOf(day); err != nil {
+	current, previous, err := compared(ctx, v, func(ctx context.Context, v view) (*Dashboard, error) {
+		days, err := s.sumByDay(ctx, v)
+		if err != nil {
 			return nil, err
 		}
-	}
-	d.Totals, err = figuresOf(together(days))
-	return d, err
-}
-
-// series has an entry for each of the view's days.
-func (s *Service) series(ctx context.Context, v view) ([]*rollup.Entry, error) {
-	t, err := s.sum(ctx, sum{view: v, by: rollup.Total, perDay: true})
+		return dashboardOf(v.Period, days)
+	})
 	if err != nil {
 		return nil, err
 	}
-	days := make([]*rollup.Entry, v.days())
-	for i := range days {
-		days[i] = t.at(v.rows.Org, v.From.number()+uint16(i)).Find("")
-	}
-	return days, nil
+	current.Previous = previous
+	return current, nil
 }
 
-func together(entries []*rollup.Entry) *rollup.Entry {
-	all := &rollup.Entry{}
-	for _, e := range entries {
-		all.Add(e)
-	}
-	return all
-}
+// Step 1: who may see what.
 
-// view is a Filter that has been checked against its caller's rights.
+// view is the data that one read covers: a Filter that has been checked against its
+// caller's rights.
 type view struct {
 	Period
+	// rows is the organization, the project and the people. ClickHouse applies it to
+	// every table of a statement, so even faulty SQL sees no other rows.
 	rows warehouse.Scope
 	// user is whom the filter names, if anyone.
-	user    tenant.Member
+	user tenant.Member
+	// compare asks for the period before as well.
 	compare bool
 }
 
@@ -100,95 +88,162 @@ type view struct {
 type detail int
 
 const (
-	// personal answers cover only the people whom the caller may see.
+	// personal answers name people, or their devices, applications or sites. They cover
+	// only the people whom the caller may see.
 	personal detail = iota
-	// anonymous answers cover everyone for a role that may read totals.
+	// anonymous answers hold only totals. They cover everyone if SeesAllTotals says so.
 	anonymous
 )
 
-// view is the one place that decides what a caller may read.
-func (s *Service) view(ctx context.Context, scope *tenant.Scope, f Filter, d detail) (v view, err error) {
-	v.rows.Org = scope.Org.Num
-	// This refuses a key that only sends.
-	if v.rows.Everyone, v.rows.Users, err = s.store.Visible(ctx, scope); err != nil {
-		return v, err
+// SeesAllTotals reports whether the caller's dashboard, trends, tools and models cover
+// everyone in the organization, as long as the filter names no user and no team.
+func SeesAllTotals(scope *tenant.Scope) bool {
+	return scope.Kind == tenant.ReadKey || scope.Can(tenant.ReadEveryone) || scope.Can(tenant.ReadTotals)
+}
+
+// view is the one place that decides what a caller may read, for routes, pages and exports.
+func (s *Service) view(ctx context.Context, scope *tenant.Scope, f Filter, d detail) (view, error) {
+	// The organization comes from the credential alone. Within it, a role sees everyone,
+	// its teams or only itself. A key that only sends is refused here.
+	everyone, users, err := s.store.Visible(ctx, scope)
+	if err != nil {
+		return view{}, err
 	}
-	if err = v.setPeriod(f, time.Now().In(scope.Org.Location)); err != nil {
-		return v, err
-	}
-	if v.rows.Project, err = s.project(ctx, scope, f.ProjectID); err != nil {
-		return v, err
-	}
-	switch {
-	case f.UserID != "":
-		if v.user, err = s.store.MemberByID(ctx, scope, f.UserID); err != nil {
-			return v, err
-		}
-		if !v.rows.Everyone && !slices.Contains(v.rows.Users, v.user.Num) {
-			return v, forbidden("your role may not read the data of user %s", v.user.ID)
-		}
-		v.rows.Everyone, v.rows.Users = false, []uint32{v.user.Num}
-	case d == anonymous && scope.Kind == tenant.Token && scope.Member.Can(tenant.ReadTotals):
+	v := view{rows: warehouse.Scope{Org: scope.Org.Num, Everyone: everyone, Users: users}}
+	if d == anonymous && f.UserID == "" && SeesAllTotals(scope) {
 		v.rows.Everyone = true
 	}
-	if f.TeamID != "" {
-		if v.rows.Users, err = s.store.VisibleTeam(ctx, scope, f.TeamID); err != nil {
-			return v, err
+
+	// The filter can only narrow that.
+	if err := v.setPeriod(f, time.Now().In(scope.Org.Location)); err != nil {
+		return view{}, err
+	}
+	v.rows.Project, err = s.project(ctx, scope, f.ProjectID)
+	if err != nil {
+		return view{}, err
+	}
+	if f.UserID != "" {
+		v.user, err = s.store.MemberByID(ctx, scope, f.UserID)
+		if err != nil {
+			return view{}, err
 		}
-		// Both filters apply, so a user outside the team has no figures.
+		if !everyone && !slices.Contains(users, v.user.Num) {
+			return view{}, forbidden("your role may not read the data of user %s", v.user.ID)
+		}
 		v.rows.Everyone = false
-		v.rows.Users = slices.DeleteFunc(v.rows.Users, func(num uint32) bool { return f.UserID != "" && num != v.user.Num })
+		v.rows.Users = []uint32{v.user.Num}
+	}
+	if f.TeamID != "" {
+		team, err := s.store.VisibleTeam(ctx, scope, f.TeamID)
+		if err != nil {
+			return view{}, err
+		}
+		if f.UserID != "" {
+			// Both filters apply, so a user outside the team has no figures.
+			team = slices.DeleteFunc(team, func(num uint32) bool { return num != v.user.Num })
+		}
+		v.rows.Everyone = false
+		v.rows.Users = team
 	}
 	return v, nil
 }
 
 // project is the one project to read, or 0 for all. A key reads only its own.
 func (s *Service) project(ctx context.Context, scope *tenant.Scope, id string) (uint32, error) {
-	var only uint32
+	var own uint32
 	if scope.Kind != tenant.Token {
-		only = scope.Project
+		own = scope.Project
 	}
 	if id == "" {
-		return only, nil
+		return own, nil
 	}
 	named, err := s.store.ProjectNum(ctx, scope, id)
-	if err == nil && only != 0 && named != only {
-		err = forbidden("this key reads only its own project, not projectId %s", id)
+	if err != nil {
+		return 0, err
 	}
-	return named, err
+	if own != 0 && named != own {
+		return 0, forbidden("this key reads only its own project, not projectId %s", id)
+	}
+	return named, nil
 }
 
-// sum is a question for the summaries. Settled days are answered from rollups,
-// or for some users from user_days, and the rest from daily.
-type sum struct {
-	view
-	by rollup.Dimension
-	// perDay keeps the days apart.
-	perDay bool
-	// tool narrows a sum by UserTool.
-	tool string
-	// acrossOrgs sums every organization, each apart. It is for Total alone.
-	acrossOrgs bool
+func forbidden(format string, args ...any) error {
+	return refusal.New(refusal.Forbidden, "forbidden", format, args...)
 }
 
-func (s *Service) sum(ctx context.Context, q sum) (tables, error) {
-	w := &summing{sum: q, service: s, unsettled: map[uint32][]uint16{}, tables: tables{}}
-	// This comes first: a day that was settled then has a rollup at least that new.
-	if err := w.findUnsettled(ctx); err != nil {
+// Step 2: which rows are summed.
+
+// sumByDay returns the view's totals for each of its days. A day without rows has zeros.
+func (s *Service) sumByDay(ctx context.Context, v view) ([]*rollup.Entry, error) {
+	sums, err := s.sum(ctx, sumQuery{view: v, by: rollup.Total, perDay: true})
+	if err != nil {
+		return nil, err
+	}
+	days := make([]*rollup.Entry, v.days())
+	for i := range days {
+		days[i] = sums.total(v.rows.Org, v.From.plus(i).number())
+	}
+	return days, nil
+}
+
+// sum adds up the rows of daily that lie in a view.
+//
+// The aggregator writes a row of daily for each user, day and source. A year of those is
+// too many to scan for a page, so once a day has stopped changing, the aggregator also
+// copies it to two tables that are quicker to read. Such a day is settled, until it
+// changes again. Each day is taken from exactly one table, so the result equals a sum
+// of daily however far behind the copies are. The statements are in sums.go.
+func (s *Service) sum(ctx context.Context, q sumQuery) (tables, error) {
+	sum := newSummation(s, q)
+	// This comes first: a day that is settled now has copies that are at least this new.
+	if err := sum.findUnsettled(ctx); err != nil {
 		return nil, fmt.Errorf("list unsettled days: %w", err)
 	}
 	reads, ctx := guard.WithContext(ctx)
-	if len(w.unsettled) > 0 {
-		reads.Go(func() error { return w.addRows(ctx, "daily", isUnsettled) })
+	if len(sum.unsettled) > 0 {
+		// Days that are still changing, such as today, come from daily itself.
+		reads.Go(func() error { return sum.addRows(ctx, "daily", isUnsettled) })
 	}
-	reads.Go(func() error {
-		if q.rows.Everyone {
-			return w.addRollups(ctx)
-		}
-		return w.addRows(ctx, "user_days", "NOT "+isUnsettled)
-	})
+	if q.rows.Everyone {
+		// A rollup holds everyone's figures for 1, 8 or 64 days, already added up.
+		reads.Go(func() error { return sum.addRollups(ctx) })
+	} else {
+		// A person or a team cannot be picked out of a rollup. The table user_days has
+		// the rows of daily, sorted by user.
+		reads.Go(func() error { return sum.addRows(ctx, "user_days", "NOT "+isUnsettled) })
+	}
 	if err := reads.Wait(); err != nil {
 		return nil, fmt.Errorf("sum figures: %w", err)
 	}
-	return w.tables, nil
+	return sum.tables, nil
+}
+
+// Step 3: the reply.
+
+// dashboardOf makes the reply from the sums of each of a period's days.
+func dashboardOf(p Period, days []*rollup.Entry) (*Dashboard, error) {
+	d := &Dashboard{Period: p, Days: make([]Day, len(days))}
+	for i, day := range days {
+		figures, err := figuresOf(day)
+		if err != nil {
+			return nil, err
+		}
+		d.Days[i] = Day{Date: p.From.plus(i), Figures: figures}
+	}
+	totals, err := totalOf(days)
+	if err != nil {
+		return nil, err
+	}
+	d.Totals = totals
+	return d, nil
+}
+
+// totalOf adds up several days. Each holds the set of its users, not their number, so
+// someone who was there on many of the days counts once.
+func totalOf(days []*rollup.Entry) (Figures, error) {
+	var all rollup.Entry
+	for _, day := range days {
+		all.Add(day)
+	}
+	return figuresOf(&all)
 }

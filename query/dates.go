@@ -8,8 +8,12 @@ import (
 )
 
 const (
+	// defaultDays is the length of a period whose start is not given.
 	defaultDays = 30
-	maxDays     = 3660
+	// maxDays is ten years. It bounds a reply that has a row for each day.
+	maxDays = 3660
+
+	daySeconds = 24 * 60 * 60
 )
 
 // Date is a day on the organization's calendar. It is held as midnight UTC, so
@@ -32,8 +36,9 @@ func (d Date) MarshalText() ([]byte, error) { return []byte(d.String()), nil }
 func (d Date) plus(days int) Date { return Date{d.midnight.AddDate(0, 0, days)} }
 
 // number counts days from 1970, as ClickHouse does.
-func (d Date) number() uint16 { return uint16(d.midnight.Unix() / (24 * 3600)) }
+func (d Date) number() uint16 { return uint16(d.midnight.Unix() / daySeconds) }
 
+// since counts the days from earlier to d.
 func (d Date) since(earlier Date) int {
 	return int(d.midnight.Sub(earlier.midnight) / (24 * time.Hour))
 }
@@ -48,22 +53,26 @@ type Period struct {
 func (p Period) days() int { return p.To.since(p.From) + 1 }
 
 // previous is the equally long period that ends the day before p begins.
-func (p Period) previous() Period { return Period{p.Timezone, p.From.plus(-p.days()), p.From.plus(-1)} }
+func (p Period) previous() Period {
+	return Period{Timezone: p.Timezone, From: p.From.plus(-p.days()), To: p.From.plus(-1)}
+}
 
 // parsePeriod ends today and spans defaultDays, unless told otherwise.
-func parsePeriod(from, to string, now time.Time) (p Period, err error) {
-	p.Timezone = now.Location().String()
-	if p.To, err = parseDate("to", to, dateOf(now)); err != nil {
-		return p, err
+func parsePeriod(from, to string, now time.Time) (Period, error) {
+	last, err := parseDate("to", to, dateOf(now))
+	if err != nil {
+		return Period{}, err
 	}
-	if p.From, err = parseDate("from", from, p.To.plus(1-defaultDays)); err != nil {
-		return p, err
+	first, err := parseDate("from", from, last.plus(1-defaultDays))
+	if err != nil {
+		return Period{}, err
 	}
+	p := Period{Timezone: now.Location().String(), From: first, To: last}
 	switch days := p.days(); {
 	case days < 1:
-		return p, refusal.InvalidParameter("from (%s) is after to (%s)", p.From, p.To)
+		return Period{}, refusal.InvalidParameter("from (%s) is after to (%s)", p.From, p.To)
 	case days > maxDays:
-		return p, refusal.InvalidParameter("from (%s) and to (%s) span %d days; the limit is %d", p.From, p.To, days, maxDays)
+		return Period{}, refusal.InvalidParameter("from (%s) and to (%s) span %d days; the limit is %d", p.From, p.To, days, maxDays)
 	}
 	return p, nil
 }
@@ -79,4 +88,5 @@ func parseDate(name, text string, fallback Date) (Date, error) {
 	return Date{t}, nil
 }
 
+// firstSecond is the Unix second at which a date begins in a zone.
 func firstSecond(d Date, zone *time.Location) int64 { return calendar.FirstSecond(d.midnight, zone) }

@@ -36,7 +36,8 @@ func (s *Service) TopDevices(ctx context.Context, scope *tenant.Scope, f Filter,
 	}
 	list := &paging.List[DeviceFigures]{Items: make([]DeviceFigures, len(ids)), NextCursor: ranked.NextCursor}
 	for i, item := range ranked.Items {
-		list.Items[i] = DeviceFigures{ids[i], cmp.Or(names[ids[i]], ids[i]), item.Figures, item.Previous}
+		id := ids[i]
+		list.Items[i] = DeviceFigures{DeviceID: id, Name: cmp.Or(names[id], id), Figures: item.Figures, Previous: item.Previous}
 	}
 	return list, nil
 }

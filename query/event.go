@@ -36,20 +36,26 @@ type Event struct {
 	project, user uint32
 }
 
+func (e Event) key() recordKey {
+	return recordKey{millis: e.Timestamp.UnixMilli(), project: e.project, user: e.user, id: e.ID}
+}
+
 // sentEventSQL lists the columns of events that scanSentEvent reads.
 const sentEventSQL = `project, user, id, toString(type), device, session, timestamp, duration_ms,
 	application, domain, window_title, ai_application, ai_usage_ms,
 	provider, model, input_tokens, cached_tokens, output_tokens, cost_nanos, priced`
 
 // scanSentEvent fills all of an Event but its UserID.
-func scanSentEvent(row warehouse.Row) (e Event, err error) {
+func scanSentEvent(row warehouse.Row) (Event, error) {
+	var e Event
 	var duration, aiUsage uint32
 	var cost uint64
 	var priced bool
-	err = row.Scan(&e.project, &e.user, &e.ID, &e.Type, &e.DeviceID, &e.SessionID, &e.Timestamp, &duration,
+	err := row.Scan(&e.project, &e.user, &e.ID, &e.Type, &e.DeviceID, &e.SessionID, &e.Timestamp, &duration,
 		&e.Application, &e.Domain, &e.WindowTitle, &e.AIApplication, &aiUsage,
 		&e.Provider, &e.Model, &e.InputTokens, &e.CachedInputTokens, &e.OutputTokens, &cost, &priced)
-	e.Duration, e.AIUsageTime = Millis(duration), Millis(aiUsage)
+	e.Duration = Millis(duration)
+	e.AIUsageTime = Millis(aiUsage)
 	if priced {
 		e.Cost = new(Nanos(cost))
 	}

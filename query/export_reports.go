@@ -8,6 +8,7 @@ import (
 	"sluice/internal/export/table"
 	"sluice/internal/lib/capped"
 	"sluice/internal/rollup"
+	"sluice/internal/session"
 	"sluice/internal/store/warehouse"
 )
 
@@ -180,8 +181,7 @@ var sessionsExport = exportReport{
 		projectField,
 		exported("deviceId", table.Text, "device"),
 		exported("sessionId", table.Text, "session"),
-		exported("status", table.Text,
-			fmt.Sprintf("multiIf(ended, 'Completed', last_active_at <= now64(3) - INTERVAL %.0f SECOND, 'Idle', 'Active')", idleAfter.Seconds())),
+		exported("status", table.Text, session.StatusSQL),
 		exported("startTime", table.Time, "toUnixTimestamp64Milli(began_at)"),
 		exported("endTime", table.Time, "toUnixTimestamp64Milli(ended_at)").only("ended"),
 		exported("lastActiveAt", table.Time, "toUnixTimestamp64Milli(last_active_at)"),

@@ -7,12 +7,12 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"strconv"
 	"time"
 
 	"sluice/internal/export/table"
 	"sluice/internal/job"
 	"sluice/internal/lib/refusal"
+	"sluice/internal/session"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -77,7 +77,9 @@ type exportWindow struct {
 }
 
 func (w exportWindow) params() warehouse.Params {
-	return warehouse.Params{"first": strconv.FormatUint(uint64(w.first), 10), "last": strconv.FormatUint(uint64(w.last), 10)}
+	params := warehouse.Params{"first": fmt.Sprint(w.first), "last": fmt.Sprint(w.last)}
+	session.BindStatus(params)
+	return params
 }
 
 // span is the window that covers a whole period.

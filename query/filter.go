@@ -22,22 +22,30 @@ type Filter struct {
 	Fresh bool
 }
 
-func (v *view) setPeriod(f Filter, now time.Time) (err error) {
-	if v.Period, err = parsePeriod(f.From, f.To, now); err != nil || f.Compare == "" {
+// setPeriod checks the filter's dates and its comparison. now is in the organization's time zone.
+func (v *view) setPeriod(f Filter, now time.Time) error {
+	period, err := parsePeriod(f.From, f.To, now)
+	if err != nil {
 		return err
 	}
-	if v.compare = strings.EqualFold(f.Compare, "previous"); !v.compare {
+	v.Period = period
+	if f.Compare == "" {
+		return nil
+	}
+	if !strings.EqualFold(f.Compare, "previous") {
 		return refusal.InvalidParameter("compare %.64q is not previous", f.Compare)
 	}
-	if from := v.previous().From; from.midnight.Year() < calendar.FirstYear {
+	if from := period.previous().From; from.midnight.Year() < calendar.FirstYear {
 		return refusal.InvalidParameter("compare needs a period from %s, before the year %d", from, calendar.FirstYear)
 	}
+	v.compare = true
 	return nil
 }
 
+// maxNameBytes is the limit on an id or a name in an event, so nothing longer can match.
 const maxNameBytes = 256
 
-// checkLength gives a 400 for a parameter that is longer than limit.
+// checkLength refuses a parameter that is longer than limit.
 func checkLength(name, value string, limit int) error {
 	if len(value) > limit {
 		return refusal.InvalidParameter("%s is %d bytes long; the limit is %d", name, len(value), limit)

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"sluice/internal/session"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -36,15 +37,21 @@ func (s *Service) Online(ctx context.Context, scope *tenant.Scope, f Filter) (*O
 	var people []OnlinePerson
 	var count uint64
 	now := time.Now()
-	params := warehouse.Params{"now": strconv.FormatInt(now.Unix(), 10), "window": strconv.Itoa(int(idleAfter.Seconds()))}
+	params := warehouse.Params{
+		"now":    strconv.FormatInt(now.Unix(), 10),
+		"window": strconv.Itoa(int(session.IdleAfter.Seconds())),
+	}
 	err = s.read(ctx, v, onlineSQL, params, func(row warehouse.Row) error {
 		var user uint32
 		var millis int64
 		var p OnlinePerson
-		err := row.Scan(&user, &millis, &p.DeviceID, &p.Application, &p.Domain, &count)
+		if err := row.Scan(&user, &millis, &p.DeviceID, &p.Application, &p.Domain, &count); err != nil {
+			return err
+		}
 		p.LastActiveAt = time.UnixMilli(min(millis, now.UnixMilli())).UTC()
-		users, people = append(users, user), append(people, p)
-		return err
+		users = append(users, user)
+		people = append(people, p)
+		return nil
 	})
 	if err != nil {
 		return nil, fmt.Errorf("find who is online: %w", err)
@@ -55,16 +62,19 @@ func (s *Service) Online(ctx context.Context, scope *tenant.Scope, f Filter) (*O
 	}
 	online := &Online{Count: int(count)}
 	for i, p := range people {
-		if m, ok := members[users[i]]; ok {
-			p.Person = personOf(m)
-			online.People = append(online.People, p)
-		} else { // merged into another, who has these events too
+		m, ok := members[users[i]]
+		if !ok { // they were merged into another member, who has these events too
 			online.Count--
+			continue
 		}
+		p.Person = personOf(m)
+		online.People = append(online.People, p)
 	}
 	return online, nil
 }
 
+// onlineSQL finds the users with an event that ends within the last {window} seconds.
+//
 // An activity that is still going on may have begun long ago, but it was reported
 // lately, which the index on inserted_at can tell. A device's clock may be a window
 // ahead. There is no FINAL: if any copy reaches into the window, the longest does.

@@ -2,6 +2,8 @@ package query
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"time"
 
 	"sluice/internal/lib/capped"
@@ -30,8 +32,8 @@ type ReportTotals struct {
 	// Organizations is how many have any figure.
 	Organizations int `json:"organizations"`
 
-	entries []*rollup.Entry // named by the organizations' ids
-	byID    map[string]*rollup.Entry
+	// byID has each organization's sums, in an entry that is named by its id.
+	byID map[string]*rollup.Entry
 }
 
 // OrganizationFigures are one organization's figures for a period.
@@ -60,15 +62,17 @@ func (s *Service) Report(ctx context.Context, scope *tenant.Scope, f Filter, r R
 	if err != nil {
 		return nil, err
 	}
-	current, previous, err := compared(ctx, v, func(ctx context.Context, v view) (*ReportTotals, error) { return s.reportTotals(ctx, v, orgs) })
+	current, previous, err := compared(ctx, v, func(ctx context.Context, v view) (*ReportTotals, error) {
+		return s.reportTotals(ctx, v, orgs)
+	})
 	if err != nil {
 		return nil, err
 	}
-	var find func(string) *rollup.Entry
+	var findPrevious func(string) *rollup.Entry
 	if previous != nil {
-		find = func(id string) *rollup.Entry { return previous.byID[id] }
+		findPrevious = func(id string) *rollup.Entry { return previous.byID[id] }
 	}
-	ranked, err := o.page(current.entries, find)
+	ranked, err := o.page(slices.Collect(maps.Values(current.byID)), findPrevious)
 	if err != nil {
 		return nil, err
 	}
@@ -77,23 +81,26 @@ func (s *Service) Report(ctx context.Context, scope *tenant.Scope, f Filter, r R
 		names[org.ID] = org.Name
 	}
 	report := &Report{Period: v.Period, Totals: current.Totals, Organizations: current.Organizations, Previous: previous}
-	report.Items, report.NextCursor = make([]OrganizationFigures, len(ranked.Items)), ranked.NextCursor
+	report.Items = make([]OrganizationFigures, len(ranked.Items))
+	report.NextCursor = ranked.NextCursor
 	for i, item := range ranked.Items {
-		report.Items[i] = OrganizationFigures{item.Name, names[item.Name], item.Figures, item.Previous}
+		report.Items[i] = OrganizationFigures{
+			OrganizationID: item.Name, Name: names[item.Name], Figures: item.Figures, Previous: item.Previous,
+		}
 	}
 	return report, nil
 }
 
 func (s *Service) reportTotals(ctx context.Context, v view, orgs []tenant.OrgName) (*ReportTotals, error) {
-	t, err := s.sum(ctx, sum{view: v, by: rollup.Total, acrossOrgs: true})
+	sums, err := s.sum(ctx, sumQuery{view: v, by: rollup.Total, acrossOrgs: true})
 	if err != nil {
 		return nil, err
 	}
 	r := &ReportTotals{Period: v.Period, byID: make(map[string]*rollup.Entry, len(orgs))}
 	for _, org := range orgs {
-		e := t.at(org.Num, 0).Find("")
+		e := sums.total(org.Num, wholePeriod)
 		e.Name = org.ID
-		r.entries, r.byID[org.ID] = append(r.entries, e), e
+		r.byID[org.ID] = e
 		own, err := figuresOf(e)
 		if err != nil {
 			return nil, err

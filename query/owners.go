@@ -1,31 +1,34 @@
 package query
 
 import (
+	"cmp"
 	"context"
 
 	"sluice/internal/tenant"
 )
 
-// owners gathers the users and devices on a page, and then names them.
+// owners names the users and devices of some records. ClickHouse knows them only by
+// number and by id, so the names come from Postgres.
 type owners struct {
-	users   []uint32
-	devices []string
-
+	// members lacks anyone who has been erased, or merged into another member.
 	members     map[uint32]tenant.Member
 	deviceNames map[string]string
 }
 
-func (o *owners) add(user uint32, device string) {
-	o.users, o.devices = append(o.users, user), append(o.devices, device)
+func (s *Service) lookUpOwners(ctx context.Context, scope *tenant.Scope, users []uint32, devices []string) (owners, error) {
+	if len(users) == 0 {
+		return owners{}, nil
+	}
+	members, err := s.store.MembersByNum(ctx, scope, users)
+	if err != nil {
+		return owners{}, err
+	}
+	deviceNames, err := s.store.DeviceNames(ctx, scope, devices)
+	if err != nil {
+		return owners{}, err
+	}
+	return owners{members: members, deviceNames: deviceNames}, nil
 }
 
-func (s *Service) lookUpOwners(ctx context.Context, scope *tenant.Scope, o *owners) (err error) {
-	if len(o.users) == 0 {
-		return nil
-	}
-	if o.members, err = s.store.MembersByNum(ctx, scope, o.users); err != nil {
-		return err
-	}
-	o.deviceNames, err = s.store.DeviceNames(ctx, scope, o.devices)
-	return err
-}
+// deviceName falls back on the id, for a device that has been forgotten.
+func (o owners) deviceName(id string) string { return cmp.Or(o.deviceNames[id], id) }

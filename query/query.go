@@ -1,8 +1,9 @@
-// Package query answers questions about an organization from its summaries,
-// over HTTP and as typed methods for the pages.
+// Package query answers questions about an organization, over HTTP and as typed methods
+// for the pages. Start with dashboard.go, which follows one read from end to end.
 //
-// Every method takes the caller's scope and narrows its answer to the people
-// whom that caller may see. A failure that is the caller's is a *refusal.Error.
+// Every method takes the caller's scope, and narrows its answer to the people whom that
+// caller may see. Reads take turns, so they cannot starve the pipeline. A failure that
+// is the caller's is a *refusal.Error.
 package query
 
 import (
@@ -42,19 +43,26 @@ func New(c Config) *Service {
 
 const (
 	inPeriod = "day BETWEEN {from:Date} AND {to:Date}"
-	// inView is the WHERE of every read: the view's people, on the view's days.
+	// inView is a condition for the view's people, on the view's days.
 	inView = warehouse.InScope + " AND " + inPeriod
 )
 
-// read runs a statement whose WHERE holds inView. It holds one of a few slots
+// read runs one statement, which sees only the view's rows. It holds one of a few slots
 // meanwhile, so each must not start another read.
 func (s *Service) read(ctx context.Context, v view, sql string, params warehouse.Params, each func(warehouse.Row) error) error {
-	return tooHeavy(s.slots.run(ctx, v.rows.Org, func() error { return s.warehouse.Read(ctx, v.rows, sql, v.bind(params), each) }))
+	err := s.slots.run(ctx, v.rows.Org, func() error {
+		return s.warehouse.Read(ctx, v.rows, sql, v.bind(params), each)
+	})
+	return refuseIfTooHeavy(err)
 }
 
 // readAcross is read for the totals of all organizations.
 func (s *Service) readAcross(ctx context.Context, p Period, sql string, params warehouse.Params, each func(warehouse.Row) error) error {
-	return tooHeavy(s.slots.run(ctx, 0, func() error { return s.warehouse.ReadAcross(ctx, sql, p.bind(params), each) }))
+	const noOrg = 0
+	err := s.slots.run(ctx, noOrg, func() error {
+		return s.warehouse.ReadAcross(ctx, sql, p.bind(params), each)
+	})
+	return refuseIfTooHeavy(err)
 }
 
 // bind adds the parameters of inPeriod to a copy of params.
@@ -64,15 +72,11 @@ func (p Period) bind(params warehouse.Params) warehouse.Params {
 	return bound
 }
 
-func tooHeavy(err error) error {
+func refuseIfTooHeavy(err error) error {
 	if errors.Is(err, warehouse.ErrReadTooHeavy) {
 		return refusal.New(refusal.TooHeavy, "too_heavy", "%s; ask for fewer days with from and to", err)
 	}
 	return err
-}
-
-func forbidden(format string, args ...any) error {
-	return refusal.New(refusal.Forbidden, "forbidden", format, args...)
 }
 
 // compared answers for the view, and at the same time for the period before it

@@ -1,5 +1,8 @@
 package query
 
+// A ranking is a sum by tool, user or another dimension, sorted by one figure. All of it
+// is summed and sorted in this process, and then one page is cut out.
+
 import (
 	"cmp"
 	"context"
@@ -21,59 +24,73 @@ type Ranking struct {
 	paging.Page
 }
 
+// NamedFigures are the figures of one tool, application, domain or model.
+type NamedFigures struct {
+	Name string `json:"name"`
+	Figures
+	// Previous is for the period before, if the filter compares.
+	Previous *Figures `json:"previous,omitempty"`
+}
+
+// rank lists the names that have any figure in the period. Ties go by name.
+func (s *Service) rank(ctx context.Context, q sumQuery, r Ranking, defaultOrder string) (*paging.List[NamedFigures], error) {
+	o, err := r.order(defaultOrder)
+	if err != nil {
+		return nil, err
+	}
+	current, previous, err := compared(ctx, q.view, func(ctx context.Context, v view) (*rollup.Table, error) {
+		ofPeriod := q
+		ofPeriod.view = v
+		sums, err := s.sum(ctx, ofPeriod)
+		if err != nil {
+			return nil, err
+		}
+		return sums.at(v.rows.Org, wholePeriod), nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if previous == nil {
+		return o.page(current.Entries, nil)
+	}
+	return o.page(current.Entries, previous.Find)
+}
+
 // order is a Ranking that has been checked.
 type order struct {
-	by    int // an index of figures
+	by int // an index of figures
+	// after is where the page before ended, or nil for the first page.
 	after *position
 	size  int
 }
 
-func (r Ranking) order(fallback string) (o order, err error) {
-	name := cmp.Or(r.OrderBy, fallback)
-	o.size, o.by = r.Size(), slices.IndexFunc(figures, func(f figure) bool { return strings.EqualFold(f.name, name) })
-	if o.by < 0 {
+func (r Ranking) order(defaultOrder string) (order, error) {
+	name := cmp.Or(r.OrderBy, defaultOrder)
+	by := slices.IndexFunc(figures, func(f figure) bool { return strings.EqualFold(f.name, name) })
+	if by < 0 {
 		var names []string
 		for _, f := range figures {
 			names = append(names, f.name)
 		}
-		return o, refusal.InvalidParameter("orderBy %.64q is not a figure; use one of %s", name, strings.Join(names, ", "))
+		return order{}, refusal.InvalidParameter("orderBy %.64q is not a figure; use one of %s", name, strings.Join(names, ", "))
 	}
-	if r.Cursor != "" {
-		o.after, err = parseCursor(r.Cursor, figures[o.by])
+	o := order{by: by, size: r.Size()}
+	if r.Cursor == "" {
+		return o, nil
 	}
-	return o, err
-}
-
-// position is an item's place in a list. A cursor holds one rather than an offset,
-// so that an item which climbs the list does not make another one repeat.
-type position struct {
-	value uint64
-	name  string
-}
-
-func (p position) compare(q position) int {
-	if p.value != q.value {
-		return cmp.Compare(q.value, p.value)
+	after, ok := parsePosition(r.Cursor, o.figureName())
+	if !ok {
+		return order{}, refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list in the order of %s", r.Cursor, o.figureName())
 	}
-	return strings.Compare(p.name, q.name)
+	o.after = &after
+	return o, nil
 }
 
-func (p position) cursor(by figure) string {
-	return base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%s %d %s", by.name, p.value, p.name))
-}
+func (o order) figureName() string { return figures[o.by].name }
 
-func parseCursor(cursor string, by figure) (*position, error) {
-	text, err := base64.RawURLEncoding.DecodeString(cursor)
-	if fields := strings.SplitN(string(text), " ", 3); err == nil && len(fields) == 3 && fields[0] == by.name {
-		if value, err := strconv.ParseUint(fields[1], 10, 64); err == nil {
-			return &position{value, fields[2]}, nil
-		}
-	}
-	return nil, refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list in the order of %s", cursor, by.name)
-}
-
-// page ranks the entries. find gives a name's entry for the period before, or is nil.
-func (o order) page(entries []*rollup.Entry, find func(name string) *rollup.Entry) (*paging.List[NamedFigures], error) {
+// page sorts the entries, and returns those of the page. findPrevious gives a name's
+// entry for the period before. It is nil if nothing is compared.
+func (o order) page(entries []*rollup.Entry, findPrevious func(name string) *rollup.Entry) (*paging.List[NamedFigures], error) {
 	type ranked struct {
 		position
 		entry *rollup.Entry
@@ -84,68 +101,65 @@ func (o order) page(entries []*rollup.Entry, find func(name string) *rollup.Entr
 		if err != nil {
 			return nil, err
 		}
-		if p := (position{value, e.Name}); o.after == nil || o.after.compare(p) < 0 {
-			rest = append(rest, ranked{p, e})
+		p := position{value: value, name: e.Name}
+		if o.after == nil || o.after.compare(p) < 0 {
+			rest = append(rest, ranked{position: p, entry: e})
 		}
 	}
 	slices.SortFunc(rest, func(a, b ranked) int { return a.compare(b.position) })
-	list := &paging.List[NamedFigures]{Items: make([]NamedFigures, min(len(rest), o.size))}
+
+	list := &paging.List[NamedFigures]{}
 	if len(rest) > o.size {
-		list.NextCursor = new(rest[o.size-1].cursor(figures[o.by]))
+		rest = rest[:o.size]
+		list.NextCursor = new(rest[o.size-1].cursor(o.figureName()))
 	}
-	for i := range list.Items {
-		var err error
-		if list.Items[i], err = namedFigures(rest[i].entry, find); err != nil {
+	list.Items = make([]NamedFigures, len(rest))
+	for i, r := range rest {
+		current, err := figuresOf(r.entry)
+		if err != nil {
 			return nil, err
+		}
+		list.Items[i] = NamedFigures{Name: r.name, Figures: current}
+		if findPrevious != nil {
+			previous, err := figuresOf(findPrevious(r.name))
+			if err != nil {
+				return nil, err
+			}
+			list.Items[i].Previous = &previous
 		}
 	}
 	return list, nil
 }
 
-func namedFigures(e *rollup.Entry, find func(name string) *rollup.Entry) (n NamedFigures, err error) {
-	n.Name = e.Name
-	if n.Figures, err = figuresOf(e); err != nil || find == nil {
-		return n, err
-	}
-	previous, err := figuresOf(find(e.Name))
-	n.Previous = &previous
-	return n, err
+// position is an item's place in a ranking. A cursor holds one rather than an offset,
+// so that an item which climbs the list does not make another one repeat.
+type position struct {
+	value uint64
+	name  string
 }
 
-// breakdown answers a sum. If its view compares, find gives a name's entry for
-// the period before.
-func (s *Service) breakdown(ctx context.Context, q sum) (entries []*rollup.Entry, find func(string) *rollup.Entry, err error) {
-	current, previous, err := compared(ctx, q.view, func(ctx context.Context, v view) (*rollup.Table, error) {
-		q := q
-		q.view = v
-		return s.table(ctx, q)
-	})
-	if err != nil {
-		return nil, nil, err
+// compare is negative if p comes before q.
+func (p position) compare(q position) int {
+	if p.value != q.value {
+		return cmp.Compare(q.value, p.value)
 	}
-	if previous != nil {
-		find = previous.Find
-	}
-	return current.Entries, find, nil
+	return strings.Compare(p.name, q.name)
 }
 
-// rank lists the names that have any figure in the period. Ties go by name.
-func (s *Service) rank(ctx context.Context, q sum, r Ranking, fallback string) (*paging.List[NamedFigures], error) {
-	o, err := r.order(fallback)
-	if err != nil {
-		return nil, err
-	}
-	entries, find, err := s.breakdown(ctx, q)
-	if err != nil {
-		return nil, err
-	}
-	return o.page(entries, find)
+// cursor holds the figure's name too, so that it is refused in another order.
+func (p position) cursor(figureName string) string {
+	return base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%s %d %s", figureName, p.value, p.name))
 }
 
-// NamedFigures are the figures of one tool, application, domain or model.
-type NamedFigures struct {
-	Name string `json:"name"`
-	Figures
-	// Previous is for the period before, if the filter compares.
-	Previous *Figures `json:"previous,omitempty"`
+func parsePosition(cursor, figureName string) (p position, ok bool) {
+	text, err := base64.RawURLEncoding.DecodeString(cursor)
+	if err != nil {
+		return position{}, false
+	}
+	fields := strings.SplitN(string(text), " ", 3)
+	if len(fields) != 3 || fields[0] != figureName {
+		return position{}, false
+	}
+	value, err := strconv.ParseUint(fields[1], 10, 64)
+	return position{value: value, name: fields[2]}, err == nil
 }

@@ -1,7 +1,6 @@
 package query
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -47,59 +46,67 @@ func (s *Service) Events(ctx context.Context, scope *tenant.Scope, f Filter, q S
 	if err != nil {
 		return nil, err
 	}
-	var events []Event
-	possible := true
-	if strings.TrimSpace(q.Q) != "" {
-		possible, err = s.narrowToWords(ctx, v, q.Q, filter)
-	}
-	if err == nil && possible {
-		events, err = s.findEvents(ctx, v, filter, after, q.Size()+1)
-	}
+	events, err := s.search(ctx, v, filter, q.Q, after, q.Size()+1)
 	if err != nil {
 		return nil, fmt.Errorf("search events: %w", err)
 	}
-	return s.nameEvents(ctx, scope, paging.NewList(q.Page, events, func(e Event) string {
-		return recordKey{e.Timestamp.UnixMilli(), e.project, e.user, e.ID}.cursor("events")
-	}))
+	page := paging.NewList(q.Page, events, func(e Event) string { return e.key().cursor("events") })
+	return s.nameEvents(ctx, scope, page)
+}
+
+// search looks up any words in the index, and then reads the events that may have them.
+func (s *Service) search(ctx context.Context, v view, f *eventFilter, words string, after recordKey, limit int) ([]Event, error) {
+	if strings.TrimSpace(words) != "" {
+		possible, err := s.narrowToWords(ctx, v, words, f)
+		if err != nil || !possible {
+			return nil, err
+		}
+	}
+	return s.findEvents(ctx, v, f, after, limit)
 }
 
 func (s *Service) nameEvents(ctx context.Context, scope *tenant.Scope, page *paging.List[Event]) (*paging.List[FoundEvent], error) {
-	var o owners
+	var users []uint32
+	var devices []string
 	for _, e := range page.Items {
-		o.add(e.user, e.DeviceID)
+		users = append(users, e.user)
+		devices = append(devices, e.DeviceID)
 	}
-	if err := s.lookUpOwners(ctx, scope, &o); err != nil {
+	o, err := s.lookUpOwners(ctx, scope, users, devices)
+	if err != nil {
 		return nil, err
 	}
 	list := &paging.List[FoundEvent]{Items: []FoundEvent{}, NextCursor: page.NextCursor}
 	for _, e := range page.Items {
-		if m, ok := o.members[e.user]; ok { // or else they were merged, and the event is about to move
-			e.UserID = m.ID
-			list.Items = append(list.Items, FoundEvent{e, m.Email, m.Name, cmp.Or(o.deviceNames[e.DeviceID], e.DeviceID)})
+		m, ok := o.members[e.user]
+		if !ok { // they were merged into another member, to whom the event is about to move
+			continue
 		}
+		e.UserID = m.ID
+		list.Items = append(list.Items, FoundEvent{Event: e, UserEmail: m.Email, UserName: m.Name, DeviceName: o.deviceName(e.DeviceID)})
 	}
 	return list, nil
 }
 
 // eventFilter is a Search as SQL. Each condition begins with AND.
 type eventFilter struct {
-	// content is what a copy of an event must match besides words.
+	// content is what an event must match besides the words.
 	content string
 	// texts is the FROM and WHERE of the texts that hold the words, if there are any.
 	texts string
-	// hints hold for all that match, and are cheaper to check.
+	// hints are true of every event that matches, and let ClickHouse skip others cheaply.
 	hints  string
 	params warehouse.Params
-	// All that match lie from first to last, in Unix seconds. span is how many
-	// seconds to look through before looking further back.
-	first, last, span int64
+	// Every event that matches lies from first to last, in Unix seconds.
+	first, last int64
+	// span is how many seconds to look through before looking further back.
+	span int64
 }
 
-const (
-	maxSearchBytes = 1024
-	daySeconds     = 24 * 60 * 60
-)
+// maxSearchBytes bounds the words of a search, which ClickHouse must split and look up.
+const maxSearchBytes = 1024
 
+// filter checks the search, and turns all but its words into SQL.
 func (q Search) filter(p Period, zone *time.Location) (*eventFilter, error) {
 	kind, err := storedType(q.Type)
 	if err != nil {
@@ -111,24 +118,29 @@ func (q Search) filter(p Period, zone *time.Location) (*eventFilter, error) {
 	}
 	f := &eventFilter{first: firstSecond(p.From, zone), last: firstSecond(p.To.plus(1), zone) - 1, span: daySeconds}
 	f.params = warehouse.Params{"first": fmt.Sprint(f.first), "last": fmt.Sprint(f.last)}
-	for _, c := range []struct{ name, value, sql string }{
+	conditions := []struct{ name, value, sql string }{
 		{"type", kind, `toString(type) = unhex({type:String})`},
 		{"deviceId", q.DeviceID, `device = unhex({deviceId:String})`},
 		{"sessionId", q.SessionID, `session = unhex({sessionId:String})`},
 		{"application", catalog.BareName(q.Application), bareNameSQL + ` = lowerUTF8(unhex({application:String}))`},
 		{"domain", domain, `endsWith(concat('.', domain), concat('.', unhex({domain:String})))`},
-	} {
+	}
+	for _, c := range conditions {
 		if err := checkLength(c.name, c.value, maxNameBytes); err != nil {
 			return nil, err
 		}
 		if c.value != "" {
-			f.content, f.params[c.name] = f.content+" AND "+c.sql, hexText(strings.ToValidUTF8(c.value, "\uFFFD"))
+			f.content += " AND " + c.sql
+			f.params[c.name] = hexText(strings.ToValidUTF8(c.value, "\uFFFD"))
 		}
 	}
-	return f, checkLength("q", q.Q, maxSearchBytes)
+	if err := checkLength("q", q.Q, maxSearchBytes); err != nil {
+		return nil, err
+	}
+	return f, nil
 }
 
-// bareNameSQL is catalog.BareName.
+// bareNameSQL does to the column application what catalog.BareName does to a name.
 const bareNameSQL = `replaceRegexpAll(lowerUTF8(application), '^.*[/\\\\]|\\.(exe|app)$', '')`
 
 // storedType takes a type in any of the spellings that an event may have.
@@ -138,10 +150,11 @@ func storedType(text string) (string, error) {
 	}
 	bare := strings.NewReplacer("_", "", "-", "").Replace
 	var names []string
-	for t := event.Activity; t < event.Heartbeat; t++ {
-		if names = append(names, t.String()); strings.EqualFold(bare(t.String()), bare(text)) {
+	for t := event.Activity; t < event.Heartbeat; t++ { // heartbeats are not stored
+		if strings.EqualFold(bare(t.String()), bare(text)) {
 			return t.String(), nil
 		}
+		names = append(names, t.String())
 	}
 	return "", refusal.InvalidParameter("type %.64q is not stored; use one of %s", text, strings.Join(names, ", "))
 }

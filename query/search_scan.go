@@ -1,9 +1,19 @@
 package query
 
+// An event that was sent more than once may have several copies in the table events, of
+// which one wins. FINAL picks the winners, but with it ClickHouse would read the whole
+// period before it sorts. So a page is found in rounds of two statements:
+//
+//  1. copiesSQL finds the newest copies that match, whether or not they win. It reads
+//     in the table's order, and stops early.
+//  2. winnersSQL reads just their slices (a slice is one user's five minutes) with
+//     FINAL, and keeps the events whose winning copy matches.
+//
+// If that leaves the page short, the next round goes on from the last copy.
+
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,11 +22,10 @@ import (
 	"sluice/internal/store/warehouse"
 )
 
+// eventKeySQL is an event's recordKey.
 const eventKeySQL = `(toUnixTimestamp64Milli(timestamp), project, user, id)`
 
-// With FINAL, ClickHouse would read the whole period before it sorts. So one
-// statement finds the newest copies that match, and stops early. A second reads
-// just their slices with FINAL, and keeps the events whose winning copy matches.
+// In both, %s stands for the conditions of an eventFilter.
 var (
 	copiesSQL = `
 SELECT toUnixTimestamp64Milli(timestamp), project, user, id, toUInt32(slice)
@@ -38,51 +47,75 @@ ORDER BY timestamp DESC, project DESC, user DESC, id DESC
 LIMIT {limit:UInt32}`
 )
 
-// maxCopies bounds the list of slices in a statement.
-const maxCopies = 4096
+const (
+	// rangeGrowth takes a search from one day to the longest period in six ranges.
+	rangeGrowth = 6
+	// maxCopies bounds the list of slices in a statement.
+	maxCopies = 4096
+)
 
 // findEvents returns the first events that come after a key, up to limit. Even a
-// read that stops early pays for every part of the table in its range, so it
-// goes back through ranges that grow.
-func (s *Service) findEvents(ctx context.Context, v view, f *eventFilter, after recordKey, limit int) (events []Event, err error) {
-	for last, span := min(f.last, after.millis/1000), f.span; last >= f.first && len(events) < limit && err == nil; span *= 6 {
-		since := max(f.first, last-span-last%wire.SliceSeconds)
-		f.params["since"] = fmt.Sprint(since)
+// read that stops early pays for every part of the table in its range of time, so it
+// begins with a short range, and goes back through longer and longer ones.
+func (s *Service) findEvents(ctx context.Context, v view, f *eventFilter, after recordKey, limit int) ([]Event, error) {
+	var events []Event
+	last := min(f.last, after.millis/1000)
+	for span := f.span; last >= f.first && len(events) < limit; span *= rangeGrowth {
+		lastSlice := last - last%wire.SliceSeconds
+		since := max(f.first, lastSlice-span)
+		f.params["since"] = strconv.FormatInt(since, 10)
+		var err error
 		events, err = s.appendEvents(ctx, events, v, f, after, limit)
-		last, after = since-1, recordKey{millis: since*1000 - 1, project: math.MaxUint32}
+		if err != nil {
+			return nil, err
+		}
+		last = since - 1
+		after = olderThan(since * 1000)
 	}
-	return events, err
+	return events, nil
 }
 
-// appendEvents is findEvents for one range.
+// appendEvents is findEvents for one range. It runs rounds until there are limit events,
+// or the range has no more copies. The first round has room for two copies of each event,
+// and each further round asks for four times as many.
 func (s *Service) appendEvents(ctx context.Context, events []Event, v view, f *eventFilter, after recordKey, limit int) ([]Event, error) {
 	for copies := 2 * limit; len(events) < limit; copies = min(4*copies, maxCopies) {
 		after.bind("after", f.params)
-		f.params["copies"], f.params["limit"] = strconv.Itoa(copies), strconv.Itoa(limit-len(events))
-		var places, users []string
+		f.params["copies"] = strconv.Itoa(copies)
+		f.params["limit"] = strconv.Itoa(limit - len(events))
+
+		var last recordKey
+		var inSlices, users []string
 		err := s.read(ctx, v, fmt.Sprintf(copiesSQL, f.hints+f.matches("")), f.params, func(row warehouse.Row) error {
 			var slice uint32
-			err := row.Scan(&after.millis, &after.project, &after.user, &after.id, &slice)
-			places = append(places, fmt.Sprintf("(%d,%d,%d)", slice, after.project, after.user))
-			users = append(users, fmt.Sprint(after.user))
-			return err
+			if err := row.Scan(&last.millis, &last.project, &last.user, &last.id, &slice); err != nil {
+				return err
+			}
+			inSlices = append(inSlices, fmt.Sprintf("(%d,%d,%d)", slice, last.project, last.user))
+			users = append(users, fmt.Sprint(last.user))
+			return nil
 		})
-		found := len(places)
-		if err != nil || found == 0 {
+		if err != nil || len(users) == 0 {
 			return events, err
 		}
-		after.bind("until", f.params)
-		f.params["found"] = "[" + strings.Join(users, ",") + "]"
-		slices.Sort(places)
-		f.params["slices"] = "[" + strings.Join(slices.Compact(places), ",") + "]"
-		err = s.read(ctx, v, fmt.Sprintf(winnersSQL, f.matches(" AND user IN {found:Array(UInt32)}")), f.params, func(row warehouse.Row) error {
+
+		last.bind("until", f.params)
+		slices.Sort(inSlices)
+		f.params["slices"] = arrayOf(slices.Compact(inSlices))
+		f.params["found"] = arrayOf(users)
+		sql := fmt.Sprintf(winnersSQL, f.matches(" AND user IN {found:Array(UInt32)}"))
+		err = s.read(ctx, v, sql, f.params, func(row warehouse.Row) error {
 			e, err := scanSentEvent(row)
 			events = append(events, e)
 			return err
 		})
-		if err != nil || found < copies {
+		if err != nil || len(users) < copies {
 			return events, err
 		}
+		after = last
 	}
 	return events, nil
 }
+
+// arrayOf joins literals into the value of an array parameter.
+func arrayOf(literals []string) string { return "[" + strings.Join(literals, ",") + "]" }

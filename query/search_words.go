@@ -1,5 +1,10 @@
 package query
 
+// A text is an event's application, domain and window title together. Events have no
+// index of words. Instead the table texts has a row for each distinct text of a user in a
+// month, with its words, its hash, and a bit for each day on which it was seen. So a search
+// finds the texts that have the words, and then the events that have those texts' hashes.
+
 import (
 	"context"
 	"fmt"
@@ -10,7 +15,7 @@ import (
 	"sluice/internal/store/warehouse"
 )
 
-// These two must be as the view texts_of_events has them.
+// These two must be as the materialized view texts_of_events has them.
 const (
 	// wordsSQL spells text as the index holds it. From the inside out, it
 	//  1. splits accents from their letters, and folds widths and case;
@@ -25,9 +30,9 @@ const (
 	hashSQL = `cityHash64(application, domain, window_title)`
 )
 
-// A term is what stands between spaces in q. The index finds the texts that hold
-// all of its words, and the phrase keeps those where they follow each other: so
-// it is with claude.ai, and with the characters of a Chinese word.
+// A phrase is what stands between spaces in a search, spelled by wordsSQL. It may be
+// several words, as claude.ai is, or the characters of a Chinese word. The index finds the
+// texts that have all the words, and hasPhrasesSQL keeps those where they follow each other.
 const (
 	phrasesSQL = `SELECT ` + wordsSQL + ` FROM (SELECT arrayJoin(splitByChar(' ', unhex({q:String}))) AS text)`
 
@@ -41,57 +46,90 @@ WHERE ` + warehouse.InScope + `
 	hasPhrasesSQL = ` AND arrayAll(phrase -> position(words, phrase) > 0, splitByChar(',', unhex({phrases:String})))`
 )
 
-// fewTexts is the most rows of texts for which it pays to narrow the events to
-// their users' days. With more, a page is soon found anyway.
-const fewTexts = 20_000
+const (
+	// maxIndexWords is the most that ClickHouse looks up at once. The phrases check the rest.
+	maxIndexWords = 64
+	// fewTexts is the most rows of texts for which it pays to narrow the events to
+	// their users' days. With more, a page is soon found anyway.
+	fewTexts = 20_000
+)
 
-// narrowToWords adds q to an eventFilter, and reports whether anything can match.
+// narrowToWords adds a search's words to f, and reports whether any event can match.
 func (s *Service) narrowToWords(ctx context.Context, v view, q string, f *eventFilter) (possible bool, err error) {
-	var phrases []string
-	err = s.read(ctx, v, phrasesSQL, warehouse.Params{"q": hexText(strings.Join(strings.Fields(strings.ToValidUTF8(q, " ")), " "))}, func(row warehouse.Row) error {
-		phrases = append(phrases, "")
-		return row.Scan(&phrases[len(phrases)-1])
-	})
-	phrases = slices.DeleteFunc(phrases, func(p string) bool { return strings.TrimSpace(p) == "" })
+	phrases, err := s.phrasesOf(ctx, v, q)
 	if err != nil || len(phrases) == 0 {
 		return false, err
 	}
-	words := slices.Compact(slices.Sorted(strings.FieldsSeq(strings.Join(phrases, " "))))
-	// ClickHouse looks up at most 64. The phrases check the rest.
-	f.params["words"] = hexText(strings.Join(words[:min(len(words), 64)], " "))
+	words := strings.Fields(strings.Join(phrases, " "))
+	slices.Sort(words)
+	words = slices.Compact(words)
+	f.params["words"] = hexText(strings.Join(words[:min(len(words), maxIndexWords)], " "))
 	f.params["phrases"] = hexText(strings.Join(phrases, ","))
 	f.texts = textsSQL
-	if len(words) > 64 || slices.ContainsFunc(phrases, func(p string) bool { return len(strings.Fields(p)) > 1 }) {
+	hasSeveralWords := func(phrase string) bool { return len(strings.Fields(phrase)) > 1 }
+	if len(words) > maxIndexWords || slices.ContainsFunc(phrases, hasSeveralWords) {
 		f.texts += hasPhrasesSQL
 	}
+	return s.narrowToDays(ctx, v, f)
+}
 
+// phrasesOf has ClickHouse spell a search's phrases, so that they are exactly as the index has them.
+func (s *Service) phrasesOf(ctx context.Context, v view, q string) ([]string, error) {
+	terms := strings.Fields(strings.ToValidUTF8(q, " "))
+	params := warehouse.Params{"q": hexText(strings.Join(terms, " "))}
+	var phrases []string
+	err := s.read(ctx, v, phrasesSQL, params, func(row warehouse.Row) error {
+		var phrase string
+		if err := row.Scan(&phrase); err != nil {
+			return err
+		}
+		if strings.TrimSpace(phrase) != "" { // punctuation alone leaves nothing
+			phrases = append(phrases, phrase)
+		}
+		return nil
+	})
+	return phrases, err
+}
+
+// narrowToDays keeps f to the UTC days on which a text with its words was seen, and
+// reports whether there are any.
+func (s *Service) narrowToDays(ctx context.Context, v view, f *eventFilter) (possible bool, err error) {
+	const daysSQL = `SELECT month, toUInt32(groupBitOr(days)), count()` + textsSQL + ` GROUP BY month`
 	var days []string
 	var texts uint64
-	var latest int64 // the end of the last of the days
-	err = s.read(ctx, v, `SELECT month, toUInt32(groupBitOr(days)), count()`+textsSQL+` GROUP BY month`, f.params, func(row warehouse.Row) error {
+	var lastSecond int64 // of the last of the days
+	err = s.read(ctx, v, daysSQL, f.params, func(row warehouse.Row) error {
 		var month time.Time
-		var bits uint32
+		var dayBits uint32
 		var count uint64
-		err := row.Scan(&month, &bits, &count)
+		if err := row.Scan(&month, &dayBits, &count); err != nil {
+			return err
+		}
 		for day := range 31 {
-			if bits>>day&1 != 0 {
+			if dayBits&(1<<day) != 0 {
 				days = append(days, fmt.Sprintf("'%s'", dateOf(month).plus(day)))
-				latest = max(latest, month.Unix()+int64(day+1)*daySeconds-1)
+				lastSecond = max(lastSecond, month.Unix()+int64(day+1)*daySeconds-1)
 			}
 		}
 		texts += count
-		return err
+		return nil
 	})
-	f.params["days"] = "[" + strings.Join(days, ",") + "]"
-	f.last = min(f.last, latest)
-	if f.hints = ` AND toDate(slice) IN {days:Array(Date)}`; texts <= fewTexts {
-		f.hints += ` AND (user, toDate(slice)) IN (SELECT user, month + arrayJoin(bitPositionsToArray(days))` + f.texts + `)`
-		f.span = (f.last/daySeconds + 1) * daySeconds // all at once
+	if err != nil {
+		return false, err
 	}
-	return len(days) > 0, err
+	f.params["days"] = arrayOf(days)
+	f.last = min(f.last, lastSecond)
+	f.hints = ` AND toDate(slice) IN {days:Array(Date)}`
+	if texts <= fewTexts {
+		f.hints += ` AND (user, toDate(slice)) IN (SELECT user, month + arrayJoin(bitPositionsToArray(days))` + f.texts + `)`
+		// So few rows are left to read that one range may reach back to 1970.
+		f.span = (f.last/daySeconds + 1) * daySeconds
+	}
+	return len(days) > 0, nil
 }
 
-// matches is the whole condition on a copy. among narrows the texts to look through.
+// matches is the whole condition on an event. among is a condition that narrows the
+// texts to look through, or is empty.
 func (f *eventFilter) matches(among string) string {
 	if f.texts == "" {
 		return f.content

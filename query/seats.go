@@ -19,7 +19,7 @@ type ToolReport struct {
 	Totals *SeatUse `json:"totals,omitempty"`
 }
 
-// ToolUse is one tool's figures and standing.
+// ToolUse is one tool's figures, and what the catalog says of it.
 type ToolUse struct {
 	Name string `json:"name"`
 	Figures
@@ -61,42 +61,52 @@ func (s *Service) ToolReport(ctx context.Context, scope *tenant.Scope, f Filter)
 		return nil, err
 	}
 	report := &ToolReport{Period: v.Period, Items: []ToolUse{}}
-	// A seat that one team does not use may be in use by another.
-	whole := v.rows.Everyone && v.rows.Project == 0
+	// Seats are judged only for the whole organization, since a seat that one team does
+	// not use may be in use by another.
+	withSeats := v.rows.Everyone && v.rows.Project == 0
 	for _, tool := range used {
 		e := catalog.Entry{Approved: catalog.Undecided}
-		if i := slices.IndexFunc(entries, func(e catalog.Entry) bool { return e.Name == tool.Name }); i >= 0 {
+		e.Name = tool.Name
+		i := slices.IndexFunc(entries, func(e catalog.Entry) bool { return e.Name == tool.Name })
+		if i >= 0 {
 			e = entries[i]
 			entries = slices.Delete(entries, i, i+1)
 		}
-		e.Name = tool.Name
-		report.add(e, tool.Figures, whole)
+		report.add(e, tool.Figures, withSeats)
 	}
+	// The entries that are left are those of tools that nobody used.
 	for _, e := range entries {
-		if whole && e.Seats != nil && *e.Seats > 0 && !e.Disabled {
-			report.add(e, Figures{}, whole)
+		if withSeats && e.Seats != nil && *e.Seats > 0 && !e.Disabled {
+			report.add(e, Figures{}, withSeats)
 		}
 	}
 	return report, nil
 }
 
 func (r *ToolReport) add(e catalog.Entry, f Figures, withSeats bool) {
+	const nanosPerCent = 1e7
 	use := ToolUse{Name: e.Name, Figures: f, ID: e.ID, Vendor: e.Vendor, Category: e.Category, Approved: e.Approved}
 	var price Nanos
 	if e.SeatPrice != nil {
-		price = Nanos(math.Round(*e.SeatPrice*100)) * 1e7
+		price = Nanos(math.Round(*e.SeatPrice*100)) * nanosPerCent
 		use.SeatPrice = &price
 	}
 	if withSeats && e.Seats != nil && !e.Disabled {
 		seats := uint64(*e.Seats)
 		unused := seats - min(seats, f.AIUsers)
-		use.SeatUse = &SeatUse{seats, unused, capped.Mul(Nanos(seats), price), capped.Mul(Nanos(unused), price)}
+		use.SeatUse = &SeatUse{
+			Seats:       seats,
+			UnusedSeats: unused,
+			SeatCost:    capped.Mul(Nanos(seats), price),
+			UnusedCost:  capped.Mul(Nanos(unused), price),
+		}
 		if r.Totals == nil {
 			r.Totals = &SeatUse{}
 		}
-		t := r.Totals
-		t.Seats, t.UnusedSeats = t.Seats+seats, t.UnusedSeats+unused
-		t.SeatCost, t.UnusedCost = capped.Add(t.SeatCost, use.SeatCost), capped.Add(t.UnusedCost, use.UnusedCost)
+		r.Totals.Seats += seats
+		r.Totals.UnusedSeats += unused
+		r.Totals.SeatCost = capped.Add(r.Totals.SeatCost, use.SeatCost)
+		r.Totals.UnusedCost = capped.Add(r.Totals.UnusedCost, use.UnusedCost)
 	}
 	r.Items = append(r.Items, use)
 }

@@ -3,14 +3,11 @@ package query
 import (
 	"context"
 	"fmt"
-	"strconv"
 	"time"
 
+	"sluice/internal/session"
 	"sluice/internal/store/warehouse"
 )
-
-// idleAfter is how long an open session stays Active without activity.
-const idleAfter = 5 * time.Minute
 
 // Session is one user's sessionId in one project.
 type Session struct {
@@ -27,40 +24,39 @@ type Session struct {
 	TotalAIUsage  Millis     `json:"totalAIUsage"`
 }
 
-// sessionSQL lists the columns of sessions that scanSession reads. The status is
-// worked out in SQL, so that a filter on it and the answer always agree.
-const (
-	statusSQL  = `multiIf(ended, 'Completed', toUnixTimestamp64Milli(last_active_at) <= {idleSince:Int64}, 'Idle', 'Active')`
-	sessionSQL = `session, device, ` + statusSQL + `, began_at, ended_at, last_active_at, duration_ms, active_ms, ai_ms + extra_ai_ms`
-)
+// sessionSQL lists the columns of sessions that scanSession reads.
+const sessionSQL = `session, device, ` + session.StatusSQL + `,
+	began_at, ended_at, last_active_at, duration_ms, active_ms, ai_ms + extra_ai_ms`
 
-// statusParams binds statusSQL.
-func statusParams() warehouse.Params {
-	return warehouse.Params{"idleSince": strconv.FormatInt(time.Now().Add(-idleAfter).UnixMilli(), 10)}
-}
-
-// scanSession reads a row that ends with sessionSQL, and begins with keys.
-func scanSession(row warehouse.Row, keys ...any) (one Session, err error) {
+// scanSession reads a row whose first columns go to keys, and whose others are sessionSQL.
+func scanSession(row warehouse.Row, keys ...any) (Session, error) {
+	var s Session
 	var endTime time.Time
-	err = row.Scan(append(keys, &one.ID, &one.DeviceID, &one.Status, &one.StartTime, &endTime, &one.LastActiveAt,
-		(*uint64)(&one.TotalDuration), (*uint64)(&one.Active), (*uint64)(&one.TotalAIUsage))...)
-	if one.Status == "Completed" {
-		one.EndTime = &endTime
+	err := row.Scan(append(keys, &s.ID, &s.DeviceID, &s.Status, &s.StartTime, &endTime, &s.LastActiveAt,
+		(*uint64)(&s.TotalDuration), (*uint64)(&s.Active), (*uint64)(&s.TotalAIUsage))...)
+	if s.Status == session.Completed {
+		s.EndTime = &endTime
 	}
-	return one, err
+	return s, err
 }
+
+// sessionsInView is a condition for the view's sessions. A row is marked once its start
+// or its end has been reported. Until then it is only an id that events have named.
+const sessionsInView = inView + ` AND marked`
 
 const recentSessionsSQL = `
 SELECT ` + sessionSQL + `
 FROM sessions FINAL
-WHERE ` + inView + ` AND marked
+WHERE ` + sessionsInView + `
 ORDER BY began_at DESC, project, session
 LIMIT 20`
 
 // recentSessions lists the last sessions that began in the view, newest first.
 func (s *Service) recentSessions(ctx context.Context, v view) ([]Session, error) {
+	params := warehouse.Params{}
+	session.BindStatus(params)
 	sessions := []Session{}
-	err := s.read(ctx, v, recentSessionsSQL, statusParams(), func(row warehouse.Row) error {
+	err := s.read(ctx, v, recentSessionsSQL, params, func(row warehouse.Row) error {
 		one, err := scanSession(row)
 		sessions = append(sessions, one)
 		return err

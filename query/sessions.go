@@ -1,11 +1,9 @@
 package query
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,6 +12,7 @@ import (
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/rollup"
+	"sluice/internal/session"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
@@ -52,46 +51,114 @@ func (s *Service) Sessions(ctx context.Context, scope *tenant.Scope, f Filter, q
 	if err != nil {
 		return nil, err
 	}
-	params, err := q.params()
+	match, err := q.check()
 	if err != nil {
 		return nil, err
 	}
+	// The page and the count are given the same moment, so they agree on every status.
+	params := warehouse.Params{"status": match.Status, "deviceId": hexText(match.DeviceID)}
+	session.BindStatus(params)
+
 	list := &SessionList{}
 	both, ctx := guard.WithContext(ctx)
-	both.Go(func() (err error) {
-		list.List, err = s.sessionPage(ctx, scope, v, maps.Clone(params), q.Page)
-		return err
+	both.Go(func() error {
+		page, err := s.sessionPage(ctx, scope, v, params, q.Page)
+		if err != nil {
+			return err
+		}
+		list.List = *page
+		return nil
 	})
 	both.Go(func() error {
 		current, previous, err := compared(ctx, v, func(ctx context.Context, v view) (*SessionCount, error) {
-			count, err := s.countSessions(ctx, v, params)
-			return &count, err
+			if match.Status == "" && match.DeviceID == "" {
+				return s.countAllSessions(ctx, v)
+			}
+			return s.countMatchingSessions(ctx, v, params)
 		})
-		if err == nil {
-			list.SessionCount, list.Previous = *current, previous
+		if err != nil {
+			return err
 		}
-		return err
+		list.SessionCount = *current
+		list.Previous = previous
+		return nil
 	})
-	return list, both.Wait()
+	err = both.Wait()
+	return list, err
 }
 
-func (q SessionQuery) params() (warehouse.Params, error) {
-	statuses := []string{"", "Active", "Idle", "Completed"}
-	i := slices.IndexFunc(statuses, func(s string) bool { return strings.EqualFold(s, q.Status) })
-	if i < 0 {
-		return nil, refusal.InvalidParameter("status %.64q is not Active, Idle or Completed", q.Status)
+// check returns the query with its status spelled as SQL gives it.
+func (q SessionQuery) check() (SessionQuery, error) {
+	if q.Status != "" {
+		i := slices.IndexFunc(session.Statuses, func(s string) bool { return strings.EqualFold(s, q.Status) })
+		if i < 0 {
+			return q, refusal.InvalidParameter("status %.64q is not Active, Idle or Completed", q.Status)
+		}
+		q.Status = session.Statuses[i]
 	}
-	params := statusParams()
-	params["status"], params["deviceId"] = statuses[i], hexText(q.DeviceID)
-	return params, checkLength("deviceId", q.DeviceID, maxNameBytes)
+	return q, checkLength("deviceId", q.DeviceID, maxNameBytes)
 }
 
-const matchingSessionSQL = inView + ` AND marked
-  AND ({status:String} = '' OR ` + statusSQL + ` = {status:String})
+const matchingSessionSQL = sessionsInView + `
+  AND ({status:String} = '' OR ` + session.StatusSQL + ` = {status:String})
   AND ({deviceId:String} = '' OR device = unhex({deviceId:String}))`
 
-// FINAL is slow over a year of sessions. So one statement finds who has the newest
-// matching rows, replaced or not, and a second reads just those users with FINAL.
+// countAllSessions asks the summaries, which have counted them already.
+func (s *Service) countAllSessions(ctx context.Context, v view) (*SessionCount, error) {
+	sums, err := s.sum(ctx, sumQuery{view: v, by: rollup.Total})
+	if err != nil {
+		return nil, err
+	}
+	all, err := figuresOf(sums.total(v.rows.Org, wholePeriod))
+	if err != nil {
+		return nil, err
+	}
+	return &SessionCount{Period: v.Period, Total: all.TotalSessions}, nil
+}
+
+func (s *Service) countMatchingSessions(ctx context.Context, v view, params warehouse.Params) (*SessionCount, error) {
+	const countSQL = `SELECT count() FROM sessions FINAL WHERE ` + matchingSessionSQL
+	count := &SessionCount{Period: v.Period}
+	err := s.read(ctx, v, countSQL, params, func(row warehouse.Row) error { return row.Scan(&count.Total) })
+	if err != nil {
+		return nil, fmt.Errorf("count sessions: %w", err)
+	}
+	return count, nil
+}
+
+// sessionPage finds a page of matching sessions, and names their users and devices.
+func (s *Service) sessionPage(
+	ctx context.Context, scope *tenant.Scope, v view, params warehouse.Params, page paging.Page,
+) (*paging.List[UserSession], error) {
+	after, err := parseRecordKey(page.Cursor, "sessions")
+	if err != nil {
+		return nil, err
+	}
+	found, err := s.findSessions(ctx, v, params, after, page.Size()+1)
+	if err != nil {
+		return nil, fmt.Errorf("list sessions: %w", err)
+	}
+	sessions := paging.NewList(page, found, func(f foundSession) string { return f.key.cursor("sessions") })
+
+	var users []uint32
+	var devices []string
+	for _, f := range sessions.Items {
+		users = append(users, f.key.user)
+		devices = append(devices, f.DeviceID)
+	}
+	o, err := s.lookUpOwners(ctx, scope, users, devices)
+	if err != nil {
+		return nil, err
+	}
+	list := &paging.List[UserSession]{Items: []UserSession{}, NextCursor: sessions.NextCursor}
+	for _, f := range sessions.Items {
+		if m, ok := o.members[f.key.user]; ok {
+			list.Items = append(list.Items, UserSession{Person: personOf(m), Session: f.Session, DeviceName: o.deviceName(f.DeviceID)})
+		}
+	}
+	return list, nil
+}
+
 var (
 	sessionOwnersSQL = `
 SELECT toUnixTimestamp64Milli(began_at), user
@@ -110,83 +177,60 @@ ORDER BY began_at DESC, project DESC, user DESC, session DESC
 LIMIT {limit:UInt32}`
 )
 
+const (
+	// spareCopies lets the first round fill a page although a few of its rows are replaced.
+	spareCopies = 16
+	// copiesGrowth keeps the rounds few where most rows are.
+	copiesGrowth = 8
+)
+
 type foundSession struct {
 	key recordKey
 	Session
 }
 
 // findSessions returns the first sessions that come after a key, up to limit.
-func (s *Service) findSessions(ctx context.Context, v view, params warehouse.Params, after recordKey, limit int) (found []foundSession, err error) {
-	for copies := limit + 16; len(found) < limit; copies *= 8 {
+//
+// A session has a copy for each time that it was rewritten, until ClickHouse merges them.
+// FINAL leaves out the replaced ones, but is slow over a year of sessions. So the search
+// goes in rounds of two statements. The first finds who has the newest matching copies,
+// replaced or not, and the second reads just those users with FINAL. If that leaves the
+// page short, the next round goes on from the oldest of those copies.
+func (s *Service) findSessions(ctx context.Context, v view, params warehouse.Params, after recordKey, limit int) ([]foundSession, error) {
+	params = maps.Clone(params) // the count reads the original meanwhile
+	var found []foundSession
+	for copies := limit + spareCopies; len(found) < limit; copies *= copiesGrowth {
 		after.bind("after", params)
-		params["copies"], params["limit"] = strconv.Itoa(copies), strconv.Itoa(limit-len(found))
-		var since int64
+		params["copies"] = strconv.Itoa(copies)
+		params["limit"] = strconv.Itoa(limit - len(found))
+
+		var oldest int64
 		var users []uint32
 		err := s.read(ctx, v, sessionOwnersSQL, params, func(row warehouse.Row) error {
-			users = append(users, 0)
-			return row.Scan(&since, &users[len(users)-1])
+			var user uint32
+			err := row.Scan(&oldest, &user)
+			users = append(users, user)
+			return err
 		})
 		if err != nil || len(users) == 0 {
 			return found, err
 		}
 		exhausted := len(users) < copies
+
 		slices.Sort(users)
-		params["since"], params["found"] = strconv.FormatInt(since, 10), warehouse.List(slices.Compact(users))
-		err = s.read(ctx, v, sessionPageSQL, params, func(row warehouse.Row) (err error) {
-			var f foundSession
-			f.Session, err = scanSession(row, &f.key.project, &f.key.user)
-			f.key.millis, f.key.id = f.StartTime.UnixMilli(), f.ID
-			found = append(found, f)
+		params["found"] = warehouse.List(slices.Compact(users))
+		params["since"] = strconv.FormatInt(oldest, 10)
+		err = s.read(ctx, v, sessionPageSQL, params, func(row warehouse.Row) error {
+			var project, user uint32
+			one, err := scanSession(row, &project, &user)
+			key := recordKey{millis: one.StartTime.UnixMilli(), project: project, user: user, id: one.ID}
+			found = append(found, foundSession{key: key, Session: one})
 			return err
 		})
 		if err != nil || exhausted {
 			return found, err
 		}
-		after = recordKey{millis: since - 1, project: math.MaxUint32}
+		after = olderThan(oldest)
 	}
 	return found, nil
-}
-
-func (s *Service) sessionPage(ctx context.Context, scope *tenant.Scope, v view, params warehouse.Params, page paging.Page) (list paging.List[UserSession], err error) {
-	after, err := parseRecordKey(page.Cursor, "sessions")
-	if err != nil {
-		return list, err
-	}
-	found, err := s.findSessions(ctx, v, params, after, page.Size()+1)
-	if err != nil {
-		return list, fmt.Errorf("list sessions: %w", err)
-	}
-	sessions := paging.NewList(page, found, func(f foundSession) string { return f.key.cursor("sessions") })
-	var o owners
-	for _, f := range sessions.Items {
-		o.add(f.key.user, f.DeviceID)
-	}
-	if err := s.lookUpOwners(ctx, scope, &o); err != nil {
-		return list, err
-	}
-	list.Items, list.NextCursor = []UserSession{}, sessions.NextCursor
-	for _, one := range sessions.Items {
-		if m, ok := o.members[one.key.user]; ok {
-			list.Items = append(list.Items, UserSession{personOf(m), one.Session, cmp.Or(o.deviceNames[one.DeviceID], one.DeviceID)})
-		}
-	}
-	return list, nil
-}
-
-func (s *Service) countSessions(ctx context.Context, v view, params warehouse.Params) (SessionCount, error) {
-	count := SessionCount{Period: v.Period}
-	if params["status"] == "" && params["deviceId"] == "" { // the summaries have counted them
-		t, err := s.table(ctx, sum{view: v, by: rollup.Total})
-		if err != nil {
-			return count, err
-		}
-		all, err := figuresOf(t.Find(""))
-		count.Total = all.TotalSessions
-		return count, err
-	}
-	const countSQL = `SELECT count() FROM sessions FINAL WHERE ` + matchingSessionSQL
-	if err := s.read(ctx, v, countSQL, params, func(row warehouse.Row) error { return row.Scan(&count.Total) }); err != nil {
-		return count, fmt.Errorf("count sessions: %w", err)
-	}
-	return count, nil
 }

@@ -13,7 +13,8 @@ import (
 const (
 	maxReads       = 4
 	maxReadsPerOrg = 3
-	maxSlotWait    = 8 * time.Second
+	// maxSlotWait is how long a read waits before its caller is told to come back.
+	maxSlotWait = 8 * time.Second
 	// Organizations share this many queues, which keeps their number fixed.
 	orgQueues = 256
 )
@@ -23,7 +24,7 @@ var errBusy = &refusal.Error{
 	Detail: "too many reports are running; send the same request again",
 }
 
-// slots is the places in which reads run.
+// slots limits how many statements run at once. A slot is the right to run one.
 type slots struct {
 	all   *limit.Limiter
 	byOrg [orgQueues]*limit.Limiter

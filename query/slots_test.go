@@ -38,7 +38,8 @@ func TestReadsTakeTurnsAndOneOrganizationLeavesASlot(t *testing.T) {
 		t.Errorf("more than %d reads ran at once", maxReads)
 	}
 	close(release)
-	if reads.Wait(); waits(1) {
+	reads.Wait()
+	if waits(1) {
 		t.Error("a slot was not given back")
 	}
 }

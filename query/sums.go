@@ -1,5 +1,8 @@
 package query
 
+// These are the statements and the bookkeeping behind Service.sum, whose comment in
+// dashboard.go gives the strategy.
+
 import (
 	"context"
 	"fmt"
@@ -13,16 +16,33 @@ import (
 	"sluice/internal/store/warehouse"
 )
 
-// These bound what one sum holds in this process, as ClickHouse's limit does there.
 const (
-	maxSumBytes   = 256 << 20
+	// maxSumBytes bounds what one sum holds in this process, as ClickHouse's limit on a
+	// read's memory does there.
+	maxSumBytes = 256 << 20
+	// bytesPerEntry is a rough size for a rollup.Entry, its name and its place in a table.
 	bytesPerEntry = 320
 )
 
-// tables holds the answer to a sum. A key's Day is 0 unless the sum is perDay.
+// sumQuery says what to add up.
+type sumQuery struct {
+	view
+	by rollup.Dimension
+	// perDay keeps the days apart.
+	perDay bool
+	// tool narrows a sum by UserTool.
+	tool string
+	// acrossOrgs sums every organization, each apart. It is for Total alone.
+	acrossOrgs bool
+}
+
+// tables is the result of a sum: the figures by name, for each organization and day.
+// The day is wholePeriod unless the sum is perDay.
 type tables map[warehouse.OrgDay]*rollup.Table
 
-// at returns the table of a key, and adds an empty one if need be.
+const wholePeriod = 0
+
+// at returns the table of an organization and a day, and adds an empty one if need be.
 func (t tables) at(org uint32, day uint16) *rollup.Table {
 	k := warehouse.OrgDay{Org: org, Day: day}
 	if t[k] == nil {
@@ -31,11 +51,15 @@ func (t tables) at(org uint32, day uint16) *rollup.Table {
 	return t[k]
 }
 
-// summing is a sum under way.
-type summing struct {
-	sum
+// total reads a sum by rollup.Total, whose tables have one entry without a name.
+func (t tables) total(org uint32, day uint16) *rollup.Entry { return t.at(org, day).Find("") }
+
+// summation is a sum under way. Once findUnsettled has returned, several goroutines
+// may add to it.
+type summation struct {
+	sumQuery
 	service *Service
-	// unsettled has each organization's days, in order.
+	// unsettled has each organization's unsettled days, in order.
 	unsettled map[uint32][]uint16
 
 	mu     sync.Mutex
@@ -43,8 +67,44 @@ type summing struct {
 	bytes  int
 }
 
-const (
-	unsettledSQL = `
+func newSummation(s *Service, q sumQuery) *summation {
+	return &summation{sumQuery: q, service: s, unsettled: map[uint32][]uint16{}, tables: tables{}}
+}
+
+// where is a condition for the sum's days, and for inScope unless the sum is acrossOrgs.
+func (s *summation) where(inScope string) string {
+	if s.acrossOrgs {
+		return inPeriod
+	}
+	return inScope + " AND " + inPeriod
+}
+
+func (s *summation) read(ctx context.Context, sql string, params warehouse.Params, each func(warehouse.Row) error) error {
+	if s.acrossOrgs {
+		return s.service.readAcross(ctx, s.Period, sql, params, each)
+	}
+	return s.service.read(ctx, s.view, sql, params, each)
+}
+
+// add lets fill put about size bytes into the table of an organization and a day.
+func (s *summation) add(org uint32, day uint16, size int, fill func(*rollup.Table) error) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.perDay {
+		day = wholePeriod
+	}
+	t := s.tables.at(org, day)
+	before := len(t.Entries)
+	err := fill(t)
+	s.bytes += size + bytesPerEntry*(len(t.Entries)-before)
+	if s.bytes > maxSumBytes {
+		return warehouse.ErrReadTooHeavy
+	}
+	return err
+}
+
+// unsettledSQL lists the days that have changed since they were last rolled up.
+const unsettledSQL = `
 SELECT org, day
 FROM day_versions
 WHERE %s
@@ -52,68 +112,44 @@ GROUP BY org, day
 HAVING sum(changes) > max(rolled)
 ORDER BY org, day`
 
-	isUnsettled = "(org, day) IN arrayZip({orgs:Array(UInt32)}, CAST({days:Array(UInt16)} AS Array(Date)))"
-
-	rollupsSQL = `
-SELECT org, day, span, figures
-FROM rollups FINAL
-PREWHERE dimension = {dimension:UInt8} AND %s
-  AND (span, day) IN arrayZip({spans:Array(UInt8)}, CAST({firsts:Array(UInt16)} AS Array(Date)))`
-)
-
-// table answers a sum that keeps neither days nor organizations apart.
-func (s *Service) table(ctx context.Context, q sum) (*rollup.Table, error) {
-	t, err := s.sum(ctx, q)
-	if err != nil {
-		return nil, err
-	}
-	return t.at(q.rows.Org, 0), nil
-}
-
-// within is a condition for the sum's days, and for scope unless it is acrossOrgs.
-func (w *summing) within(scope string) string {
-	if w.acrossOrgs {
-		return inPeriod
-	}
-	return scope + " AND " + inPeriod
-}
-
-func (w *summing) read(ctx context.Context, sql string, params warehouse.Params, each func(warehouse.Row) error) error {
-	if w.acrossOrgs {
-		return w.service.readAcross(ctx, w.Period, sql, params, each)
-	}
-	return w.service.read(ctx, w.view, sql, params, each)
-}
-
-func (w *summing) findUnsettled(ctx context.Context) error {
-	return w.read(ctx, fmt.Sprintf(unsettledSQL, w.within("org = {org:UInt32}")), nil, func(row warehouse.Row) error {
+func (s *summation) findUnsettled(ctx context.Context) error {
+	sql := fmt.Sprintf(unsettledSQL, s.where("org = {org:UInt32}"))
+	return s.read(ctx, sql, nil, func(row warehouse.Row) error {
 		var org uint32
 		var day time.Time
-		err := row.Scan(&org, &day)
-		w.unsettled[org] = append(w.unsettled[org], dateOf(day).number())
-		return err
+		if err := row.Scan(&org, &day); err != nil {
+			return err
+		}
+		s.unsettled[org] = append(s.unsettled[org], dateOf(day).number())
+		return nil
 	})
 }
 
-// add lets fold put size bytes into the table of an organization and a day.
-func (w *summing) add(org uint32, day uint16, size int, fold func(*rollup.Table) error) error {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if !w.perDay {
-		day = 0
+// isUnsettled is a condition for the days that findUnsettled found. unsettledParams binds it.
+const isUnsettled = "(org, day) IN arrayZip({orgs:Array(UInt32)}, CAST({days:Array(UInt16)} AS Array(Date)))"
+
+func (s *summation) unsettledParams() warehouse.Params {
+	var orgs []uint32
+	var days []uint16
+	for org, unsettled := range s.unsettled {
+		for _, day := range unsettled {
+			orgs = append(orgs, org)
+			days = append(days, day)
+		}
 	}
-	t := w.tables.at(org, day)
-	before := len(t.Entries)
-	err := fold(t)
-	if w.bytes += size + bytesPerEntry*(len(t.Entries)-before); w.bytes > maxSumBytes {
-		return warehouse.ErrReadTooHeavy
-	}
-	return err
+	return warehouse.Params{"orgs": warehouse.List(orgs), "days": warehouse.List(days)}
 }
 
-// addRows sums the days of daily, or of its copy, that meet a condition.
-func (w *summing) addRows(ctx context.Context, table, days string) error {
-	rows := rollup.Select{Table: table, Rows: w.within(warehouse.InScope) + " AND " + days, Groups: "org"}
+// addRows sums the rows of daily, or of user_days, whose days meet a condition.
+func (s *summation) addRows(ctx context.Context, table, days string) error {
+	selection := rollup.Select{Table: table, Rows: s.where(warehouse.InScope) + " AND " + days, Groups: "org"}
+	params := s.unsettledParams()
+	if s.tool != "" {
+		selection.Parts = "parts.tool = unhex({tool:String})"
+		params["tool"] = hexText(s.tool)
+	}
+
+	// A row of the result has the groups, and then the fields of a rollup.Row.
 	var (
 		org              uint32
 		day              time.Time
@@ -121,8 +157,9 @@ func (w *summing) addRows(ctx context.Context, table, days string) error {
 		r                rollup.Row
 	)
 	targets := []any{&org}
-	if w.perDay {
-		rows.Groups, targets = "org, day", append(targets, &day)
+	if s.perDay {
+		selection.Groups = "org, day"
+		targets = append(targets, &day)
 	}
 	targets = append(targets, &name)
 	for i := range r.Sums {
@@ -130,79 +167,97 @@ func (w *summing) addRows(ctx context.Context, table, days string) error {
 	}
 	targets = append(targets, &active, &ai)
 
-	var orgs []uint32
-	var numbers []uint16
-	for org, days := range w.unsettled {
-		orgs, numbers = append(orgs, slices.Repeat([]uint32{org}, len(days))...), append(numbers, days...)
-	}
-	params := warehouse.Params{"orgs": warehouse.List(orgs), "days": warehouse.List(numbers)}
-	if w.tool != "" {
-		rows.Parts, params["tool"] = "parts.tool = unhex({tool:String})", hexText(w.tool)
-	}
-	return w.read(ctx, w.by.SQL(rows), params, func(row warehouse.Row) error {
+	return s.read(ctx, s.by.SQL(selection), params, func(row warehouse.Row) error {
 		if err := row.Scan(targets...); err != nil {
 			return err
 		}
-		r.Name, r.Active, r.AI = []byte(name), []byte(active), []byte(ai)
-		return w.add(org, dateOf(day).number(), len(active)+len(ai), func(t *rollup.Table) error {
+		r.Name = []byte(name)
+		r.Active = []byte(active)
+		r.AI = []byte(ai)
+		return s.add(org, dateOf(day).number(), len(active)+len(ai), func(t *rollup.Table) error {
 			t.AddRow(&r)
 			return nil
 		})
 	})
 }
 
-// cover is the spans that hold the sum's days, but for the unsettled ones.
-func (w *summing) cover(unsettled []uint16) map[rollup.Span]bool {
+const (
+	rollupsSQL = `
+SELECT org, day, span, figures
+FROM rollups FINAL
+PREWHERE dimension = {dimension:UInt8} AND %s
+  AND (span, day) IN arrayZip({spans:Array(UInt8)}, CAST({firsts:Array(UInt16)} AS Array(Date)))`
+
+	// rollupsInScope is warehouse.InScope for a table that has no user.
+	rollupsInScope = "org = {org:UInt32} AND ({project:UInt32} = 0 OR project = {project:UInt32})"
+)
+
+// addRollups sums the settled days, from the fewest rollups that cover them.
+//
+// In a sum acrossOrgs, each organization may have other unsettled days, and so need other
+// spans. One statement reads the spans that any of them needs, and each keeps its own.
+func (s *summation) addRollups(ctx context.Context) error {
+	// usual is for the view's organization, or across them for those that are all settled.
+	usual := s.cover(s.unsettled[s.rows.Org])
+	covers := map[uint32]spanSet{}
+	needed := maps.Clone(usual)
+	for org, days := range s.unsettled {
+		covers[org] = s.cover(days)
+		maps.Copy(needed, covers[org])
+	}
+	if len(needed) == 0 {
+		return nil
+	}
+	var keep func(name []byte) bool
+	if s.tool != "" {
+		keep = func(name []byte) bool { return string(rollup.ToolOf(name)) == s.tool }
+	}
+	params := needed.params()
+	params["dimension"] = strconv.Itoa(int(s.by))
+	return s.read(ctx, fmt.Sprintf(rollupsSQL, s.where(rollupsInScope)), params, func(row warehouse.Row) error {
+		var (
+			org    uint32
+			first  time.Time
+			length uint8
+			stored string
+		)
+		if err := row.Scan(&org, &first, &length, &stored); err != nil {
+			return err
+		}
+		span := rollup.Span{First: dateOf(first).number(), Days: length}
+		cover, ok := covers[org]
+		if !ok {
+			cover = usual
+		}
+		if !cover[span] {
+			return nil // only another organization needs this span
+		}
+		return s.add(org, span.First, len(stored), func(t *rollup.Table) error { return t.AddStored([]byte(stored), keep) })
+	})
+}
+
+type spanSet map[rollup.Span]bool
+
+// cover returns spans that hold each of the sum's days once, but for the unsettled ones.
+func (s *summation) cover(unsettled []uint16) spanSet {
 	longest := slices.Max(rollup.Lengths[:])
-	if w.perDay {
+	if s.perDay {
 		longest = 1
 	}
-	spans := map[rollup.Span]bool{}
-	for _, span := range rollup.Cover(w.From.number(), w.To.number(), unsettled, longest) {
+	spans := spanSet{}
+	for _, span := range rollup.Cover(s.From.number(), s.To.number(), unsettled, longest) {
 		spans[span] = true
 	}
 	return spans
 }
 
-// addRollups sums the settled days.
-func (w *summing) addRollups(ctx context.Context) error {
-	usual := w.cover(w.unsettled[w.rows.Org])
-	covers, all := map[uint32]map[rollup.Span]bool{}, maps.Clone(usual)
-	for org, days := range w.unsettled {
-		covers[org] = w.cover(days)
-		maps.Copy(all, covers[org])
-	}
-	if len(all) == 0 {
-		return nil
-	}
+// params binds the spans of rollupsSQL.
+func (spans spanSet) params() warehouse.Params {
 	var lengths []uint8
 	var firsts []uint16
-	for span := range all {
-		lengths, firsts = append(lengths, span.Days), append(firsts, span.First)
+	for span := range spans {
+		lengths = append(lengths, span.Days)
+		firsts = append(firsts, span.First)
 	}
-	var keep func([]byte) bool
-	if w.tool != "" {
-		keep = func(name []byte) bool { return string(rollup.ToolOf(name)) == w.tool }
-	}
-	sql := fmt.Sprintf(rollupsSQL, w.within("org = {org:UInt32} AND ({project:UInt32} = 0 OR project = {project:UInt32})"))
-	params := warehouse.Params{"dimension": strconv.Itoa(int(w.by)), "spans": warehouse.List(lengths), "firsts": warehouse.List(firsts)}
-	return w.read(ctx, sql, params, func(row warehouse.Row) error {
-		var (
-			org    uint32
-			first  time.Time
-			span   rollup.Span
-			stored string
-		)
-		if err := row.Scan(&org, &first, &span.Days, &stored); err != nil {
-			return err
-		}
-		cover, own := covers[org]
-		if !own {
-			cover = usual
-		}
-		if span.First = dateOf(first).number(); !cover[span] {
-			return nil // it is of use to another organization
-		}
-		return w.add(org, span.First, len(stored), func(t *rollup.Table) error { return t.AddStored([]byte(stored), keep) })
-	})
+	return warehouse.Params{"spans": warehouse.List(lengths), "firsts": warehouse.List(firsts)}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sluice/internal/lib/refusal"
+	"sluice/internal/rollup"
 	"sluice/internal/tenant"
 )
 
@@ -43,33 +44,39 @@ func (s *Service) Trends(ctx context.Context, scope *tenant.Scope, f Filter, int
 	if unit != "week" && unit != "month" {
 		return nil, refusal.InvalidParameter("interval %.64q is not week or month", interval)
 	}
-	t, previous, err := compared(ctx, v, func(ctx context.Context, v view) (*Trends, error) { return s.trends(ctx, v, unit) })
-	if err != nil {
-		return nil, err
-	}
-	t.Previous = previous
-	return t, nil
-}
-
-func (s *Service) trends(ctx context.Context, v view, unit string) (*Trends, error) {
-	days, err := s.series(ctx, v)
-	if err != nil {
-		return nil, err
-	}
-	t := &Trends{Period: v.Period, Interval: unit}
-	for first := 0; first < len(days); {
-		item := Interval{From: v.From.plus(first)}
-		var next Date
-		item.Date, next = intervalOf(item.From, unit)
-		end := min(next.since(v.From), len(days))
-		item.To = v.From.plus(end - 1)
-		if item.Figures, err = figuresOf(together(days[first:end])); err != nil {
+	current, previous, err := compared(ctx, v, func(ctx context.Context, v view) (*Trends, error) {
+		days, err := s.sumByDay(ctx, v)
+		if err != nil {
 			return nil, err
 		}
-		t.Items, first = append(t.Items, item), end
+		return trendsOf(v.Period, days, unit)
+	})
+	if err != nil {
+		return nil, err
 	}
-	t.Totals, err = figuresOf(together(days))
-	return t, err
+	current.Previous = previous
+	return current, nil
+}
+
+// trendsOf groups the sums of a period's days into weeks or months.
+func trendsOf(p Period, days []*rollup.Entry, unit string) (*Trends, error) {
+	totals, err := totalOf(days)
+	if err != nil {
+		return nil, err
+	}
+	t := &Trends{Period: p, Interval: unit, Totals: totals}
+	start := 0 // the index in days at which the next item begins
+	for start < len(days) {
+		first, next := intervalOf(p.From.plus(start), unit)
+		end := min(next.since(p.From), len(days))
+		figures, err := totalOf(days[start:end])
+		if err != nil {
+			return nil, err
+		}
+		t.Items = append(t.Items, Interval{Date: first, From: p.From.plus(start), To: p.From.plus(end - 1), Figures: figures})
+		start = end
+	}
+	return t, nil
 }
 
 // intervalOf returns the first day of the week or month that holds d, and that of the next.
@@ -78,6 +85,7 @@ func intervalOf(d Date, unit string) (first, next Date) {
 		first = d.plus(1 - d.midnight.Day())
 		return first, Date{first.midnight.AddDate(0, 1, 0)}
 	}
-	first = d.plus(-int(d.midnight.Weekday()+7-time.Monday) % 7)
+	sinceMonday := int(d.midnight.Weekday()-time.Monday+7) % 7
+	first = d.plus(-sinceMonday)
 	return first, first.plus(7)
 }

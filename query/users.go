@@ -18,7 +18,7 @@ type Person struct {
 	Name   string `json:"name"`
 }
 
-func personOf(m tenant.Member) Person { return Person{m.ID, m.Email, m.Name} }
+func personOf(m tenant.Member) Person { return Person{UserID: m.ID, Email: m.Email, Name: m.Name} }
 
 // UserFigures are one person's figures for a period.
 type UserFigures struct {
@@ -54,10 +54,11 @@ func (s *Service) User(ctx context.Context, scope *tenant.Scope, id string, f Fi
 	reads, ctx := guard.WithContext(ctx)
 	reads.Go(func() error {
 		d, err := s.dashboard(ctx, v)
-		if err == nil {
-			u.Dashboard = *d
+		if err != nil {
+			return err
 		}
-		return err
+		u.Dashboard = *d
+		return nil
 	})
 	reads.Go(func() (err error) {
 		u.Tools, err = s.tools(ctx, v)
@@ -81,14 +82,16 @@ func (s *Service) TopUsers(ctx context.Context, scope *tenant.Scope, f Filter, r
 	if err != nil {
 		return nil, err
 	}
-	q, fallback := sum{view: v, by: rollup.User}, "totalDuration"
 	if err := checkLength("tool", f.Tool, maxNameBytes); err != nil {
 		return nil, err
 	}
+	q := sumQuery{view: v, by: rollup.User}
+	defaultOrder := "totalDuration"
 	if f.Tool != "" {
-		q.by, q.tool, fallback = rollup.UserTool, f.Tool, "totalAIUsage"
+		q = sumQuery{view: v, by: rollup.UserTool, tool: f.Tool}
+		defaultOrder = "totalAIUsage"
 	}
-	ranked, err := s.rank(ctx, q, r, fallback)
+	ranked, err := s.rank(ctx, q, r, defaultOrder)
 	if err != nil {
 		return nil, err
 	}
@@ -103,7 +106,7 @@ func (s *Service) TopUsers(ctx context.Context, scope *tenant.Scope, f Filter, r
 	list := &paging.List[UserFigures]{Items: []UserFigures{}, NextCursor: ranked.NextCursor}
 	for i, item := range ranked.Items {
 		if member, ok := members[users[i]]; ok {
-			list.Items = append(list.Items, UserFigures{personOf(member), item.Figures, item.Previous})
+			list.Items = append(list.Items, UserFigures{Person: personOf(member), Figures: item.Figures, Previous: item.Previous})
 		}
 	}
 	return list, nil
