@@ -21,12 +21,14 @@ type csvWriter struct {
 func newCSV(w io.Writer, columns []Column, zone *time.Location) Writer {
 	var names []string
 	for _, c := range columns {
-		if names = append(names, c.Name); c.Kind == Time {
+		names = append(names, c.Name)
+		if c.Kind == Time {
 			names = append(names, c.Name+"Local")
 		}
 	}
 	// Without the byte-order mark, Excel reads the file in the system's code page.
-	return &csvWriter{w, columns, zone, []byte("\uFEFF" + strings.Join(names, ",") + "\r\n")}
+	header := "\uFEFF" + strings.Join(names, ",") + "\r\n"
+	return &csvWriter{w: w, columns: columns, zone: zone, line: []byte(header)}
 }
 
 func (c *csvWriter) Write(row []Cell) error {
@@ -47,8 +49,9 @@ func (c *csvWriter) Write(row []Cell) error {
 			continue
 		}
 		// Excel takes a time with an offset for text, and shows one with a fraction
-		// as minutes and seconds. So the exact time has a twin for it.
-		if b = append(b, ','); !cell.Absent {
+		// as minutes and seconds. So each time is followed by a second column for Excel.
+		b = append(b, ',')
+		if !cell.Absent {
 			b = time.UnixMilli(int64(cell.Number)).In(c.zone).AppendFormat(b, time.DateTime)
 		}
 	}
@@ -58,6 +61,7 @@ func (c *csvWriter) Write(row []Cell) error {
 	return err
 }
 
+// Close writes the header, if no row has.
 func (c *csvWriter) Close() error {
 	_, err := c.w.Write(c.line)
 	return err

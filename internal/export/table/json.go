@@ -20,9 +20,11 @@ func newJSON(w io.Writer, columns []Column, _ *time.Location) Writer {
 
 func (j *jsonWriter) Write(row []Cell) error {
 	b := j.line[:0]
-	b = append(b, ",\n{"...)
-	if !j.begun {
-		b[0], j.begun = '[', true
+	if j.begun {
+		b = append(b, ",\n{"...)
+	} else {
+		b = append(b, "[\n{"...)
+		j.begun = true
 	}
 	for i, cell := range row {
 		if cell.Absent {
@@ -32,12 +34,15 @@ func (j *jsonWriter) Write(row []Cell) error {
 			b = append(b, ',')
 		}
 		column := &j.columns[i]
-		b = append(append(append(b, '"'), column.Name...), '"', ':')
+		b = appendQuoted(b, column.Name)
+		b = append(b, ':')
 		switch column.Kind {
 		case Text:
 			b = appendJSONText(b, cell.Text)
 		case Date, Time:
-			b = append(appendNumber(append(b, '"'), column.Kind, cell.Number), '"')
+			b = append(b, '"')
+			b = appendNumber(b, column.Kind, cell.Number)
+			b = append(b, '"')
 		default:
 			b = appendNumber(b, column.Kind, cell.Number)
 		}
@@ -65,5 +70,12 @@ func appendJSONText(b []byte, text string) []byte {
 			return append(b, quoted...)
 		}
 	}
-	return append(append(append(b, '"'), text...), '"')
+	return appendQuoted(b, text)
+}
+
+// appendQuoted is for text that needs no escape.
+func appendQuoted(b []byte, text string) []byte {
+	b = append(b, '"')
+	b = append(b, text...)
+	return append(b, '"')
 }

@@ -25,6 +25,7 @@ type parquetWriter struct {
 	batch   []parquet.Row
 	values  []parquet.Value
 	text    []byte
+	// inGroup is about how many bytes the open row group holds.
 	inGroup int
 }
 
@@ -85,15 +86,20 @@ func (p *parquetWriter) value(kind Kind, cell Cell) parquet.Value {
 
 func (p *parquetWriter) Write(row []Cell) error {
 	for i, cell := range row {
-		value, defined := parquet.NullValue(), 0
-		if column := &p.columns[i]; !cell.Absent {
-			if value = p.value(column.Kind, cell); column.Optional {
-				defined = 1
+		column := &p.columns[i]
+		value := parquet.NullValue()
+		// Parquet's definition level is 1 for a value that an optional column has, and otherwise 0.
+		definition := 0
+		if !cell.Absent {
+			value = p.value(column.Kind, cell)
+			if column.Optional {
+				definition = 1
 			}
 		}
-		p.values = append(p.values, value.Level(0, defined, i))
+		p.values = append(p.values, value.Level(0, definition, i))
 	}
-	if p.batch = append(p.batch, p.values[len(p.values)-len(row):]); len(p.batch) < batchRows {
+	p.batch = append(p.batch, p.values[len(p.values)-len(row):])
+	if len(p.batch) < batchRows {
 		return nil
 	}
 	return p.writeBatch()
@@ -104,7 +110,9 @@ func (p *parquetWriter) writeBatch() error {
 		return err
 	}
 	p.inGroup += len(p.text) + 8*len(p.values)
-	p.batch, p.values, p.text = p.batch[:0], p.values[:0], p.text[:0]
+	p.batch = p.batch[:0]
+	p.values = p.values[:0]
+	p.text = p.text[:0]
 	if p.inGroup < groupBytes {
 		return nil
 	}

@@ -65,9 +65,9 @@ type Format struct {
 
 // Formats lists them all.
 var Formats = []Format{
-	{"csv", "text/csv; charset=utf-8", newCSV},
-	{"json", "application/json", newJSON},
-	{"parquet", "application/vnd.apache.parquet", newParquet},
+	{Name: "csv", ContentType: "text/csv; charset=utf-8", New: newCSV},
+	{Name: "json", ContentType: "application/json", New: newJSON},
+	{Name: "parquet", ContentType: "application/vnd.apache.parquet", New: newParquet},
 }
 
 // unit is how many of a fractional kind's Number make 1.
@@ -91,12 +91,14 @@ func appendNumber(b []byte, kind Kind, n uint64) []byte {
 // appendDecimal writes n/one exactly, without an exponent or trailing zeros.
 func appendDecimal(b []byte, n, one uint64) []byte {
 	b = strconv.AppendUint(b, n/one, 10)
-	if n %= one; n > 0 {
+	n %= one
+	if n > 0 {
 		b = append(b, '.')
 	}
 	for n > 0 {
 		one /= 10
-		b, n = append(b, '0'+byte(n/one)), n%one
+		b = append(b, '0'+byte(n/one))
+		n %= one
 	}
 	return b
 }
