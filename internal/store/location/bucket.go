@@ -17,8 +17,11 @@ func (l Location) Client() (*minio.Client, error) {
 		lookup = minio.BucketLookupAuto
 	}
 	client, err := minio.New(l.Endpoint.Host, &minio.Options{
-		Creds: credentials.NewStaticV4(l.AccessKey, l.SecretKey, ""), Secure: l.Endpoint.Scheme == "https",
-		Region: l.Region, BucketLookup: lookup, MaxRetries: 3,
+		Creds:        credentials.NewStaticV4(l.AccessKey, l.SecretKey, ""),
+		Secure:       l.Endpoint.Scheme == "https",
+		Region:       l.Region,
+		BucketLookup: lookup,
+		MaxRetries:   3,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("set up S3 at %s: %w", l.Endpoint.Host, err)
@@ -26,7 +29,7 @@ func (l Location) Client() (*minio.Client, error) {
 	return client, nil
 }
 
-// TryBucket writes an object at such a Location, and deletes it.
+// TryBucket checks the keys of a Location in a bucket, by writing an object and deleting it.
 func (l Location) TryBucket() error {
 	client, err := l.Client()
 	if err != nil {
@@ -35,7 +38,9 @@ func (l Location) TryBucket() error {
 	ctx, cancel := context.WithTimeout(context.Background(), 15*time.Second)
 	defer cancel()
 	name := l.Prefix + "sluice-access-check"
-	_, err = client.PutObject(ctx, l.Bucket, name, strings.NewReader("ok"), 2, minio.PutObjectOptions{SendContentMd5: true, DisableContentSha256: true})
+	content := strings.NewReader("ok")
+	options := minio.PutObjectOptions{SendContentMd5: true, DisableContentSha256: true}
+	_, err = client.PutObject(ctx, l.Bucket, name, content, content.Size(), options)
 	if err == nil {
 		err = client.RemoveObject(ctx, l.Bucket, name, minio.RemoveObjectOptions{})
 	}

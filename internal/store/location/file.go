@@ -2,7 +2,6 @@ package location
 
 import (
 	"bufio"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -13,9 +12,9 @@ import (
 	"strings"
 )
 
-// CheckReplaceable refuses a path at which writing would destroy something else
-// than an earlier file of one kind, such as "a backup". Files of that kind have mark
-// in their first kilobyte. An empty file, a pipe and a device hold nothing to lose.
+// CheckReplaceable refuses a path that holds anything but an earlier file of the kind that
+// is about to be written there, such as "a backup". Files of that kind have mark in their
+// first kilobyte. An empty file, a pipe and a device hold nothing to lose.
 func CheckReplaceable(path, kind string, mark *regexp.Regexp) error {
 	info, err := os.Stat(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -41,7 +40,8 @@ func CheckReplaceable(path, kind string, mark *regexp.Regexp) error {
 // the earlier fails.
 func WriteWhole(path string, write func(io.Writer) error) error {
 	// Each writer has a name of its own, so none can put another's half in place.
-	folder, prefix := filepath.Dir(path), "."+filepath.Base(path)+".partial"
+	folder := filepath.Dir(path)
+	prefix := "." + filepath.Base(path) + ".partial"
 	RemoveLeftovers(folder, prefix)
 	f, err := os.CreateTemp(folder, prefix+"*")
 	if err != nil {
@@ -49,13 +49,7 @@ func WriteWhole(path string, write func(io.Writer) error) error {
 	}
 	partial := f.Name()
 	defer os.Remove(partial)
-	buffered := bufio.NewWriterSize(f, 256<<10)
-	if err = write(buffered); err == nil {
-		if err = buffered.Flush(); err == nil {
-			err = f.Sync()
-		}
-	}
-	if err := cmp.Or(err, f.Close()); err != nil {
+	if err := writeAndClose(f, write); err != nil {
 		return err
 	}
 	if err := os.Rename(partial, path); err != nil {
@@ -66,6 +60,22 @@ func WriteWhole(path string, write func(io.Writer) error) error {
 		return err
 	}
 	return errors.Join(dir.Sync(), dir.Close())
+}
+
+// writeAndClose returns nil once all that write wrote is on the disk.
+func writeAndClose(f *os.File, write func(io.Writer) error) error {
+	defer f.Close() // after a failure
+	buffered := bufio.NewWriterSize(f, 256<<10)
+	if err := write(buffered); err != nil {
+		return err
+	}
+	if err := buffered.Flush(); err != nil {
+		return err
+	}
+	if err := f.Sync(); err != nil {
+		return err
+	}
+	return f.Close()
 }
 
 // RemoveLeftovers deletes what os.CreateTemp or os.MkdirTemp made in dir with a

@@ -1,5 +1,6 @@
 // Package location reads where an operator wants files kept: in a folder, or in a
-// bucket of S3 or of a server that speaks its protocol.
+// bucket of S3 or of a server that speaks its protocol. It also writes local files so
+// that a crash leaves no half of one, and a wrong path destroys nothing.
 package location
 
 import (
@@ -15,13 +16,14 @@ import (
 // S3 says how to reach buckets. Nothing is looked up elsewhere, such as at a
 // cloud's metadata address.
 type S3 struct {
-	// Endpoint is by default Amazon's for the Region, and that us-east-1.
+	// Region defaults to us-east-1, and Endpoint to Amazon's for the Region.
 	Endpoint, Region     string
 	AccessKey, SecretKey string
 }
 
-// Location has a Folder, which is absolute, or else the rest.
+// Location is a folder or a place in a bucket.
 type Location struct {
+	// Folder is an absolute path. It is empty for a bucket, which has the other fields.
 	Folder string
 
 	Endpoint *url.URL
@@ -33,28 +35,36 @@ type Location struct {
 var bucketURL = regexp.MustCompile(`^(?i:s3)://([a-z0-9][a-z0-9.-]{1,62})((?:/[\w.=-]+)*)/?$`)
 
 // Parse reads a path, or s3://BUCKET/PREFIX.
-func Parse(text string, s3 S3) (l Location, err error) {
+func Parse(text string, s3 S3) (Location, error) {
 	text = strings.TrimSpace(text)
 	if !strings.Contains(text, "://") {
-		l.Folder, err = filepath.Abs(text)
-		return l, err
+		folder, err := filepath.Abs(text)
+		return Location{Folder: folder}, err
 	}
 	m := bucketURL.FindStringSubmatch(text)
-	if m == nil { // it is not quoted, as it may hold a secret
-		return l, errors.New("it must be a folder, or look like s3://bucket/prefix, with only letters, digits and . _ = - in the names")
+	if m == nil { // the error does not quote the text, which may hold a secret
+		return Location{}, errors.New("it must be a folder, or look like s3://bucket/prefix, with only letters, digits and . _ = - in the names")
 	}
-	l = Location{Bucket: m[1], Region: cmp.Or(s3.Region, "us-east-1"), AccessKey: s3.AccessKey, SecretKey: s3.SecretKey}
-	if m[2] != "" {
-		l.Prefix = m[2][1:] + "/"
+	bucket, path := m[1], m[2]
+	l := Location{Bucket: bucket, Region: cmp.Or(s3.Region, "us-east-1"), AccessKey: s3.AccessKey, SecretKey: s3.SecretKey}
+	if path != "" {
+		l.Prefix = strings.TrimPrefix(path, "/") + "/"
 	}
-	l.Endpoint, err = url.Parse(strings.TrimSuffix(cmp.Or(strings.TrimSpace(s3.Endpoint), "https://s3."+l.Region+".amazonaws.com"), "/"))
-	if e := l.Endpoint; err != nil || e.Scheme != "http" && e.Scheme != "https" || e.String() != e.Scheme+"://"+e.Host {
-		return l, errors.New("--s3-endpoint must look like https://host or http://host:9000")
+	address := cmp.Or(strings.TrimSpace(s3.Endpoint), "https://s3."+l.Region+".amazonaws.com")
+	endpoint, err := url.Parse(strings.TrimSuffix(address, "/"))
+	if err != nil || !isBareHTTP(endpoint) {
+		return Location{}, errors.New("--s3-endpoint must look like https://host or http://host:9000")
 	}
+	l.Endpoint = endpoint
 	if l.AccessKey == "" || l.SecretKey == "" {
-		return l, errors.New("a bucket needs --s3-access-key and --s3-secret-key")
+		return Location{}, errors.New("a bucket needs --s3-access-key and --s3-secret-key")
 	}
 	return l, nil
+}
+
+// isBareHTTP reports whether a URL is http or https and a host, with no password, path or query.
+func isBareHTTP(u *url.URL) bool {
+	return (u.Scheme == "http" || u.Scheme == "https") && u.String() == u.Scheme+"://"+u.Host
 }
 
 // String has no secret. For a bucket it is a URL that ends in a slash.

@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-func TestParse(t *testing.T) {
+func TestAFolderOrABucketIsParsedAndNoErrorShowsASecret(t *testing.T) {
 	keys := S3{AccessKey: "key", SecretKey: "hush"}
 	at := func(endpoint string) S3 { return S3{Endpoint: endpoint, AccessKey: "key", SecretKey: "hush"} }
 	for _, c := range []struct {
