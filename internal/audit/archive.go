@@ -65,12 +65,6 @@ type ArchiveEntry struct {
 	Entry
 }
 
-const (
-	entryColumns = `l.id, l.at, l.action, l.member_id, l.key_id, l.entity_type, l.entity_id,
-		coalesce(d.email, ''), coalesce(d.name, ''), coalesce(host(d.address), ''), d.details`
-	withDetails = ` LEFT JOIN LATERAL (SELECT * FROM audit_details WHERE org = l.org AND at = l.at AND id = l.id LIMIT 1) d ON true`
-)
-
 // EachOn hands over every organization's entries of a UTC day, in order of time.
 func (l *Log) EachOn(ctx context.Context, day time.Time, each func(ArchiveEntry) error) error {
 	return pg.EachRow(ctx, l.db, pg.AllOrgs, each, everyAuditedOrg+`

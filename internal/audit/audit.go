@@ -46,6 +46,12 @@ func WithAddress(ctx context.Context, address netip.Addr) context.Context {
 	return context.WithValue(ctx, addressKey{}, address)
 }
 
+// AddressOf returns what WithAddress put in ctx, or the zero address.
+func AddressOf(ctx context.Context) netip.Addr {
+	address, _ := ctx.Value(addressKey{}).(netip.Addr)
+	return address
+}
+
 const auditSQL = `
 	WITH entry AS (
 		INSERT INTO audit_log (org, member_id, key_id, action, entity_type, entity_id)
@@ -101,10 +107,4 @@ func (l *Log) Change(ctx context.Context, by Actor, run Change) error {
 		}
 		return Record(ctx, tx, by, a)
 	}))
-}
-
-// AddressOf returns what WithAddress put in ctx, or the zero address.
-func AddressOf(ctx context.Context) netip.Addr {
-	address, _ := ctx.Value(addressKey{}).(netip.Addr)
-	return address
 }

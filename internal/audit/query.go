@@ -30,6 +30,12 @@ type Entry struct {
 	Details map[string]string `json:"details,omitempty"`
 }
 
+const (
+	entryColumns = `l.id, l.at, l.action, l.member_id, l.key_id, l.entity_type, l.entity_id,
+		coalesce(d.email, ''), coalesce(d.name, ''), coalesce(host(d.address), ''), d.details`
+	withDetails = ` LEFT JOIN LATERAL (SELECT * FROM audit_details WHERE org = l.org AND at = l.at AND id = l.id LIMIT 1) d ON true`
+)
+
 // Query picks entries. Its text has been validated, and any may be empty.
 type Query struct {
 	UserID, Action, EntityType, EntityID string

@@ -17,6 +17,26 @@ var errInviteePassword = refusal.New(refusal.Unauthenticated, "account_exists", 
 // NewInviteToken returns a token for Accept, and the hash to keep of it.
 func NewInviteToken() (string, tenant.Hash) { return newSecret(inviteMark) }
 
+// Invitation is what the holder of an invitation may know before accepting it.
+type Invitation struct{ Email, OrganizationName string }
+
+// Invitation describes an invitation without using it up, or gives a 401.
+func (s *Service) Invitation(ctx context.Context, inviteToken string) (i Invitation, err error) {
+	if err := valid.RequiredText("inviteToken", &inviteToken); err != nil {
+		return i, err
+	}
+	err = s.queries.Do(ctx, func() error {
+		found, err := s.store.Invitation(ctx, hashSecret(inviteToken))
+		if err != nil {
+			return err
+		}
+		i.Email = found.Email
+		i.OrganizationName, err = s.store.InvitingOrganization(ctx, found)
+		return err
+	})
+	return i, err
+}
+
 // Accept uses up an invitation and signs its member in. If the invited address has
 // an account, password must be that account's; otherwise it becomes the new one's.
 func (s *Service) Accept(ctx context.Context, inviteToken, password string) (Grant, error) {

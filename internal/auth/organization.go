@@ -41,6 +41,30 @@ func (s *Service) SetupToken(ctx context.Context) (string, error) {
 	return token, nil
 }
 
+// Registration says on what terms a visitor may call Register.
+type Registration struct {
+	// AwaitsSetup holds until the set-up token has made a SuperAdmin.
+	AwaitsSetup bool
+	// Open lets anyone register without that token.
+	Open bool
+}
+
+// Registration returns the present terms. Open is right even with an error.
+func (s *Service) Registration(ctx context.Context) (Registration, error) {
+	r := Registration{Open: s.openRegistration}
+	if s.setUp.Load() {
+		return r, nil
+	}
+	err := s.queries.Do(ctx, func() (err error) {
+		r.AwaitsSetup, err = s.store.AwaitsSetup(ctx)
+		return err
+	})
+	if err == nil && !r.AwaitsSetup {
+		s.setUp.Store(true)
+	}
+	return r, err
+}
+
 var errClosed = refusal.New(refusal.Forbidden, "registration_closed", "registration is closed; give the setupToken that a new server prints, or have the operator run sluice org create or pass --open-registration")
 
 // Register is CreateOrganization for a visitor. With the set-up token it makes the

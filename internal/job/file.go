@@ -9,6 +9,8 @@ import (
 
 	"github.com/dustin/go-humanize"
 	"github.com/klauspost/compress/zstd"
+
+	"sluice/internal/store/pg"
 )
 
 // chunkBytes, before compression, is little enough for one call to the Queue.
@@ -83,6 +85,23 @@ func (f *FileWriter) flush() error {
 	return a.queue.putChunk(f.ctx, a.Job, f.place-1, f.packed)
 }
 
+// putChunk stores a part of an attempt's file.
+func (q *Queue) putChunk(ctx context.Context, j *Job, place int, data []byte) error {
+	return q.asHolder(ctx, j, `
+		INSERT INTO job_chunks (org, job, attempt, place, data)
+		SELECT org, id, attempt, $3, $4 FROM jobs WHERE `+heldJob, place, data)
+}
+
+// storedBytes is the room that an organization's unexpired files take.
+func (q *Queue) storedBytes(ctx context.Context, org uint32) (int64, error) {
+	sum, err := pg.FetchRows[struct{ Bytes int64 }](ctx, q.db, pg.OneOrg(org), `
+		SELECT coalesce(sum(stored), 0)::bigint FROM jobs WHERE org = $1 AND expires_at > now()`, org)
+	if err != nil {
+		return 0, err
+	}
+	return sum[0].Bytes, nil
+}
+
 // The options are constant and valid, so there is no error.
 var decoder, _ = zstd.NewReader(nil, zstd.WithDecoderMaxMemory(chunkBytes))
 
@@ -131,4 +150,12 @@ func (f *fileReader) load() error {
 	f.unread = f.chunk
 	f.place++
 	return nil
+}
+
+// chunk reads a part of a completed job's file. Once the job has expired it gives ErrLost.
+func (q *Queue) chunk(ctx context.Context, j *Job, place int) ([]byte, error) {
+	chunk, err := pg.FetchRow[struct{ Data []byte }](ctx, q.db, pg.OneOrg(j.Org), ErrLost, `
+		SELECT data FROM job_chunks
+		WHERE job = $1 AND attempt = $2 AND place = $3 AND EXISTS (SELECT FROM jobs WHERE id = $1 AND `+unexpired+`)`, j.ID, j.Attempt, place)
+	return chunk.Data, err
 }

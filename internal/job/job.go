@@ -7,16 +7,14 @@
 package job
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"time"
 
-	"github.com/jackc/pgx/v5"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"sluice/internal/audit"
 	"sluice/internal/lib/paging"
-	"sluice/internal/lib/refusal"
 	"sluice/internal/store/pg"
 )
 
@@ -33,13 +31,6 @@ const (
 	Completed = "completed"
 	Failed    = "failed"
 )
-
-// KindExport is the kind of job that belongs to its requester.
-const KindExport = "export"
-
-// How many jobs of one kind may be unfinished. One requester cannot fill the
-// organization's queue.
-const maxOwnJobs, maxOrgJobs = 25, 100
 
 // nobody is the requester of a job that belongs to its organization.
 const nobody = pg.NilUUID
@@ -81,60 +72,6 @@ const (
 	jobsLockSQL = `SELECT pg_advisory_xact_lock(x'4a6f6273'::integer, $1)`
 )
 
-// requester is the id under which an actor's own jobs are kept.
-func requester(by audit.Actor) string { return cmp.Or(by.KeyID, by.MemberID) }
-
-func noJob(kind string) error {
-	return refusal.New(refusal.NotFound, "not_found", "you have no %s with that id; it may have expired", kind)
-}
-
-// Create queues a job for the caller, and audits it with the details.
-func (q *Queue) Create(ctx context.Context, by audit.Actor, kind string, input json.RawMessage, details map[string]string) (j Job, err error) {
-	err = audit.NewLog(q.db).Change(ctx, by, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
-		if err := roomForJob(ctx, tx, by, kind); err != nil {
-			return audit.Action{}, err
-		}
-		j, err = pg.OneRow[Job](ctx, tx, noJob(kind), `
-			INSERT INTO jobs (org, requester, kind, input) VALUES ($1, $2, $3, $4)
-			RETURNING `+jobColumns, by.Org, requester(by), kind, input)
-		return j.action("create", details), err
-	})
-	return j, err
-}
-
-func roomForJob(ctx context.Context, tx pgx.Tx, by audit.Actor, kind string) error {
-	if _, err := tx.Exec(ctx, jobsLockSQL, by.Org); err != nil {
-		return err
-	}
-	var own, all int
-	err := tx.QueryRow(ctx, `
-		SELECT count(*) FILTER (WHERE requester = $2), count(*) FROM jobs
-		WHERE org = $1 AND kind = $3 AND finished_at IS NULL`, by.Org, requester(by), kind).Scan(&own, &all)
-	if err != nil || own < maxOwnJobs && all < maxOrgJobs {
-		return err
-	}
-	full := refusal.New(refusal.TooMany, "too_many_jobs",
-		"you have %d unfinished %ss and the organization has %d; the limits are %d and %d, so wait for one or delete one",
-		own, kind, all, maxOwnJobs, maxOrgJobs)
-	full.RetryAfter = 10
-	return full
-}
-
-func (j *Job) action(verb string, details map[string]string) audit.Action {
-	return audit.Action{Name: j.Kind + "." + verb, EntityType: j.Kind, EntityID: j.ID, Details: details}
-}
-
-// Get finds one of the caller's own jobs. Anyone else's is not found.
-func (q *Queue) Get(ctx context.Context, by audit.Actor, kind, id string) (Job, error) {
-	return pg.FetchRow[Job](ctx, q.db, pg.OneOrg(by.Org), noJob(kind), `SELECT `+jobColumns+` FROM jobs WHERE `+ownJob,
-		by.Org, requester(by), kind, pg.UUIDOrNull(id))
-}
-
-// List lists the caller's own jobs of a kind, newest first.
-func (q *Queue) List(ctx context.Context, by audit.Actor, kind string, page paging.Page) (*paging.List[Job], error) {
-	return q.list(ctx, pg.OneOrg(by.Org), page, `requester = $5 AND kind = $6`, requester(by), kind)
-}
-
 // list pages through those that meet a condition, whose arguments begin at $5.
 func (q *Queue) list(ctx context.Context, r pg.Reach, page paging.Page, condition string, args ...any) (*paging.List[Job], error) {
 	before, id, err := pg.ParseAgeCursor(page, time.UnixMicro(1<<56))
@@ -151,39 +88,19 @@ func (q *Queue) list(ctx context.Context, r pg.Reach, page paging.Page, conditio
 	return paging.NewList(page, jobs, func(j Job) string { return pg.AgeCursor(j.CreatedAt, j.ID) }), nil
 }
 
-// Delete stops one of the caller's own jobs, and has it expire at once. Its
-// file may be too large to delete within a call, and is left to sweep.
-func (q *Queue) Delete(ctx context.Context, by audit.Actor, kind, id string) error {
-	return audit.NewLog(q.db).Change(ctx, by, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
-		j, err := pg.OneRow[Job](ctx, tx, noJob(kind), `
-			UPDATE jobs SET status = 'failed', finished_at = now(), expires_at = now() WHERE `+ownJob+`
-			RETURNING `+jobColumns, by.Org, requester(by), kind, pg.UUIDOrNull(id))
-		return j.action("delete", nil), err
-	})
-}
+var oldestJobs = promauto.NewGaugeVec(prometheus.GaugeOpts{
+	Name: "sluice_job_oldest_seconds", Help: "Age of the oldest unfinished background job."}, []string{"kind"})
 
-// Discard has all of an organization's finished jobs of a kind expire at
-// once, and a running one start again. So no file that can be fetched afterwards
-// holds what was read before.
-func (q *Queue) Discard(ctx context.Context, org uint32, kind string) error {
-	return pg.Failure("discard jobs", q.db.Send(ctx, pg.OneOrg(org), func(b *pgx.Batch) {
-		// In this order, a job that finishes meanwhile is caught by the second.
-		b.Queue(`UPDATE jobs SET `+backToPending+`, due_at = now() WHERE org = $1 AND kind = $2 AND status = 'running'`, org, kind)
-		b.Queue(`UPDATE jobs SET expires_at = now() WHERE org = $1 AND kind = $2 AND expires_at > now()`, org, kind)
-	}))
-}
-
-// AuditDownload records that the caller fetches a job's file.
-func (q *Queue) AuditDownload(ctx context.Context, by audit.Actor, j *Job, details map[string]string) error {
-	return audit.NewLog(q.db).Change(ctx, by, func(context.Context, pgx.Tx) (audit.Action, error) { return j.action("download", details), nil })
-}
-
-// DeleteExpired deletes an organization's, with their files, without waiting for sweep.
-func (q *Queue) DeleteExpired(ctx context.Context, org uint32) error {
-	return pg.Failure("delete expired jobs", q.db.TransactLong(ctx, pg.OneOrg(org), func(ctx context.Context, tx pgx.Tx) error {
-		var b pgx.Batch
-		b.Queue(`DELETE FROM jobs WHERE org = $1 AND expires_at <= now()`, org)
-		b.Queue(`DELETE FROM job_chunks c USING jobs j WHERE j.org = $1 AND c.job = j.id AND (c.attempt < j.attempt OR j.status = 'pending')`, org)
-		return tx.SendBatch(ctx, &b).Close()
-	}))
+// Health is Ping, and refreshes the metrics.
+func (q *Queue) Health(ctx context.Context) error {
+	kinds, err := pg.FetchRows[struct {
+		Kind string
+		Age  float64
+	}](ctx, q.db, pg.AllOrgs, `
+		SELECT k, coalesce((SELECT extract(epoch FROM now() - min(created_at))::float8 FROM jobs WHERE kind = k AND finished_at IS NULL), 0)
+		FROM unnest($1::text[]) k`, []string{KindExport, KindErasure, KindRetention, KindArchive, KindTiers})
+	for _, k := range kinds {
+		oldestJobs.WithLabelValues(k.Kind).Set(k.Age)
+	}
+	return err
 }

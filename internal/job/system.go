@@ -6,8 +6,6 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
@@ -67,21 +65,4 @@ func (q *Queue) Find(ctx context.Context, org uint32, installationToo bool, id s
 // Its id is all that it takes, since it ends every credential that could follow it.
 func (q *Queue) OrganizationDeletion(ctx context.Context, id string) (Job, error) {
 	return pg.FetchRow[Job](ctx, q.db, pg.AllOrgs, errNoUpkeepJob, upkeepJobSQL+` AND org = 0 AND kind = $2`, pg.UUIDOrNull(id), KindErasure)
-}
-
-var oldestJobs = promauto.NewGaugeVec(prometheus.GaugeOpts{
-	Name: "sluice_job_oldest_seconds", Help: "Age of the oldest unfinished background job."}, []string{"kind"})
-
-// Health is Ping, and refreshes the metrics.
-func (q *Queue) Health(ctx context.Context) error {
-	kinds, err := pg.FetchRows[struct {
-		Kind string
-		Age  float64
-	}](ctx, q.db, pg.AllOrgs, `
-		SELECT k, coalesce((SELECT extract(epoch FROM now() - min(created_at))::float8 FROM jobs WHERE kind = k AND finished_at IS NULL), 0)
-		FROM unnest($1::text[]) k`, []string{KindExport, KindErasure, KindRetention, KindArchive, KindTiers})
-	for _, k := range kinds {
-		oldestJobs.WithLabelValues(k.Kind).Set(k.Age)
-	}
-	return err
 }

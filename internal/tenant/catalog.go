@@ -220,10 +220,3 @@ func toolEdits(before, after *catalog.Entry) edits {
 	}
 	return changed
 }
-
-func recorded[T int64 | float64](n *T) string {
-	if n == nil {
-		return "none"
-	}
-	return fmt.Sprint(*n)
-}

@@ -131,6 +131,20 @@ func (s *Store) DeviceByID(ctx context.Context, scope *Scope, id string) (Device
 	return pg.FetchRow[DeviceInfo](ctx, s.DB, scope.reach(), ErrNoDevice, deviceByIDSQL, scope.Org.Num, id)
 }
 
+// DeviceNames finds the names of the organization's devices. Other ids are left out.
+func (s *Store) DeviceNames(ctx context.Context, scope *Scope, ids []string) (map[string]string, error) {
+	type device struct{ ID, Name string }
+	devices, err := pg.FetchRows[device](ctx, s.DB, scope.reach(), `
+		SELECT d.id, d.name
+		FROM unnest($2::text[]) AS wanted (id)
+		CROSS JOIN LATERAL (SELECT * FROM devices WHERE org = $1 AND id = wanted.id COLLATE "C" LIMIT 1) d`, scope.Org.Num, ids)
+	names := make(map[string]string, len(devices))
+	for _, d := range devices {
+		names[d.ID] = d.Name
+	}
+	return names, err
+}
+
 // DeviceSettings are what may be changed of a device. Nil leaves one as it is.
 type DeviceSettings struct {
 	Name         *string `json:"name"`

@@ -1,6 +1,13 @@
 package tenant
 
-import "sluice/internal/lib/refusal"
+import (
+	"context"
+
+	"github.com/jackc/pgx/v5"
+
+	"sluice/internal/lib/refusal"
+	"sluice/internal/store/pg"
+)
 
 // The permissions that a role can hold. Their names are stored, so they never change.
 const (
@@ -35,4 +42,38 @@ func (s *Scope) Require(permission string) error {
 		return refusal.New(refusal.Forbidden, "forbidden", "this route takes a token, not a key")
 	}
 	return refusal.New(refusal.Forbidden, "forbidden", "your role, %s, lacks the permission %s", s.Member.Role, permission)
+}
+
+// Visible says whose data the scope may read: everyone's, or that of the members
+// with these numbers. A key that only sends gets a 403. Teams are not cached, so a
+// change to one applies at once.
+func (s *Store) Visible(ctx context.Context, scope *Scope) (everyone bool, members []uint32, err error) {
+	switch {
+	case scope.Kind == ReadKey:
+		return true, nil, nil
+	case scope.Kind != Token:
+		return false, nil, errCannotRead
+	case scope.Member.Can(ReadEveryone):
+		return true, nil, nil
+	case !scope.Member.Can(ReadTeams):
+		return false, []uint32{scope.Member.Num}, nil
+	}
+	err = s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {
+		b.Queue(readableSQL, scope.Org.Num, scope.Member.Num, true).Query(pg.Collect(&members, pgx.RowTo[uint32]))
+	})
+	return false, members, pg.Failure("look up a manager's teams", err)
+}
+
+// seesAllPeople reports whether the caller may know of every user and team. That
+// is not leave to read their data.
+func (s *Scope) seesAllPeople() bool {
+	return s.Can(ReadEveryone) || s.Can(ManagePeople) || s.Can(ManageTeams)
+}
+
+// mayListPeople gives a 403 to a caller who knows of nobody else.
+func (s *Scope) mayListPeople() error {
+	if s.seesAllPeople() {
+		return nil
+	}
+	return s.Require(ReadTeams)
 }

@@ -3,19 +3,13 @@ package tenant
 import (
 	"context"
 	"fmt"
-	"regexp"
 	"slices"
-	"strings"
-	"sync"
 	"time"
-	_ "time/tzdata" // zones must load on a machine that has none
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"sluice/internal/catalog"
-	"sluice/internal/lib/refusal"
-	"sluice/internal/lib/valid"
 	"sluice/internal/store/pg"
 )
 
@@ -77,42 +71,6 @@ func (o *Org) locate() (err error) {
 	return err
 }
 
-var (
-	locations sync.Map // zone name to *time.Location
-	// zoneName keeps out the other files of a zoneinfo folder, such as localtime.
-	zoneName = regexp.MustCompile(`^[A-Z][\w+-]*(/[A-Z][\w+-]*){0,2}$`)
-)
-
-// Location returns the IANA time zone with that name.
-func Location(name string) (*time.Location, error) {
-	if cached, ok := locations.Load(name); ok {
-		return cached.(*time.Location), nil
-	}
-	if !zoneName.MatchString(name) || name == "Local" || name == "Factory" {
-		return nil, fmt.Errorf("unknown time zone %.64q", name)
-	}
-	location, err := time.LoadLocation(name)
-	if err != nil {
-		return nil, err
-	}
-	locations.Store(name, location)
-	return location, nil
-}
-
-// CheckTimezone trims *name, makes it UTC if it is empty, and gives a 400 if it is no zone.
-func CheckTimezone(name *string) error {
-	if err := valid.OptionalText("timezone", name); err != nil {
-		return err
-	}
-	if *name == "" {
-		*name = "UTC"
-	}
-	if _, err := Location(*name); err != nil {
-		return refusal.InvalidField("timezone %q is not an IANA time zone such as Europe/Berlin or UTC", *name)
-	}
-	return nil
-}
-
 // OrgsByNum finds organizations across tenants. Unknown numbers are left out.
 func (s *Store) OrgsByNum(ctx context.Context, nums []uint32) (map[uint32]*Org, error) {
 	var orgs []*Org
@@ -139,27 +97,4 @@ func (s *Store) OrgsByNum(ctx context.Context, nums []uint32) (map[uint32]*Org, 
 		found[o.Num] = o
 	}
 	return found, s.attachCatalogs(ctx, found, versions)
-}
-
-// ProjectNum finds one of the organization's projects. Any other id gets a 404.
-func (s *Store) ProjectNum(ctx context.Context, scope *Scope, id string) (uint32, error) {
-	var nums []uint32
-	if pg.IsUUID(id) {
-		err := s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {
-			b.Queue(`SELECT num FROM projects WHERE org = $1 AND id = $2`, scope.Org.Num, strings.ToLower(id)).
-				Query(pg.Collect(&nums, pgx.RowTo[uint32]))
-		})
-		if err != nil {
-			return 0, fmt.Errorf("look up a project: %w", err)
-		}
-	}
-	if len(nums) == 0 {
-		return 0, notFound("project")
-	}
-	return nums[0], nil
-}
-
-// notFound is the same for another tenant's id as for one that never existed.
-func notFound(what string) error {
-	return refusal.New(refusal.NotFound, "not_found", "this organization has no %s with that id", what)
 }

@@ -46,22 +46,6 @@ var (
 	errPlanInUse   = refusal.New(refusal.Conflict, "plan_in_use", "organizations subscribe to this plan; move them to another first")
 )
 
-// changeInstallation is change for what reaches across tenants. The action goes
-// to the log of the caller's own organization.
-func (s *Store) changeInstallation(ctx context.Context, by *Scope, run audit.Change) error {
-	return pg.Failure("change the installation", s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
-		// One at a time: such changes are rare, and there is always one default plan.
-		if _, err := tx.Exec(ctx, `SELECT pg_advisory_xact_lock(x'506c616e'::integer, 0)`); err != nil {
-			return err
-		}
-		a, err := mindingRetention(0, run)(ctx, tx)
-		if err != nil || a.Name == "" {
-			return err
-		}
-		return audit.Record(ctx, tx, by.Actor(), a)
-	}))
-}
-
 // Plans lists the installation's plans, oldest first.
 func (s *Store) Plans(ctx context.Context, scope *Scope, page paging.Page) (*paging.List[Plan], error) {
 	return pg.ListByAge(ctx, s.DB, scope.reach(), page, func(p Plan) (time.Time, string) { return p.CreatedAt, p.ID },

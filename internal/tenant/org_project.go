@@ -2,7 +2,9 @@ package tenant
 
 import (
 	"context"
+	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -48,6 +50,33 @@ func (s *Store) Projects(ctx context.Context, scope *Scope, page paging.Page) (*
 // Project finds one of the organization's projects. Any other id gets a 404.
 func (s *Store) Project(ctx context.Context, scope *Scope, id string) (Project, error) {
 	return pg.FetchRow[Project](ctx, s.DB, scope.reach(), notFound("project"), projectSQL, scope.Org.Num, pg.UUIDOrNull(id))
+}
+
+// ProjectNum finds one of the organization's projects. Any other id gets a 404.
+func (s *Store) ProjectNum(ctx context.Context, scope *Scope, id string) (uint32, error) {
+	var nums []uint32
+	if pg.IsUUID(id) {
+		err := s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {
+			b.Queue(`SELECT num FROM projects WHERE org = $1 AND id = $2`, scope.Org.Num, strings.ToLower(id)).
+				Query(pg.Collect(&nums, pgx.RowTo[uint32]))
+		})
+		if err != nil {
+			return 0, fmt.Errorf("look up a project: %w", err)
+		}
+	}
+	if len(nums) == 0 {
+		return 0, notFound("project")
+	}
+	return nums[0], nil
+}
+
+// ProjectID is the id of the organization's project with that number, or "" if there is none.
+func (s *Store) ProjectID(ctx context.Context, scope *Scope, num uint32) (string, error) {
+	found, err := pg.FetchRows[struct{ ID string }](ctx, s.DB, scope.reach(), `SELECT id FROM projects WHERE org = $1 AND num = $2`, scope.Org.Num, num)
+	if len(found) == 0 {
+		return "", err
+	}
+	return found[0].ID, err
 }
 
 // CreateProject adds a project, if the plan has room for it.

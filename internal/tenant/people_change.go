@@ -124,6 +124,21 @@ func (c peopleChange) subordinate(ctx context.Context, id string) (*person, erro
 	return p, c.actor.authority().covers(p.authority(), fmt.Sprintf("user %s, as %s,", p.ID, p.Role))
 }
 
+// changedUser returns a member as the change leaves them, or a 403 if they now
+// hold more than the actor did.
+func (c peopleChange) changedUser(ctx context.Context, id string) (*User, error) {
+	p, err := c.subordinate(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	rows, _ := c.Query(ctx, shownUsersSQL+` AND m.num = $2`, c.org, p.Num) // rows carries the error
+	return pgx.CollectOneRow(rows, scanUser)
+}
+
+func userAction(name string, p *person, details map[string]string) audit.Action {
+	return audit.Action{Name: name, EntityType: "user", EntityID: p.ID, Subject: p.ID, Details: details}
+}
+
 // mayRead gives a 403 unless the actor may read p's data. It guards the changes
 // that hand that data to a login, which could be the actor's own.
 func (c peopleChange) mayRead(ctx context.Context, p *person) error {

@@ -133,6 +133,18 @@ func (s *Store) Invitation(ctx context.Context, token Hash) (*Invitation, error)
 	return i, pg.Failure("look up an invitation", err)
 }
 
+// InvitingOrganization names the organization to which an invitation admits.
+func (s *Store) InvitingOrganization(ctx context.Context, i *Invitation) (string, error) {
+	orgs, err := s.OrgsByNum(ctx, []uint32{i.org})
+	if err != nil {
+		return "", err
+	}
+	if orgs[i.org] == nil {
+		return "", errInviteToken
+	}
+	return orgs[i.org].Name, nil
+}
+
 // Accept uses up an invitation, gives its member the login of an account that has
 // proved itself, and signs them in. An account without an ID is created.
 func (s *Store) Accept(ctx context.Context, i *Invitation, account Account, refreshToken Hash) (scope *Scope, err error) {

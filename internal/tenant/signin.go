@@ -19,15 +19,6 @@ import (
 // signInLifetime is how long a refresh token may go unused.
 const signInLifetime = 30 * 24 * time.Hour
 
-// Account signs in. It is global, and may be a member of several organizations.
-type Account struct {
-	ID string
-	// Email is folded by event.FoldUser.
-	Email string
-	// PasswordHash is empty for an account that has no password.
-	PasswordHash string
-}
-
 // ErrSignInEnded is the answer to a token whose sign-in was cut short.
 var ErrSignInEnded = refusal.New(refusal.Unauthenticated, "signed_out", "this token's sign-in has ended; log in again")
 
@@ -36,19 +27,6 @@ var (
 	errOldPassword  = refusal.New(refusal.Unauthenticated, "invalid_login", "the password has just been changed; log in with the new one")
 	errRefreshToken = refusal.New(refusal.Unauthenticated, "invalid_refresh_token", "refreshToken is unknown, expired or already used; log in again")
 )
-
-// Account finds the account with that folded address. If none has it, ID is empty.
-func (s *Store) Account(ctx context.Context, foldedEmail string) (Account, error) {
-	var found []Account
-	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
-		b.Queue(`SELECT id, email, coalesce(password_hash, '') FROM accounts WHERE email = $1`, foldedEmail).
-			Query(pg.Collect(&found, pgx.RowToStructByPos[Account]))
-	})
-	if err != nil || len(found) == 0 {
-		return Account{Email: foldedEmail}, pg.Failure("look up an account", err)
-	}
-	return found[0], nil
-}
 
 // signInSQL starts a sign-in for a member who has an account.
 const signInSQL = `
@@ -81,16 +59,6 @@ func (s *Store) SignIn(ctx context.Context, account Account, organizationID stri
 		return auditOwn(ctx, tx, scope, "auth.login", map[string]string{"method": "password"})
 	})
 	return scope, pg.Failure("sign in", err)
-}
-
-// holdPassword fails if the password has changed since it was compared, and keeps
-// it from changing until tx ends. So a change ends every sign-in made with the old one.
-func holdPassword(ctx context.Context, tx pgx.Tx, a Account) error {
-	held, err := tx.Exec(ctx, `SELECT FROM accounts WHERE id = $1 AND coalesce(password_hash, '') = $2 FOR SHARE`, a.ID, a.PasswordHash)
-	if err == nil && held.RowsAffected() == 0 {
-		return errOldPassword
-	}
-	return err
 }
 
 // membership finds the account's member in an organization, or with no

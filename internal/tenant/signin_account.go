@@ -12,6 +12,31 @@ import (
 	"sluice/internal/store/pg"
 )
 
+// Account signs in. It is global, and may be a member of several organizations.
+type Account struct {
+	ID string
+	// Email is folded by event.FoldUser.
+	Email string
+	// PasswordHash is empty for an account that has no password.
+	PasswordHash string
+}
+
+// Account finds the account with that folded address. If none has it, ID is empty.
+func (s *Store) Account(ctx context.Context, foldedEmail string) (Account, error) {
+	var found []Account
+	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
+		b.Queue(`SELECT id, email, coalesce(password_hash, '') FROM accounts WHERE email = $1`, foldedEmail).
+			Query(pg.Collect(&found, pgx.RowToStructByPos[Account]))
+	})
+	if err != nil || len(found) == 0 {
+		return Account{Email: foldedEmail}, pg.Failure("look up an account", err)
+	}
+	return found[0], nil
+}
+
+// ErrAccountExists means that someone else made the account first.
+var ErrAccountExists = errors.New("the address already has an account")
+
 // Membership is an account's place in one organization.
 type Membership struct {
 	OrganizationID   string `json:"organizationId"`
@@ -97,6 +122,16 @@ func (s *Store) AccountOf(ctx context.Context, scope *Scope, signIn string) (a A
 		return tx.QueryRow(ctx, `SELECT email, coalesce(password_hash, '') FROM accounts WHERE id = $1`, a.ID).Scan(&a.Email, &a.PasswordHash)
 	})
 	return a, pg.Failure("look up an account", err)
+}
+
+// holdPassword fails if the password has changed since it was compared, and keeps
+// it from changing until tx ends. So a change ends every sign-in made with the old one.
+func holdPassword(ctx context.Context, tx pgx.Tx, a Account) error {
+	held, err := tx.Exec(ctx, `SELECT FROM accounts WHERE id = $1 AND coalesce(password_hash, '') = $2 FOR SHARE`, a.ID, a.PasswordHash)
+	if err == nil && held.RowsAffected() == 0 {
+		return errOldPassword
+	}
+	return err
 }
 
 // ChangePassword replaces the password that a has, and ends all its sign-ins but one.

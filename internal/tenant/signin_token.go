@@ -3,6 +3,7 @@ package tenant
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"strconv"
 	"time"
 
@@ -11,6 +12,42 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/store/pg"
 )
+
+// SigningKey is a key that signs tokens.
+type SigningKey struct {
+	ID string
+	// Private is in PKCS #8 form.
+	Private []byte
+}
+
+// SigningKeys returns the installation's keys, newest first. If there is none it
+// stores one from generate; processes that do so at once all get the same one.
+func (s *Store) SigningKeys(ctx context.Context, generate func() ([]byte, error)) ([]SigningKey, error) {
+	var keys []SigningKey
+	read := func(b *pgx.Batch) {
+		b.Queue(`SELECT id, private_key FROM signing_keys ORDER BY created_at DESC`).
+			Query(pg.Collect(&keys, pgx.RowToStructByPos[SigningKey]))
+	}
+	if err := s.DB.Send(ctx, pg.AllOrgs, read); err != nil {
+		return nil, fmt.Errorf("read signing keys: %w", err)
+	}
+	if len(keys) > 0 {
+		return keys, nil
+	}
+	private, err := generate()
+	if err != nil {
+		return nil, fmt.Errorf("generate a signing key: %w", err)
+	}
+	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
+		b.Queue(pg.LockSQL, pg.SigningKeyLock)
+		b.Queue(`INSERT INTO signing_keys (private_key) SELECT $1 WHERE NOT EXISTS (SELECT FROM signing_keys)`, private)
+		read(b)
+	})
+	if err != nil {
+		return nil, fmt.Errorf("store a signing key: %w", err)
+	}
+	return keys, nil
+}
 
 // TokenNews is what a process must know to judge a token without asking Postgres.
 type TokenNews struct {

@@ -10,8 +10,11 @@ package tenant
 import (
 	"context"
 
+	"github.com/jackc/pgx/v5"
+
 	"sluice/internal/audit"
 	"sluice/internal/job"
+	"sluice/internal/lib/refusal"
 	"sluice/internal/store/pg"
 )
 
@@ -44,4 +47,25 @@ func (s *Store) Close() { s.DB.Close() }
 // change runs a change to the caller's organization, and audits the action that it returns.
 func (s *Store) change(ctx context.Context, scope *Scope, run audit.Change) error {
 	return s.Audit.Change(ctx, scope.Actor(), run)
+}
+
+// changeInstallation is change for what reaches across tenants. The action goes
+// to the log of the caller's own organization.
+func (s *Store) changeInstallation(ctx context.Context, by *Scope, run audit.Change) error {
+	return pg.Failure("change the installation", s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
+		// One at a time: such changes are rare, and there is always one default plan.
+		if _, err := tx.Exec(ctx, `SELECT pg_advisory_xact_lock(x'506c616e'::integer, 0)`); err != nil {
+			return err
+		}
+		a, err := mindingRetention(0, run)(ctx, tx)
+		if err != nil || a.Name == "" {
+			return err
+		}
+		return audit.Record(ctx, tx, by.Actor(), a)
+	}))
+}
+
+// notFound is the same for another tenant's id as for one that never existed.
+func notFound(what string) error {
+	return refusal.New(refusal.NotFound, "not_found", "this organization has no %s with that id", what)
 }

@@ -23,3 +23,17 @@ func (e edits) action(entityType, id string) audit.Action {
 	}
 	return audit.Action{Name: entityType + ".update", EntityType: entityType, EntityID: id, Details: e}
 }
+
+// noteEdit records a field's two values, if they differ.
+func noteEdit(details map[string]string, field, old, next string) {
+	if old != next {
+		details[field], details[field+"Before"] = next, old
+	}
+}
+
+func recorded[T int64 | float64](n *T) string {
+	if n == nil {
+		return "none"
+	}
+	return fmt.Sprint(*n)
+}

@@ -12,59 +12,9 @@ import (
 	"sluice/internal/lib/pace"
 )
 
-// TakeLease takes the named lease if it is free or expired, or if reclaim is set
-// and holder was the last to have it, as after a restart. Each take has a higher
-// epoch than the one before, and no lower than the Unix time in seconds. Only
-// Postgres's clock is used.
-func (db *DB) TakeLease(ctx context.Context, name, holder string, ttl time.Duration, reclaim bool) (epoch uint32, ok bool, err error) {
-	var taken []uint32
-	err = db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
-		b.Queue(`
-			INSERT INTO leases AS l (name, holder, epoch, expires_at)
-			VALUES ($1, $2, floor(extract(epoch FROM now())), now() + $3::interval)
-			ON CONFLICT (name) DO UPDATE
-			SET holder = excluded.holder, epoch = greatest(l.epoch + 1, excluded.epoch), expires_at = excluded.expires_at
-			WHERE l.holder IS NULL OR l.expires_at <= now() OR $4 AND l.holder = excluded.holder
-			RETURNING epoch`, name, holder, ttl, reclaim,
-		).Query(Collect(&taken, pgx.RowTo[uint32]))
-	})
-	if err != nil {
-		return 0, false, fmt.Errorf("take lease %s: %w", name, err)
-	}
-	if len(taken) == 0 {
-		return 0, false, nil
-	}
-	return taken[0], true, nil
-}
-
-// RenewLease extends the lease, even an expired one, unless it has since been
-// taken again or released.
-func (db *DB) RenewLease(ctx context.Context, name string, epoch uint32, ttl time.Duration) (ok bool, err error) {
-	err = db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
-		b.Queue(`
-			UPDATE leases SET expires_at = now() + $3::interval
-			WHERE name = $1 AND epoch = $2 AND holder IS NOT NULL`, name, epoch, ttl,
-		).Exec(func(tag pgconn.CommandTag) error {
-			ok = tag.RowsAffected() == 1
-			return nil
-		})
-	})
-	if err != nil {
-		return false, fmt.Errorf("renew lease %s: %w", name, err)
-	}
-	return ok, nil
-}
-
-// ReleaseLease frees the lease, if epoch is still its current one.
-func (db *DB) ReleaseLease(ctx context.Context, name string, epoch uint32) error {
-	err := db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
-		b.Queue(`UPDATE leases SET holder = NULL WHERE name = $1 AND epoch = $2`, name, epoch)
-	})
-	if err != nil {
-		return fmt.Errorf("release lease %s: %w", name, err)
-	}
-	return nil
-}
+// UpkeepLease is held by whatever deletes stored data, and by a backup, which must
+// not see a deletion half done.
+const UpkeepLease = "upkeep"
 
 // Lease is a lease that this process holds. It renews itself until it is released.
 type Lease struct {
@@ -139,6 +89,56 @@ func (db *DB) WithLease(ctx context.Context, name string, work func(context.Cont
 	return cmp.Or(context.Cause(l.ctx), err)
 }
 
-// UpkeepLease is held by whatever deletes stored data, and by a backup, which must
-// not see a deletion half done.
-const UpkeepLease = "upkeep"
+// TakeLease takes the named lease if it is free or expired, or if reclaim is set
+// and holder was the last to have it, as after a restart. Each take has a higher
+// epoch than the one before, and no lower than the Unix time in seconds. Only
+// Postgres's clock is used.
+func (db *DB) TakeLease(ctx context.Context, name, holder string, ttl time.Duration, reclaim bool) (epoch uint32, ok bool, err error) {
+	var taken []uint32
+	err = db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
+		b.Queue(`
+			INSERT INTO leases AS l (name, holder, epoch, expires_at)
+			VALUES ($1, $2, floor(extract(epoch FROM now())), now() + $3::interval)
+			ON CONFLICT (name) DO UPDATE
+			SET holder = excluded.holder, epoch = greatest(l.epoch + 1, excluded.epoch), expires_at = excluded.expires_at
+			WHERE l.holder IS NULL OR l.expires_at <= now() OR $4 AND l.holder = excluded.holder
+			RETURNING epoch`, name, holder, ttl, reclaim,
+		).Query(Collect(&taken, pgx.RowTo[uint32]))
+	})
+	if err != nil {
+		return 0, false, fmt.Errorf("take lease %s: %w", name, err)
+	}
+	if len(taken) == 0 {
+		return 0, false, nil
+	}
+	return taken[0], true, nil
+}
+
+// RenewLease extends the lease, even an expired one, unless it has since been
+// taken again or released.
+func (db *DB) RenewLease(ctx context.Context, name string, epoch uint32, ttl time.Duration) (ok bool, err error) {
+	err = db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
+		b.Queue(`
+			UPDATE leases SET expires_at = now() + $3::interval
+			WHERE name = $1 AND epoch = $2 AND holder IS NOT NULL`, name, epoch, ttl,
+		).Exec(func(tag pgconn.CommandTag) error {
+			ok = tag.RowsAffected() == 1
+			return nil
+		})
+	})
+	if err != nil {
+		return false, fmt.Errorf("renew lease %s: %w", name, err)
+	}
+	return ok, nil
+}
+
+// ReleaseLease frees the lease, if epoch is still its current one.
+func (db *DB) ReleaseLease(ctx context.Context, name string, epoch uint32) error {
+	err := db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
+		b.Queue(`UPDATE leases SET holder = NULL WHERE name = $1 AND epoch = $2`, name, epoch)
+	})
+	if err != nil {
+		return fmt.Errorf("release lease %s: %w", name, err)
+	}
+	return nil
+}

@@ -1,0 +1,43 @@
+package pg
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"sluice/internal/lib/paging"
+)
+
+// ListByAge pages through rows in the order of their creation and id, which age
+// returns. sql gets those of the row before as $1 and $2, and its limit as $3.
+func ListByAge[T any](ctx context.Context, db *DB, r Reach, page paging.Page, age func(T) (time.Time, string), sql string, args ...any) (*paging.List[T], error) {
+	after, id, err := ParseAgeCursor(page, time.Time{})
+	if err != nil {
+		return nil, err
+	}
+	items, err := FetchRows[T](ctx, db, r, sql, append([]any{after, id, page.Size() + 1}, args...)...)
+	if err != nil {
+		return nil, err
+	}
+	return paging.NewList(page, items, func(item T) string { return AgeCursor(age(item)) }), nil
+}
+
+// AgeCursor is the place of a row in a list that is ordered by creation and id.
+func AgeCursor(created time.Time, id string) string {
+	return fmt.Sprintf("%d.%s", created.UnixMicro(), id)
+}
+
+// ParseAgeCursor reads the AgeCursor of a page. The first page begins at first.
+func ParseAgeCursor(page paging.Page, first time.Time) (created time.Time, id string, err error) {
+	if page.Cursor == "" {
+		return first, NilUUID, nil
+	}
+	text, id, _ := strings.Cut(page.Cursor, ".")
+	micros, err := strconv.ParseUint(text, 10, 56)
+	if err != nil || !IsUUID(id) {
+		return first, "", page.BadCursor()
+	}
+	return time.UnixMicro(int64(micros)), id, nil
+}
