@@ -8,10 +8,6 @@ import (
 	"sluice/internal/store/engine"
 )
 
-type dataFlag struct {
-	Data string `help:"Folder that holds the embedded engines' data." default:"sluice-data" placeholder:"DIR"`
-}
-
 type enginesCommand struct {
 	dataFlag
 	Files bool      `help:"Only download the engines if need be, and print their folders."`

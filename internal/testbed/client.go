@@ -2,7 +2,6 @@ package testbed
 
 import (
 	"bytes"
-	"crypto/rand"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -139,28 +138,6 @@ func (r Reply) Field(t testing.TB, name string) (value string) {
 	return value
 }
 
-// Org is a registered organization.
-type Org struct {
-	ID, UserID, Email string
-	Zone              *time.Location
-	// Admin has the admin's token, and Agent the organization's key.
-	Admin, Agent Client
-}
-
-// Register makes an organization.
-func (c Client) Register(t testing.TB, timezone string) *Org {
-	t.Helper()
-	zone, err := time.LoadLocation(timezone)
-	Must(t, err)
-	email := "admin-" + strings.ToLower(rand.Text()[:10]) + "@example.com"
-	r := c.Post(t, "/api/auth/register", `{"organizationName": "Org of %s", "email": %[1]q, "name": "Admin", "password": %q, "timezone": %q}`,
-		email, Password, timezone).Want(t, http.StatusCreated)
-	return &Org{
-		ID: r.Field(t, "organizationId"), UserID: r.Field(t, "userId"), Email: email, Zone: zone,
-		Admin: c.As(r.Field(t, "token")), Agent: c.As(r.Field(t, "apiKey")),
-	}
-}
-
 // Batch returns the request that sends events.
 func Batch(events ...ledger.Event) Request {
 	var body strings.Builder
@@ -188,24 +165,4 @@ func (c Client) Differs(t testing.TB, path string, want ledger.Report) string {
 		return fmt.Sprintf("%s: %v %d %s", path, err, r.Status, r.Body)
 	}
 	return Decode[ledger.Report](t, r).Diff(want)
-}
-
-// Settle waits until the dashboard shows the ledger's figures between two instants.
-func (o *Org) Settle(t testing.TB, l *ledger.Ledger, from, to time.Time) {
-	t.Helper()
-	want, err := l.Report(o.Query(from, to))
-	Must(t, err)
-	Eventually(t, func() string { return o.Admin.Differs(t, "/api/admindashboard", want) })
-}
-
-// Query covers the organization's days between two instants.
-func (o *Org) Query(from, to time.Time) ledger.Query {
-	return ledger.Query{From: from.In(o.Zone).Format(time.DateOnly), To: to.In(o.Zone).Format(time.DateOnly), Zone: o.Zone}
-}
-
-// SettleDay waits until the dashboard's totals for one date are as wanted.
-func (o *Org) SettleDay(t testing.TB, date string, want ledger.Figures) {
-	t.Helper()
-	report := ledger.Report{Days: []ledger.Day{{Date: date, Figures: want}}, Totals: want}
-	Eventually(t, func() string { return o.Admin.Differs(t, "/api/admindashboard", report) })
 }

@@ -1,15 +1,11 @@
 package testbed
 
 import (
-	"cmp"
 	"net/http"
 	"os"
-	"strconv"
 	"strings"
 	"sync"
 	"testing"
-
-	"sluice/internal/store/engine"
 )
 
 // Server is one sluice serve, with open registration.
@@ -113,52 +109,4 @@ func (s *Server) SQL(t testing.TB, query string) string {
 		t.Fatalf("%s: %s", query, r.Stderr)
 	}
 	return strings.TrimSuffix(r.Stdout, "\n")
-}
-
-// Metric sums the series of /metrics whose lines begin with prefix.
-func (s *Server) Metric(t testing.TB, prefix string) (sum float64) {
-	t.Helper()
-	for line := range strings.Lines(string(s.Get(t, "/metrics").Want(t, http.StatusOK).Body)) {
-		if strings.HasPrefix(line, prefix) {
-			v, err := strconv.ParseFloat(strings.TrimSpace(line[strings.LastIndexByte(line, ' '):]), 64)
-			Must(t, err)
-			sum += v
-		}
-	}
-	return sum
-}
-
-// Engines is one sluice engines.
-type Engines struct {
-	*Process
-	Data                       string
-	NATS, ClickHouse, Postgres string
-}
-
-// StartEngines starts Engines that end with the test.
-func StartEngines(t testing.TB) *Engines {
-	t.Helper()
-	e := &Engines{Data: t.TempDir()}
-	e.Process = Spawn(t, Binary("sluice"), "engines", "--data", e.Data)
-	e.awaitURLs(t)
-	return e
-}
-
-// Embedded reaches the engines of a Server that is running.
-func (s *Server) Embedded(t testing.TB) *Engines {
-	t.Helper()
-	urls, err := engine.Running(s.Data)
-	Must(t, err)
-	return &Engines{Data: s.Data, NATS: urls.NATS, ClickHouse: cmp.Or(s.ClickHouse, urls.ClickHouse), Postgres: urls.Postgres}
-}
-
-func (e *Engines) awaitURLs(t testing.TB) {
-	t.Helper()
-	e.NATS, e.ClickHouse = e.Await(t, `SLUICE_NATS_URL=(\S+)\n`), e.Await(t, `SLUICE_CLICKHOUSE_URL=(\S+)\n`)
-	e.Postgres = e.Await(t, `SLUICE_POSTGRES_URL=(\S+)\n`)
-}
-
-// Flags point a server at the engines.
-func (e *Engines) Flags() []string {
-	return []string{"--nats-url", e.NATS, "--clickhouse-url", e.ClickHouse, "--postgres-url", e.Postgres}
 }

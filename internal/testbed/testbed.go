@@ -99,3 +99,21 @@ func FreeAddr() string {
 		}
 	}
 }
+
+// Needs skips a test, aloud, where the machine lacks something that it needs.
+// With CI set, as .ci/run does, the test fails instead.
+func Needs(t testing.TB, what string, err error) {
+	t.Helper()
+	switch {
+	case err == nil:
+	case os.Getenv("CI") != "":
+		t.Fatalf("this test needs %s: %v", what, err)
+	default:
+		// go test shows a passing package's output only with -v, but a terminal shows this.
+		if tty, ttyErr := os.OpenFile("/dev/tty", os.O_WRONLY, 0); ttyErr == nil {
+			fmt.Fprintf(tty, "SKIPPED %s: it needs %s\n", t.Name(), what)
+			tty.Close()
+		}
+		t.Skipf("this test needs %s: %v", what, err)
+	}
+}

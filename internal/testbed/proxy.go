@@ -3,11 +3,7 @@ package testbed
 import (
 	"fmt"
 	"net/url"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
 	toxiproxy "github.com/Shopify/toxiproxy/v2"
@@ -70,55 +66,5 @@ func (p *Proxy) Heal(t testing.TB) {
 	p.proxy.Toxics.ResetToxics(t.Context())
 	if !p.proxy.Enabled {
 		Must(t, p.proxy.Start())
-	}
-}
-
-var buildNATS = sync.OnceValue(func() error {
-	out, err := exec.Command("go", "build", "-o", Binary("nats-server"), "github.com/nats-io/nats-server/v2").CombinedOutput()
-	if err != nil {
-		return fmt.Errorf("build nats-server: %w: %s", err, out)
-	}
-	return nil
-})
-
-// NATSServer is the path of that program.
-func NATSServer(t testing.TB) string {
-	t.Helper()
-	Must(t, buildNATS())
-	return Binary("nats-server")
-}
-
-// NATS is a nats-server process of its own.
-type NATS struct {
-	*Process
-	URL string
-}
-
-// StartNATS starts a server that syncs every write, with more lines of configuration.
-func StartNATS(t testing.TB, more string) *NATS {
-	t.Helper()
-	dir, addr := t.TempDir(), FreeAddr()
-	config := fmt.Sprintf("listen: %s\njetstream { store_dir: %q, sync_interval: always, max_file_store: 1TB }\n%s\n", addr, dir, more)
-	Must(t, os.WriteFile(filepath.Join(dir, "nats.conf"), []byte(config), 0o600))
-	n := &NATS{Spawn(t, NATSServer(t), "-c", filepath.Join(dir, "nats.conf")), "nats://" + addr}
-	n.Await(t, `(Server is ready)`)
-	return n
-}
-
-// Needs skips a test, aloud, where the machine lacks something that it needs.
-// With CI set, as .ci/run does, the test fails instead.
-func Needs(t testing.TB, what string, err error) {
-	t.Helper()
-	switch {
-	case err == nil:
-	case os.Getenv("CI") != "":
-		t.Fatalf("this test needs %s: %v", what, err)
-	default:
-		// go test shows a passing package's output only with -v, but a terminal shows this.
-		if tty, ttyErr := os.OpenFile("/dev/tty", os.O_WRONLY, 0); ttyErr == nil {
-			fmt.Fprintf(tty, "SKIPPED %s: it needs %s\n", t.Name(), what)
-			tty.Close()
-		}
-		t.Skipf("this test needs %s: %v", what, err)
 	}
 }
