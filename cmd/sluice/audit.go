@@ -32,19 +32,21 @@ func (c *auditVerifyCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	known := c.Last
-	asked := known != "" || c.PostgresURL != "" || engine.HasData(c.Data)
-	if asked && known == "" {
+	// Each file vouches for the one before it, so nothing in the archive vouches for
+	// the last. Its name has to come from the operator or from Postgres.
+	last := c.Last
+	askPostgres := last == "" && (c.PostgresURL != "" || engine.HasData(c.Data))
+	if askPostgres {
 		err = c.withStore(ctx, func(store *tenant.Store) error {
-			last, err := store.Audit.LastArchived(ctx)
-			known = last.Name
+			file, err := store.Audit.LastArchived(ctx)
+			last = file.Name
 			return err
 		})
 		if err != nil {
 			return err
 		}
 	}
-	r, err := files.Verify(ctx, known)
+	r, err := files.Verify(ctx, last)
 	if err != nil {
 		return interrupted(ctx, "the archive was not verified", err)
 	}
@@ -57,8 +59,9 @@ func (c *auditVerifyCommand) Run(ctx context.Context) error {
 	case r.Files == 0:
 		return fmt.Errorf("there is no file of an audit archive at %s", place)
 	}
-	fmt.Printf("The chain is whole: %s with %s. The last is\n%s\n", english.Plural(r.Files, "file", ""), english.Plural(r.Entries, "entry", "entries"), r.Last)
-	if !asked {
+	fmt.Printf("The chain is whole: %s with %s. The last is\n%s\n",
+		english.Plural(r.Files, "file", ""), english.Plural(r.Entries, "entry", "entries"), r.Last)
+	if c.Last == "" && !askPostgres {
 		fmt.Println("Files missing after it would not be noticed: give --data, --postgres-url or --last.")
 	}
 	return nil

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,13 +25,14 @@ import (
 type backupCommand struct {
 	dataFlag
 	File string `arg:"" type:"path" help:"The file to write. Only an earlier backup is replaced. It opens everything, so guard it."`
-	// They are here to be refused, also when they come from the environment.
+	// These flags exist only so that Run can refuse them, also when they come from the environment.
 	NatsURL       string `hidden:""`
 	ClickhouseURL string `hidden:""`
 	PostgresURL   string `hidden:""`
 }
 
-const externalBackup = "sluice backup is for embedded engines; back up external ones with their own tools, in the order that docs/running/operations.md gives"
+const externalBackup = "sluice backup is for embedded engines; " +
+	"back up external ones with their own tools, in the order that docs/running/operations.md gives"
 
 func (c *backupCommand) Run(ctx context.Context) (err error) {
 	if c.NatsURL+c.ClickhouseURL+c.PostgresURL != "" {
@@ -45,58 +45,65 @@ func (c *backupCommand) Run(ctx context.Context) (err error) {
 	if external := urls.External(); len(external) > 0 {
 		return fmt.Errorf("the server in %s does not embed %s, and %s", c.Data, strings.Join(external, " or "), externalBackup)
 	}
-	if err := cmp.Or(engine.CheckOutside(c.File), backup.CheckReplaceable(c.File)); err != nil {
+	if err := engine.CheckOutside(c.File); err != nil {
 		return err
 	}
-	b := &backends{}
+	if err := backup.CheckReplaceable(c.File); err != nil {
+		return err
+	}
+
+	var b backends
 	defer func() { err = errors.Join(err, b.close()) }()
-	if err := b.openBare(ctx, engineFlags{ClickhouseURL: urls.ClickHouse, PostgresURL: urls.Postgres}, stream.Config{URL: urls.NATS}); err != nil {
+	running := engineFlags{ClickhouseURL: urls.ClickHouse, PostgresURL: urls.Postgres}
+	if err := b.openBare(ctx, running, stream.Config{URL: urls.NATS}); err != nil {
 		return err
 	}
+
 	began := time.Now()
 	progress, endProgress := newProgress()
 	var tail backup.Tail
 	err = location.WriteWhole(c.File, func(w io.Writer) (err error) {
-		tail, err = backup.Write(ctx, b.all(), version, w, progress)
+		tail, err = backup.Write(ctx, b.forBackup(), version, w, progress)
 		return err
 	})
-	if endProgress(); err != nil {
+	endProgress()
+	if err != nil {
 		return interrupted(ctx, "no backup was written", err)
 	}
+
 	info, err := os.Stat(c.File)
 	if err != nil {
 		return err
 	}
-	fmt.Printf("Wrote %s (%s) in %s: %s.\n", c.File, humanize.Bytes(uint64(info.Size())), time.Since(began).Round(100*time.Millisecond), holds(tail))
-	return b.store.Audit.Announce(ctx, audit.Action{Name: "backup.create", EntityType: "backup", Details: map[string]string{"file": filepath.Base(c.File)}})
+	took := time.Since(began).Round(100 * time.Millisecond)
+	fmt.Printf("Wrote %s (%s) in %s: %s.\n", c.File, humanize.Bytes(uint64(info.Size())), took, contents(tail))
+	return b.store.Audit.Announce(ctx, audit.Action{
+		Name:       "backup.create",
+		EntityType: "backup",
+		Details:    map[string]string{"file": filepath.Base(c.File)},
+	})
 }
 
-// interrupted keeps a signal from passing for success, as it does in other commands.
-func interrupted(ctx context.Context, outcome string, err error) error {
-	if ctx.Err() != nil {
-		return errors.New("interrupted; " + outcome)
-	}
-	return fmt.Errorf("%s: %w", outcome, err)
-}
-
-func holds(t backup.Tail) string {
+// contents says how much a backup holds.
+func contents(t backup.Tail) string {
 	return fmt.Sprintf("%s rows of events, and %s messages in the stream", humanize.Comma(t.Events), humanize.Comma(t.Messages))
 }
 
 // openBare connects to all three engines, and touches no schema.
-func (b *backends) openBare(ctx context.Context, f engineFlags, nats stream.Config) (err error) {
+func (b *backends) openBare(ctx context.Context, f engineFlags, nats stream.Config) error {
 	db, err := pg.Connect(ctx, f.PostgresURL)
 	if err != nil {
 		return err
 	}
 	b.store = tenant.NewStore(db)
-	if b.warehouse, err = warehouse.OpenCluster(ctx, f.ClickhouseURL, f.ClickhouseCluster); err != nil {
+	b.warehouse, err = warehouse.OpenCluster(ctx, f.ClickhouseURL, f.ClickhouseCluster)
+	if err != nil {
 		return err
 	}
 	b.stream, err = stream.Connect(nats)
 	return err
 }
 
-func (b *backends) all() backup.Engines {
+func (b *backends) forBackup() backup.Engines {
 	return backup.Engines{Stream: b.stream, Warehouse: b.warehouse, Store: b.store}
 }

@@ -52,17 +52,22 @@ func (c *benchCommand) config() (bench.Config, error) {
 	}
 	users := cmp.Or(c.Users, min(5000, cmp.Or(c.Devices, 5000)))
 	config := bench.Config{
-		URL: c.URL, Mode: c.Mode, Seed: c.Seed, Organizations: c.Organizations, Users: users, Devices: cmp.Or(c.Devices, users),
-		DeviceKeys: c.DeviceKeys, Duration: c.Duration, Stored: int64(stored), History: c.History,
-		Compare: c.Compare, VictoriaLogs: c.Victorialogs, Merge: c.Merge, Patience: c.Patience, Progress: os.Stderr,
+		URL: c.URL, Mode: c.Mode, Seed: c.Seed,
+		Organizations: c.Organizations, Users: users, Devices: cmp.Or(c.Devices, users), DeviceKeys: c.DeviceKeys,
+		Duration: c.Duration, Stored: int64(stored), History: c.History,
+		Compare: c.Compare, VictoriaLogs: c.Victorialogs, Merge: c.Merge, Patience: c.Patience,
 	}
 	if c.Mode == "flood" {
-		config.Batch, config.Connections = c.Batch, cmp.Or(c.Connections, min(32, config.Devices))
+		config.Batch = c.Batch
+		config.Connections = cmp.Or(c.Connections, min(32, config.Devices))
 	} else {
-		config.Interval, config.Reuse, config.Connections = c.Interval, c.Reuse, cmp.Or(c.Connections, 512)
+		config.Interval = c.Interval
+		config.Reuse = c.Reuse
+		config.Connections = cmp.Or(c.Connections, 512)
 	}
 	if c.Mode == "reads" {
-		config.Devices, config.Merge = c.Devices, false
+		config.Devices = c.Devices // without the default, since a fleet beside the reads is optional
+		config.Merge = false
 	}
 	config.Binary, err = os.Executable()
 	return config, err
@@ -75,31 +80,42 @@ func (c *benchCommand) Run(ctx context.Context) error {
 	}
 	spareProcessors()
 	// A file that cannot be written should not cost a run.
-	if err := cmp.Or(checkReport(c.JSON, "JSON", jsonReport), checkReport(c.HTML, "HTML", htmlReport)); err != nil {
+	if err := checkReport(c.JSON, "JSON", jsonReport); err != nil {
+		return err
+	}
+	if err := checkReport(c.HTML, "HTML", htmlReport); err != nil {
 		return err
 	}
 	progress, endProgress := newProgress()
 	config.Progress = progress
 	report, err := bench.Run(ctx, config)
-	if endProgress(); report == nil {
+	endProgress()
+	if report == nil {
 		return err
 	}
-	return errors.Join(err, report.WriteText(os.Stdout), writeReport(c.HTML, report.WriteHTML),
-		writeReport(c.JSON, func(w io.Writer) error { return json.NewEncoder(w).Encode(report) }))
+	// A run that failed may still have a report, which says why.
+	textErr := report.WriteText(os.Stdout)
+	htmlErr := writeReport(c.HTML, report.WriteHTML)
+	jsonErr := writeReport(c.JSON, func(w io.Writer) error { return json.NewEncoder(w).Encode(report) })
+	return errors.Join(err, textErr, htmlErr, jsonErr)
 }
 
-// These tell a report by its start.
+// These recognize an earlier report by how it begins.
 var (
 	jsonReport = regexp.MustCompile(`^\{\s*"config":\s*\{\s*"(url|mode)"`)
 	htmlReport = regexp.MustCompile(`<title>Sluice benchmark</title>`)
 )
 
-// checkReport leaves an earlier report as it is, in case the run fails.
+// checkReport makes sure that a report can be written at path, and would replace nothing
+// but an earlier one. It leaves that as it is, in case the run fails.
 func checkReport(path, format string, mark *regexp.Regexp) error {
 	if path == "" {
 		return nil
 	}
-	if err := cmp.Or(engine.CheckOutside(path), location.CheckReplaceable(path, "a report of sluice bench in "+format, mark)); err != nil {
+	if err := engine.CheckOutside(path); err != nil {
+		return err
+	}
+	if err := location.CheckReplaceable(path, "a report of sluice bench in "+format, mark); err != nil {
 		return err
 	}
 	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o666)

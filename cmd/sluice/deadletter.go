@@ -15,6 +15,8 @@ import (
 	"sluice/internal/store/stream"
 )
 
+// deadletterCommand handles dead letters: messages of the stream that the processor
+// could not insert, and set aside so that they would not block the rest.
 type deadletterCommand struct {
 	List    deadletterList    `cmd:"" help:"List the dead letters, and why each was refused."`
 	Replay  deadletterReplay  `cmd:"" help:"Put dead letters back on the stream."`
@@ -26,33 +28,42 @@ type deadletterFlags struct {
 	natsFlags
 }
 
-// each visits the dead letters that have one of ids, or all if ids is empty.
-func (f *deadletterFlags) each(ctx context.Context, ids []uint64, visit func(*stream.Stream, stream.DeadLetter) error) (int, error) {
+// connect reaches the given NATS, or else that of the server running on the data folder.
+func (f *deadletterFlags) connect() (*stream.Stream, error) {
 	var embedded engine.Engines
 	if f.NatsURL == "" {
 		running, err := engine.Running(f.Data)
 		if err != nil {
-			return 0, err
+			return nil, err
 		}
-		if embedded.NATSURL = running.NATS; running.NATS == "" {
-			return 0, fmt.Errorf("the server in %s is not running an embedded NATS; give --nats-url", f.Data)
+		if running.NATS == "" {
+			return nil, fmt.Errorf("the server in %s is not running an embedded NATS; give --nats-url", f.Data)
 		}
+		embedded.NATSURL = running.NATS
 	}
-	s, err := stream.Connect(f.nats(&embedded))
+	return stream.Connect(f.nats(&embedded))
+}
+
+// each visits the dead letters that have one of ids, or all if ids is empty. It
+// returns how many visits succeeded, also after an error.
+func (f *deadletterFlags) each(ctx context.Context, ids []uint64, visit func(*stream.Stream, stream.DeadLetter) error) (int, error) {
+	s, err := f.connect()
 	if err != nil {
 		return 0, err
 	}
 	defer s.Close()
 	var visited []uint64
 	for letter, err := range s.DeadLetters(ctx) {
-		if err == nil && (len(ids) == 0 || slices.Contains(ids, letter.ID)) {
-			if err = visit(s, letter); err == nil {
-				visited = append(visited, letter.ID)
-			}
-		}
 		if err != nil {
 			return len(visited), err
 		}
+		if len(ids) > 0 && !slices.Contains(ids, letter.ID) {
+			continue
+		}
+		if err := visit(s, letter); err != nil {
+			return len(visited), err
+		}
+		visited = append(visited, letter.ID)
 	}
 	for _, id := range ids {
 		if !slices.Contains(visited, id) {

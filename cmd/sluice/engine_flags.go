@@ -15,6 +15,7 @@ type natsFlags struct {
 	NatsKey   string `help:"That certificate's key." type:"existingfile" and:"nats-cert" placeholder:"FILE"`
 }
 
+// nats says how to reach the NATS that the flags name, or else the embedded one.
 func (f natsFlags) nats(embedded *engine.Engines) stream.Config {
 	if f.NatsURL == "" {
 		return stream.Config{URL: embedded.NATSURL, InProcess: embedded.InProcessNATS()}
@@ -22,6 +23,8 @@ func (f natsFlags) nats(embedded *engine.Engines) stream.Config {
 	return stream.Config{URL: f.NatsURL, Credentials: f.NatsCreds, CA: f.NatsCA, Cert: f.NatsCert, Key: f.NatsKey}
 }
 
+// engineFlags name external engines. Each that has no URL is embedded: Sluice runs it
+// itself, on the data folder.
 type engineFlags struct {
 	natsFlags
 	StreamMaxBytes    byteSize `help:"How much may wait in the stream before ingest answers 503." default:"4GiB" placeholder:"SIZE"`

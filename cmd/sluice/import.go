@@ -20,6 +20,10 @@ import (
 // maxShownProblems keeps a terminal readable. A pipe or a file gets them all.
 const maxShownProblems = 50
 
+// loggedProgressEvery spaces the lines of progress in a pipe or a file, where a line
+// cannot replace the one before.
+const loggedProgressEvery = 5 * time.Second
+
 type importCommand struct {
 	Files []string `arg:"" name:"file" help:"CSV, JSON, NDJSON, Parquet or an ActivityWatch export; - is standard input."`
 
@@ -45,17 +49,20 @@ func (c *importCommand) options() (o importer.Options, err error) {
 		Encoding: c.Encoding, DateOrder: c.DateOrder, Decimal: c.Decimal, DurationUnit: c.DurationUnit, Rows: c.Rows,
 	}
 	if c.Timezone != "" {
-		if o.Zone, err = time.LoadLocation(c.Timezone); err != nil {
+		o.Zone, err = time.LoadLocation(c.Timezone)
+		if err != nil {
 			return o, fmt.Errorf("--timezone %q is not a zone like Europe/Berlin or UTC", c.Timezone)
 		}
 	}
 	if c.DryRun {
 		return o, nil
 	}
-	if o.Server.Key = strings.TrimSpace(c.Key); c.URL == "" || o.Server.Key == "" {
+	o.Server.Key = strings.TrimSpace(c.Key)
+	if c.URL == "" || o.Server.Key == "" {
 		return o, errors.New("give --url and --key, or --dry-run to only check the files")
 	}
-	if o.Server.URL, err = sender.ServerURL(c.URL); err != nil {
+	o.Server.URL, err = sender.ServerURL(c.URL)
+	if err != nil {
 		return o, fmt.Errorf("--url %w", err)
 	}
 	return o, nil
@@ -68,19 +75,22 @@ func (c *importCommand) Run(ctx context.Context) error {
 	}
 	onTerminal := term.IsTerminal(int(os.Stderr.Fd()))
 	progress, endProgress := newProgress()
-	shown, problems := time.Now(), 0
+	shown := time.Now()
 	o.Progress = func(text string) {
-		if onTerminal || time.Since(shown) > 5*time.Second {
+		if onTerminal || time.Since(shown) > loggedProgressEvery {
 			shown = time.Now()
 			fmt.Fprintln(progress, text)
 		}
 	}
+	problems := 0
 	o.Problem = func(text string) {
-		if problems++; onTerminal && problems > maxShownProblems {
+		problems++
+		if onTerminal && problems > maxShownProblems {
 			return
 		}
 		endProgress()
-		if fmt.Fprintln(os.Stderr, text); onTerminal && problems == maxShownProblems {
+		fmt.Fprintln(os.Stderr, text)
+		if onTerminal && problems == maxShownProblems {
 			fmt.Fprintln(os.Stderr, "To see any more, send standard error to a file.")
 		}
 	}
@@ -93,7 +103,8 @@ func (c *importCommand) Run(ctx context.Context) error {
 	var report io.Writer = os.Stdout
 	events := bufio.NewWriter(os.Stdout)
 	if c.Print {
-		o.Print, report = events, os.Stderr
+		o.Print = events
+		report = os.Stderr
 	}
 
 	results, err := importer.Run(ctx, c.Files, o)

@@ -17,8 +17,8 @@ type keysRotateCommand struct {
 }
 
 func (c *keysRotateCommand) Run(ctx context.Context) error {
-	return c.withAuth(ctx, func(gate *auth.Service) error {
-		id, err := gate.RotateKeys(ctx, c.DropOld)
+	return c.withAuth(ctx, func(authn *auth.Service) error {
+		id, err := authn.RotateKeys(ctx, c.DropOld)
 		if err != nil {
 			return err
 		}

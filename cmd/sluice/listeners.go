@@ -7,40 +7,46 @@ import (
 	"sluice/internal/httpd/server"
 )
 
-// listeners are a server's addresses. The last two may be nil.
+// listeners are a server's addresses. metrics and grpc are nil unless a flag gives them.
 type listeners struct {
 	http, metrics, grpc net.Listener
 }
 
-// listen opens them all. Close the result, also after an error.
-func (c *serveCommand) listen(reach network) (l listeners, err error) {
-	if l.http, err = server.Listen(c.Listen); err != nil {
-		return l, err
+// open listens on each address that the flags give. Call close also after an error.
+func (l *listeners) open(c *serveCommand, n network) (err error) {
+	l.http, err = server.Listen(c.Listen)
+	if err != nil {
+		return err
 	}
-	reach.warnIfExposed(slog.Default(), l.http.Addr().(*net.TCPAddr))
+	n.warnIfExposed(slog.Default(), l.http.Addr().(*net.TCPAddr))
+	if n.certificate != nil {
+		l.http = n.certificate.Secure(l.http)
+	}
+
 	if c.MetricsListen != "" {
-		if l.metrics, err = server.Listen(c.MetricsListen); err != nil {
-			return l, err
+		l.metrics, err = server.Listen(c.MetricsListen)
+		if err != nil {
+			return err
 		}
 	}
+
 	if c.OTLPGRPCListen != "" {
-		if l.grpc, err = server.Listen(c.OTLPGRPCListen); err != nil {
-			return l, err
+		l.grpc, err = server.Listen(c.OTLPGRPCListen)
+		if err != nil {
+			return err
 		}
-		reach.warnIfExposed(slog.Default(), l.grpc.Addr().(*net.TCPAddr))
-	}
-	if reach.certificate != nil {
-		if l.http = reach.certificate.Secure(l.http); l.grpc != nil {
-			l.grpc = reach.certificate.SecureHTTP2(l.grpc)
+		n.warnIfExposed(slog.Default(), l.grpc.Addr().(*net.TCPAddr))
+		if n.certificate != nil {
+			l.grpc = n.certificate.SecureHTTP2(l.grpc)
 		}
 	}
-	return l, nil
+	return nil
 }
 
-func (l listeners) close() {
+func (l *listeners) close() {
 	for _, listener := range []net.Listener{l.http, l.metrics, l.grpc} {
 		if listener != nil {
-			_ = listener.Close() // its server may have
+			_ = listener.Close() // its server may have closed it already
 		}
 	}
 }

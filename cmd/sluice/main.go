@@ -1,4 +1,10 @@
 // Command sluice runs and operates the Sluice pipeline.
+//
+// Each subcommand is a struct whose fields are its flags, which kong reads from their
+// tags, and whose Run method does the work. Every flag may also be given as a variable,
+// such as SLUICE_LISTEN. A command that fails prints one line and exits with code 1.
+//
+// Begin with serve.go, which shows how the stages are put together.
 package main
 
 import (
@@ -42,6 +48,7 @@ type cli struct {
 }
 
 func main() {
+	// An embedded engine is this same program, started again. In that case RunChild does not return.
 	engine.RunChild()
 
 	var c cli
@@ -52,16 +59,16 @@ func main() {
 	if completion.Answer(parser, os.Args[1:]) {
 		return
 	}
-	k, err := parser.Parse(os.Args[1:])
+	command, err := parser.Parse(os.Args[1:])
 	parser.FatalIfErrorf(err)
 	c.setUpLog()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	k.BindTo(ctx, (*context.Context)(nil))
-	err = k.Run()
-	interrupted := ctx.Err() != nil && errors.Is(err, context.Canceled)
+	command.BindTo(ctx, (*context.Context)(nil))
+	err = command.Run()
+	signalled := ctx.Err() != nil && errors.Is(err, context.Canceled)
 	stop()
-	if err != nil && !interrupted {
+	if err != nil && !signalled {
 		fmt.Fprintln(os.Stderr, "sluice:", strings.Join(strings.Fields(err.Error()), " "))
 		os.Exit(1)
 	}
@@ -73,13 +80,14 @@ func (c *cli) parser() *kong.Kong {
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, ValueFormatter: withDefault}))
 }
 
-// withDefault tells a flag's default where its placeholder hides it.
+// withDefault adds a flag's default to its help. Kong shows the default only for a
+// flag that has no placeholder.
 func withDefault(v *kong.Value) string {
-	told := *v
+	shown := *v
 	if v.Flag != nil && v.Flag.PlaceHolder != "" && v.Default != "" {
-		told.Help += " The default is " + v.Default + "."
+		shown.Help += " The default is " + v.Default + "."
 	}
-	return kong.DefaultHelpValueFormatter(&told)
+	return kong.DefaultHelpValueFormatter(&shown)
 }
 
 func (c *cli) setUpLog() {
@@ -91,6 +99,15 @@ func (c *cli) setUpLog() {
 		h = slog.NewJSONHandler(os.Stderr, options)
 	}
 	slog.SetDefault(slog.New(h))
+}
+
+// interrupted words the failure of a command that is worth nothing unless it finishes.
+// main takes a signal for a clean end, so the error must not wrap the cancellation.
+func interrupted(ctx context.Context, outcome string, err error) error {
+	if ctx.Err() != nil {
+		return errors.New("interrupted; " + outcome)
+	}
+	return fmt.Errorf("%s: %w", outcome, err)
 }
 
 type versionCommand struct{}

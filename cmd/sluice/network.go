@@ -27,13 +27,14 @@ type network struct {
 	certificate *server.Certificate
 }
 
-func (f *networkFlags) network() (n network, err error) {
-	n.publicURL, n.certFile = strings.TrimSuffix(f.PublicURL, "/"), f.TLSCert
-	if u, err := url.Parse(n.publicURL); f.PublicURL != "" && (err != nil || u.Host == "" ||
-		n.publicURL != "https://"+u.Host && n.publicURL != "http://"+u.Host) {
+func (f *networkFlags) network() (network, error) {
+	n := network{publicURL: strings.TrimSuffix(f.PublicURL, "/"), certFile: f.TLSCert}
+	if f.PublicURL != "" && !isOrigin(n.publicURL) {
 		return n, fmt.Errorf("--public-url is %q; give a scheme and a host without a path, like https://sluice.example.com", f.PublicURL)
 	}
-	if n.proxies, err = server.ParseProxies(f.TrustedProxies); err != nil {
+	var err error
+	n.proxies, err = server.ParseProxies(f.TrustedProxies)
+	if err != nil {
 		return n, fmt.Errorf("--trusted-proxies: %w", err)
 	}
 	switch {
@@ -43,6 +44,15 @@ func (f *networkFlags) network() (n network, err error) {
 		n.certificate, err = server.LoadCertificate(f.TLSCert, f.TLSKey)
 	}
 	return n, err
+}
+
+// isOrigin reports whether an address is http or https and a host, with nothing more.
+func isOrigin(address string) bool {
+	u, err := url.Parse(address)
+	if err != nil || u.Host == "" {
+		return false
+	}
+	return address == "https://"+u.Host || address == "http://"+u.Host
 }
 
 func (n network) warnIfExposed(log *slog.Logger, listening *net.TCPAddr) {
@@ -68,7 +78,7 @@ func (n network) localURL(listening *net.TCPAddr) string {
 	return "http://" + local(listening).String()
 }
 
-// shownURL is the one to tell people.
+// shownURL is the address to give to people.
 func (n network) shownURL(listening *net.TCPAddr) string {
 	switch {
 	case n.publicURL != "":

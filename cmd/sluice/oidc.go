@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 
 	"sluice/internal/auth"
@@ -55,18 +56,15 @@ func (f *oidcFlags) sso(publicURL string) (*auth.SSO, error) {
 		Scopes: strings.Fields(strings.Join(f.Scopes, " ")), GroupsClaim: f.GroupsClaim,
 		DefaultRole: strings.TrimSpace(f.DefaultRole), TrustEmail: f.TrustEmail,
 	}
-	superAdmin := strings.EqualFold(sso.DefaultRole, "SuperAdmin")
 	for _, pair := range f.Role {
-		// The last, since an LDAP group's name has some of its own.
-		at := strings.LastIndexByte(pair, '=')
-		r := auth.GroupRole{Group: strings.TrimSpace(pair[:max(at, 0)]), Role: strings.TrimSpace(pair[at+1:])}
-		if r.Group == "" || r.Role == "" {
-			return nil, fmt.Errorf("--oidc-role is %q; write it as GROUP=ROLE, like sluice-admins=Admin", pair)
+		r, err := parseGroupRole(pair)
+		if err != nil {
+			return nil, err
 		}
-		superAdmin = superAdmin || strings.EqualFold(r.Role, "SuperAdmin")
 		sso.Roles = append(sso.Roles, r)
 	}
-	if superAdmin {
+	givesSuperAdmin := func(r auth.GroupRole) bool { return strings.EqualFold(r.Role, "SuperAdmin") }
+	if strings.EqualFold(sso.DefaultRole, "SuperAdmin") || slices.ContainsFunc(sso.Roles, givesSuperAdmin) {
 		return nil, errors.New("single sign-on cannot give the role SuperAdmin; the highest is Admin")
 	}
 	for _, given := range f.AllowedDomains {
@@ -82,11 +80,26 @@ func (f *oidcFlags) sso(publicURL string) (*auth.SSO, error) {
 	return sso, nil
 }
 
+// parseGroupRole splits GROUP=ROLE at its last equals sign, since the name of an LDAP
+// group has some of its own.
+func parseGroupRole(pair string) (auth.GroupRole, error) {
+	var r auth.GroupRole
+	if at := strings.LastIndexByte(pair, '='); at >= 0 {
+		r.Group = strings.TrimSpace(pair[:at])
+		r.Role = strings.TrimSpace(pair[at+1:])
+	}
+	if r.Group == "" || r.Role == "" {
+		return r, fmt.Errorf("--oidc-role is %q; write it as GROUP=ROLE, like sluice-admins=Admin", pair)
+	}
+	return r, nil
+}
+
 // safeIssuer refuses an issuer whose keys anyone on the way could replace.
 func safeIssuer(issuer string) bool {
 	u, err := url.Parse(issuer)
 	if err != nil || u.Host == "" {
 		return false
 	}
-	return u.Scheme == "https" || u.Scheme == "http" && (u.Hostname() == "localhost" || net.ParseIP(u.Hostname()).IsLoopback())
+	loopback := u.Hostname() == "localhost" || net.ParseIP(u.Hostname()).IsLoopback()
+	return u.Scheme == "https" || u.Scheme == "http" && loopback
 }

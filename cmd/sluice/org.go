@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -22,12 +23,9 @@ type orgCreateCommand struct {
 }
 
 func (c *orgCreateCommand) Run(ctx context.Context) error {
-	password := c.Password
-	if password == "" {
-		password = rand.Text()
-	}
-	return c.withAuth(ctx, func(gate *auth.Service) error {
-		grant, err := gate.CreateOrganization(ctx, auth.NewOrganization{
+	password := cmp.Or(c.Password, rand.Text())
+	return c.withAuth(ctx, func(authn *auth.Service) error {
+		grant, err := authn.CreateOrganization(ctx, auth.NewOrganization{
 			OrganizationName: c.Name, Email: c.Email, Name: c.AdminName, Password: password, Timezone: c.Timezone,
 		})
 		if err != nil {

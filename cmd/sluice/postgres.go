@@ -12,6 +12,7 @@ import (
 	"sluice/internal/tenant"
 )
 
+// postgresFlags are for the commands that need Postgres alone, whether or not a server is running.
 type postgresFlags struct {
 	dataFlag
 	PostgresURL string `help:"Postgres to use instead of the embedded one." placeholder:"URL"`
@@ -23,16 +24,18 @@ func (f *postgresFlags) withStore(ctx context.Context, use func(*tenant.Store) e
 	url := f.PostgresURL
 	if url == "" {
 		running, notRunning := engine.Running(f.Data)
-		if url = running.Postgres; notRunning != nil {
+		switch {
+		case notRunning != nil:
 			e, startErr := engine.Start(ctx, engine.Config{DataDir: f.Data, Postgres: true, Progress: os.Stderr})
 			if startErr != nil {
 				return startErr
 			}
 			defer func() { err = errors.Join(err, e.Stop()) }()
 			url = e.PostgresURL
-		}
-		if url == "" {
+		case running.Postgres == "":
 			return fmt.Errorf("the server in %s is not running an embedded Postgres; give --postgres-url", f.Data)
+		default:
+			url = running.Postgres
 		}
 	}
 	store, err := tenant.Open(ctx, url)
@@ -43,12 +46,13 @@ func (f *postgresFlags) withStore(ctx context.Context, use func(*tenant.Store) e
 	return use(store)
 }
 
+// withAuth is withStore for a command that works on accounts or signing keys.
 func (f *postgresFlags) withAuth(ctx context.Context, use func(*auth.Service) error) error {
 	return f.withStore(ctx, func(store *tenant.Store) error {
-		gate, err := auth.New(ctx, auth.Config{Store: store, Directory: directory.New(store)})
+		authn, err := auth.New(ctx, auth.Config{Store: store, Directory: directory.New(store)})
 		if err != nil {
 			return err
 		}
-		return use(gate)
+		return use(authn)
 	})
 }

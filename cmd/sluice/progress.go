@@ -20,6 +20,7 @@ func newProgress() (w io.Writer, end func()) {
 
 const clearLine = "\r\x1b[K"
 
+// oneLine writes over the terminal's current line.
 type oneLine struct{}
 
 func (oneLine) Write(p []byte) (int, error) {

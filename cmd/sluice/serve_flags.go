@@ -1,12 +1,12 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 	"time"
 )
 
+// serveCommand is the flags of sluice serve. Its Run is in serve.go.
 type serveCommand struct {
 	dataFlag
 	Listen           string   `help:"Address to serve HTTP on." default:"127.0.0.1:8080" placeholder:"ADDR"`
@@ -25,6 +25,7 @@ type serveCommand struct {
 	OIDC    oidcFlags    `embed:"" prefix:"oidc-" group:"Single sign-on"`
 }
 
+// runs reports whether the process has any of the roles.
 func (c *serveCommand) runs(roles ...string) bool {
 	return slices.ContainsFunc(c.Role, func(r string) bool { return r == "all" || slices.Contains(roles, r) })
 }
@@ -40,5 +41,8 @@ func (c *serveCommand) Validate() error {
 	if c.OTLPGRPCListen != "" && !c.runs("ingest") {
 		return errors.New("--otlp-grpc-listen needs the role ingest")
 	}
-	return cmp.Or(c.Engines.Validate(), c.Storage.check(c.Engines.ClickhouseURL != ""))
+	if err := c.Engines.Validate(); err != nil {
+		return err
+	}
+	return c.Storage.check(c.Engines.ClickhouseURL != "")
 }

@@ -24,7 +24,8 @@ func (c *sqlCommand) Run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if url = running.ClickHouseReader; url == "" {
+		url = running.ClickHouseReader
+		if url == "" {
 			return fmt.Errorf("the server in %s is not running an embedded ClickHouse; give --clickhouse-url", c.Data)
 		}
 	}

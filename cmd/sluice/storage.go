@@ -11,7 +11,7 @@ import (
 	"sluice/internal/upkeep/lifecycle"
 )
 
-// Their variables are named here, as kong would make SLUICE_S_3_… of them.
+// s3Flags name their own variables, because kong would call them SLUICE_S_3_….
 type s3Flags struct {
 	Endpoint  string `help:"The server of s3:// places. The default is Amazon's." placeholder:"URL" env:"SLUICE_S3_ENDPOINT"`
 	Region    string `help:"Its region. The default is us-east-1." placeholder:"NAME" env:"SLUICE_S3_REGION"`
@@ -19,7 +19,7 @@ type s3Flags struct {
 	SecretKey string `help:"The key's secret. Prefer the variable to the flag." placeholder:"SECRET" env:"SLUICE_S3_SECRET_KEY"`
 }
 
-// locate is nil for a flag that was not given.
+// locate parses a flag that names a folder or a bucket. It returns nil if the flag was not given.
 func (f s3Flags) locate(flag, value string) (*location.Location, error) {
 	if value == "" {
 		return nil, nil
@@ -40,7 +40,7 @@ func (f coldFlags) cold() (*location.Location, error) {
 	return f.S3.locate("--cold-storage", f.ColdStorage)
 }
 
-// storageFlags are the aggregator's.
+// storageFlags say what becomes of old data. Only a process with the aggregator's role acts on them.
 type storageFlags struct {
 	HotDays  int `help:"The age at which events are compressed harder." default:"90" placeholder:"DAYS"`
 	ColdDays int `help:"The age at which they move to cold storage, if there is any." default:"730" placeholder:"DAYS"`
@@ -52,30 +52,42 @@ type storageFlags struct {
 }
 
 func (f storageFlags) check(externalClickHouse bool) error {
-	within := func(flag string, value, least, most int) error {
-		if value < least || value > most {
-			return fmt.Errorf("%s is %d; it must be from %d to %d", flag, value, least, most)
-		}
-		return nil
-	}
 	if f.ColdStorage != "" && externalClickHouse {
-		return errors.New("--cold-storage is for the embedded ClickHouse; give an external one the volume in its own configuration, and name it with --clickhouse-storage-policy")
+		return errors.New("--cold-storage is for the embedded ClickHouse; " +
+			"give an external one the volume in its own configuration, and name it with --clickhouse-storage-policy")
 	}
-	_, coldErr := f.cold()
-	_, archiveErr := f.S3.locate("--audit-archive", f.AuditArchive)
-	return cmp.Or(within("--hot-days", f.HotDays, 1, 20_000), within("--cold-days", f.ColdDays, 1, 20_000),
-		within("--audit-retention-years", f.AuditRetentionYears, 1, 100), coldErr, archiveErr)
+	for _, number := range []struct {
+		flag        string
+		value, most int
+	}{
+		{flag: "--hot-days", value: f.HotDays, most: 20_000},
+		{flag: "--cold-days", value: f.ColdDays, most: 20_000},
+		{flag: "--audit-retention-years", value: f.AuditRetentionYears, most: 100},
+	} {
+		if number.value < 1 || number.value > number.most {
+			return fmt.Errorf("%s is %d; it must be from 1 to %d", number.flag, number.value, number.most)
+		}
+	}
+	if _, err := f.cold(); err != nil {
+		return err
+	}
+	_, err := f.S3.locate("--audit-archive", f.AuditArchive)
+	return err
 }
 
-// upkeep describes the background jobs. policy is the embedded ClickHouse's, if any.
-func (f storageFlags) upkeep(b *backends, policy string) (c lifecycle.Config, err error) {
-	c = lifecycle.Config{
-		Store: b.store, Warehouse: b.warehouse, AuditYears: f.AuditRetentionYears,
-		Tiers: warehouse.Tiers{Policy: cmp.Or(f.ClickhouseStoragePolicy, policy), HotDays: f.HotDays, ColdDays: f.ColdDays},
+// upkeep describes the jobs that run beside the aggregator.
+func (f storageFlags) upkeep(b *backends) (lifecycle.Config, error) {
+	policy := cmp.Or(f.ClickhouseStoragePolicy, b.embedded().ColdPolicy)
+	c := lifecycle.Config{
+		Store:      b.store,
+		Warehouse:  b.warehouse,
+		AuditYears: f.AuditRetentionYears,
+		Tiers:      warehouse.Tiers{Policy: policy, HotDays: f.HotDays, ColdDays: f.ColdDays},
 	}
 	place, err := f.S3.locate("--audit-archive", f.AuditArchive)
-	if place != nil {
-		c.Archive, err = archive.Open(*place, f.AuditArchiveDetails)
+	if err != nil || place == nil {
+		return c, err
 	}
+	c.Archive, err = archive.Open(*place, f.AuditArchiveDetails)
 	return c, err
 }

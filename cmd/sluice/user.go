@@ -22,8 +22,8 @@ type resetPasswordCommand struct {
 
 func (c *resetPasswordCommand) Run(ctx context.Context) error {
 	password := cmp.Or(c.Password, rand.Text())
-	return c.withAuth(ctx, func(gate *auth.Service) error {
-		opens, err := gate.ResetPassword(ctx, c.Email, password)
+	return c.withAuth(ctx, func(authn *auth.Service) error {
+		memberships, err := authn.ResetPassword(ctx, c.Email, password)
 		if err != nil {
 			return err
 		}
@@ -31,7 +31,7 @@ func (c *resetPasswordCommand) Run(ctx context.Context) error {
 		if c.Password == "" {
 			fmt.Printf("password        %s\n", password)
 		}
-		for _, m := range opens {
+		for _, m := range memberships {
 			fmt.Printf("organization    %s  %s of %s\n", m.OrganizationID, m.Role, m.OrganizationName)
 		}
 		return nil
@@ -43,8 +43,8 @@ type signOutAllCommand struct {
 }
 
 func (c *signOutAllCommand) Run(ctx context.Context) error {
-	return c.withAuth(ctx, func(gate *auth.Service) error {
-		ended, err := gate.LogoutEveryone(ctx)
+	return c.withAuth(ctx, func(authn *auth.Service) error {
+		ended, err := authn.LogoutEveryone(ctx)
 		if err != nil {
 			return err
 		}

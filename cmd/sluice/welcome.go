@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"net"
 
 	"sluice/internal/auth"
 	"sluice/internal/sample/demo"
@@ -12,26 +11,27 @@ import (
 
 // welcome prints how to get in, and runs the demo until ctx ends. What it prints
 // is secret, so it goes to standard output and not to the log.
-func (c *serveCommand) welcome(ctx context.Context, gate *auth.Service, reach network, listening *net.TCPAddr) {
-	url := reach.shownURL(listening)
-	token, err := gate.SetupToken(ctx)
+func (p *process) welcome(ctx context.Context, authn *auth.Service) {
+	url := p.network.shownURL(p.address())
+	token, err := authn.SetupToken(ctx)
 	if err != nil && ctx.Err() == nil {
 		slog.Error("cannot make the set-up token", "error", err)
 	}
-	if !c.Demo {
+	if !p.flags.Demo {
 		if token != "" {
-			fmt.Printf(setupText, url, token, reach.curl())
+			fmt.Printf(setupText, url, token, p.network.curl())
 		}
 		return
 	}
-	config := demo.Config{URL: reach.localURL(listening), DataDir: c.Data, Auth: gate, Ready: func(l demo.Login) {
-		fmt.Printf(demoText, url, l.Email, l.Password, l.APIKey, reach.curl())
+	config := demo.Config{URL: p.network.localURL(p.address()), DataDir: p.flags.Data, Auth: authn}
+	config.Ready = func(l demo.Login) {
+		fmt.Printf(demoText, url, l.Email, l.Password, l.APIKey, p.network.curl())
 		if token != "" {
 			fmt.Printf(demoSetupText, url, token)
 		}
-	}}
-	if reach.certificate != nil {
-		config.TLS = reach.certificate.Pinned()
+	}
+	if p.network.certificate != nil {
+		config.TLS = p.network.certificate.Pinned()
 	}
 	if err := demo.Run(ctx, config); err != nil && ctx.Err() == nil {
 		slog.Error("the demo stopped", "error", err)
