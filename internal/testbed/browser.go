@@ -26,7 +26,8 @@ func findChromium() (path string, err error) {
 		return exec.LookPath(path)
 	}
 	for _, name := range []string{"google-chrome", "chromium-browser", "chromium"} {
-		if path, err = exec.LookPath(name); err == nil {
+		path, err = exec.LookPath(name)
+		if err == nil {
 			break
 		}
 	}
@@ -46,9 +47,8 @@ var chromium = sync.OnceValues(func() (context.Context, error) {
 		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
 	allocator, stopAllocator := chromedp.NewExecAllocator(context.Background(), options...)
 	ctx, stop := chromedp.NewContext(allocator)
-	mu.Lock()
-	cleanups = append(cleanups, stop, stopAllocator)
-	mu.Unlock()
+	afterAll(stop)
+	afterAll(stopAllocator)
 	return ctx, chromedp.Do(ctx)
 })
 
@@ -99,6 +99,7 @@ func openWindow(t testing.TB, parent context.Context, origin string, options ...
 	return b
 }
 
+// watch notes the faults among the window's events.
 func (b *Browser) watch(event any) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -123,13 +124,15 @@ func (b *Browser) watch(event any) {
 }
 
 // TakeFaults returns what would fail the test, and forgets it.
-func (b *Browser) TakeFaults() (faults []string) {
+func (b *Browser) TakeFaults() []string {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	faults, b.faults = b.faults, nil
+	faults := b.faults
+	b.faults = nil
 	return faults
 }
 
+// act runs one action in the window, and ends the test if it fails.
 func act[T any](b *Browser, what string, action chromedp.Action[T]) T {
 	b.t.Helper()
 	ctx, cancel := context.WithTimeout(b.ctx, Patience/2)
@@ -295,11 +298,13 @@ func (b *Browser) Download(selector string) (name string, content []byte) {
 	b.Click(selector)
 	Eventually(b.t, func() string {
 		saved, _ := os.ReadDir(dir)
-		if len(saved) == 1 {
-			name = saved[0].Name()
-			content, _ = os.ReadFile(filepath.Join(dir, name))
+		if len(saved) != 1 {
+			return fmt.Sprintf("%d files were downloaded, want 1", len(saved))
 		}
-		return Unless(len(saved) == 1 && len(content) > 0 && name[0] != '.' && !strings.HasSuffix(name, ".crdownload"), "nothing was downloaded")
+		name = saved[0].Name()
+		content, _ = os.ReadFile(filepath.Join(dir, name)) // Chromium may be renaming it
+		partial := strings.HasPrefix(name, ".") || strings.HasSuffix(name, ".crdownload")
+		return Unless(len(content) > 0 && !partial, "the download of %s has not finished", name)
 	})
 	return name, content
 }
@@ -324,7 +329,8 @@ func (b *Browser) Screenshot(name string) {
 	save := func(look string) {
 		if screenshots != "" {
 			Must(b.t, os.MkdirAll(screenshots, 0o755))
-			Must(b.t, os.WriteFile(filepath.Join(screenshots, name+"-"+look+".png"), act(b, "screenshot", chromedp.FullScreenshot(100)), 0o644))
+			png := act(b, "screenshot", chromedp.FullScreenshot(100))
+			Must(b.t, os.WriteFile(filepath.Join(screenshots, name+"-"+look+".png"), png, 0o644))
 		}
 	}
 	save("wide")

@@ -26,15 +26,22 @@ var httpClient = &http.Client{
 // Client calls a server with one credential, or none.
 type Client struct {
 	URL, Bearer string
-	odd         bool
+	// odd excuses requests from openapi.yaml: see Oddly.
+	odd bool
 }
 
 // As returns a Client with another credential.
-func (c Client) As(bearer string) Client { return Client{c.URL, bearer, c.odd} }
+func (c Client) As(bearer string) Client {
+	c.Bearer = bearer
+	return c
+}
 
 // Oddly returns a Client for spellings that the server takes, though openapi.yaml
 // does not promise so. Only its replies are held to the file.
-func (c Client) Oddly() Client { return Client{c.URL, c.Bearer, true} }
+func (c Client) Oddly() Client {
+	c.odd = true
+	return c
+}
 
 // Request is one call.
 type Request struct {
@@ -76,7 +83,7 @@ func (c Client) send(r Request) (Reply, error) {
 	}
 	defer resp.Body.Close()
 	body, err := io.ReadAll(resp.Body)
-	return Reply{resp.StatusCode, resp.Header, body}, err
+	return Reply{Status: resp.StatusCode, Header: resp.Header, Body: body}, err
 }
 
 // Do makes a call that must get an answer, and conform to openapi.yaml.
@@ -114,7 +121,8 @@ func (c Client) Post(t testing.TB, path, body string, args ...any) Reply {
 // Want ends the test unless the reply has the status, and each of the texts.
 func (r Reply) Want(t testing.TB, status int, texts ...string) Reply {
 	t.Helper()
-	if r.Status != status || slices.ContainsFunc(texts, func(s string) bool { return !bytes.Contains(r.Body, []byte(s)) }) {
+	missing := func(text string) bool { return !bytes.Contains(r.Body, []byte(text)) }
+	if r.Status != status || slices.ContainsFunc(texts, missing) {
 		t.Fatalf("got %d %.600s\nwant %d with %q", r.Status, r.Body, status, texts)
 	}
 	return r
@@ -160,7 +168,8 @@ func (c Client) Differs(t testing.TB, path string, want ledger.Report) string {
 	if !strings.Contains(path, "?") {
 		path += "?"
 	}
-	r, err := c.Try(Request{Method: "GET", Path: path + "&from=" + want.Days[0].Date + "&to=" + want.Days[len(want.Days)-1].Date})
+	period := "&from=" + want.Days[0].Date + "&to=" + want.Days[len(want.Days)-1].Date
+	r, err := c.Try(Request{Method: "GET", Path: path + period})
 	if err != nil || r.Status != http.StatusOK {
 		return fmt.Sprintf("%s: %v %d %s", path, err, r.Status, r.Body)
 	}

@@ -7,10 +7,11 @@ import (
 	"sluice/internal/store/engine"
 )
 
-// Engines is one sluice engines.
+// Engines is NATS, ClickHouse and Postgres, as the command sluice engines runs them.
 type Engines struct {
 	*Process
-	Data                       string
+	Data string
+	// These are URLs.
 	NATS, ClickHouse, Postgres string
 }
 
@@ -33,7 +34,8 @@ func (s *Server) Embedded(t testing.TB) *Engines {
 
 func (e *Engines) awaitURLs(t testing.TB) {
 	t.Helper()
-	e.NATS, e.ClickHouse = e.Await(t, `SLUICE_NATS_URL=(\S+)\n`), e.Await(t, `SLUICE_CLICKHOUSE_URL=(\S+)\n`)
+	e.NATS = e.Await(t, `SLUICE_NATS_URL=(\S+)\n`)
+	e.ClickHouse = e.Await(t, `SLUICE_CLICKHOUSE_URL=(\S+)\n`)
 	e.Postgres = e.Await(t, `SLUICE_POSTGRES_URL=(\S+)\n`)
 }
 

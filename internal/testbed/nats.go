@@ -41,10 +41,12 @@ type NATS struct {
 // StartNATS starts a server that syncs every write, with more lines of configuration.
 func StartNATS(t testing.TB, more string) *NATS {
 	t.Helper()
-	dir, addr := t.TempDir(), FreeAddr()
+	dir := t.TempDir()
+	addr := FreeAddr()
 	config := fmt.Sprintf("listen: %s\njetstream { store_dir: %q, sync_interval: always, max_file_store: 1TB }\n%s\n", addr, dir, more)
-	Must(t, os.WriteFile(filepath.Join(dir, "nats.conf"), []byte(config), 0o600))
-	n := &NATS{Spawn(t, NATSServer(t), "-c", filepath.Join(dir, "nats.conf")), "nats://" + addr}
+	file := filepath.Join(dir, "nats.conf")
+	Must(t, os.WriteFile(file, []byte(config), 0o600))
+	n := &NATS{Process: Spawn(t, NATSServer(t), "-c", file), URL: "nats://" + addr}
 	n.Await(t, `(Server is ready)`)
 	return n
 }
@@ -61,18 +63,24 @@ type NATSCluster struct {
 func StartNATSCluster(t testing.TB) *NATSCluster {
 	t.Helper()
 	dir := t.TempDir()
-	cert, key, creds := filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem"), filepath.Join(dir, "user.creds")
+	cert := filepath.Join(dir, "cert.pem")
+	key := filepath.Join(dir, "key.pem")
+	creds := filepath.Join(dir, "user.creds")
 	WriteCertificate(t, cert, key)
-	shared := fmt.Sprintf("tls { cert_file: %q, key_file: %q, ca_file: %[1]q, verify: true, timeout: 10 }\nauthorization { timeout: 10 }\n", cert, key) + issueCredentials(t, creds)
+	security := fmt.Sprintf("tls { cert_file: %q, key_file: %q, ca_file: %[1]q, verify: true, timeout: 10 }\n", cert, key)
+	security += "authorization { timeout: 10 }\n" + issueCredentials(t, creds)
 	routes := []string{FreeAddr(), FreeAddr(), FreeAddr()}
 	c := &NATSCluster{}
 	var urls []string
 	for i, route := range routes {
-		n := StartNATS(t, fmt.Sprintf("%sserver_name: n%d\ncluster { name: trio, listen: %s, routes: [nats://%s] }", shared, i, route, strings.Join(routes, ", nats://")))
-		c.Nodes, urls = append(c.Nodes, n), append(urls, strings.Replace(n.URL, "nats:", "tls:", 1))
+		cluster := fmt.Sprintf("server_name: n%d\ncluster { name: trio, listen: %s, routes: [nats://%s] }", i, route, strings.Join(routes, ", nats://"))
+		n := StartNATS(t, security+cluster)
+		c.Nodes = append(c.Nodes, n)
+		urls = append(urls, strings.Replace(n.URL, "nats:", "tls:", 1))
 	}
-	c.Flags = []string{"--nats-url", strings.Join(urls, ","), "--nats-creds", creds, "--nats-ca", cert, "--nats-cert", cert, "--nats-key", key}
-	conn, err := nats.Connect(c.Flags[1], nats.UserCredentials(creds), nats.RootCAs(cert), nats.ClientCert(cert, key),
+	url := strings.Join(urls, ",")
+	c.Flags = []string{"--nats-url", url, "--nats-creds", creds, "--nats-ca", cert, "--nats-cert", cert, "--nats-key", key}
+	conn, err := nats.Connect(url, nats.UserCredentials(creds), nats.RootCAs(cert), nats.ClientCert(cert, key),
 		nats.MaxReconnects(-1), nats.ReconnectWait(100*time.Millisecond), nats.Timeout(10*time.Second))
 	Must(t, err)
 	t.Cleanup(conn.Close)
@@ -106,11 +114,19 @@ func issueCredentials(t testing.TB, file string) string {
 	creds, err := jwt.FormatUserConfig(sign(jwt.NewUserClaims(userID), account), seed)
 	Must(t, err)
 	Must(t, os.WriteFile(file, creds, 0o600))
-	return fmt.Sprintf("operator: %s\nsystem_account: %s\nresolver: MEMORY\nresolver_preload { %[2]s: %s, %s: %s }\n",
-		sign(jwt.NewOperatorClaims(operatorID), operator), systemID, sign(jwt.NewAccountClaims(systemID), operator), accountID, sign(limits, operator))
+	return strings.Join([]string{
+		"operator: " + sign(jwt.NewOperatorClaims(operatorID), operator),
+		"system_account: " + systemID,
+		"resolver: MEMORY",
+		"resolver_preload {",
+		systemID + ": " + sign(jwt.NewAccountClaims(systemID), operator),
+		accountID + ": " + sign(limits, operator),
+		"}\n",
+	}, "\n")
 }
 
-// Leader waits until all three replicas of a stream are up to date, and returns its leader.
+// Leader waits until all three replicas of a stream are up to date, and returns its leader
+// and how many messages it has ever taken.
 func (c *NATSCluster) Leader(t testing.TB, stream string) (leader *NATS, messages uint64) {
 	t.Helper()
 	Eventually(t, func() string {
@@ -122,7 +138,8 @@ func (c *NATSCluster) Leader(t testing.TB, stream string) (leader *NATS, message
 		if len(info.Replicas) != 2 || !info.Replicas[0].Current || !info.Replicas[1].Current || info.Leader == "" {
 			return fmt.Sprintf("%s has not three current replicas: %+v", stream, info)
 		}
-		leader, messages = c.Nodes[info.Leader[1]-'0'], s.CachedInfo().State.LastSeq
+		leader = c.Nodes[info.Leader[1]-'0'] // the servers are named n0, n1 and n2
+		messages = s.CachedInfo().State.LastSeq
 		return ""
 	})
 	return leader, messages

@@ -48,12 +48,20 @@ func (c Client) Conforms(r Request, reply Reply) error {
 	if err != nil {
 		return nil
 	}
-	in := &openapi3filter.RequestValidationInput{Request: req, PathParams: values, Route: route, Options: &openapi3filter.Options{
-		AuthenticationFunc: openapi3filter.NoopAuthenticationFunc, SkipSettingDefaults: true,
-		// Events come in more spellings than a schema can tell.
-		ExcludeRequestBody: strings.HasPrefix(route.Path, "/api/agent/") || r.Body != "" && !json.Valid([]byte(r.Body)),
-	}}
-	if err = replyConforms(in, reply); err == nil && reply.Status < http.StatusBadRequest && !c.odd {
+	// Events come in more spellings than a schema can tell.
+	skipBody := strings.HasPrefix(route.Path, "/api/agent/") || r.Body != "" && !json.Valid([]byte(r.Body))
+	in := &openapi3filter.RequestValidationInput{
+		Request:    req,
+		PathParams: values,
+		Route:      route,
+		Options: &openapi3filter.Options{
+			AuthenticationFunc:  openapi3filter.NoopAuthenticationFunc,
+			SkipSettingDefaults: true,
+			ExcludeRequestBody:  skipBody,
+		},
+	}
+	err = replyConforms(in, reply)
+	if err == nil && reply.Status < http.StatusBadRequest && !c.odd {
 		req.Header.Set("Content-Type", "application/json") // the server takes any
 		err = openapi3filter.ValidateRequest(context.Background(), in)
 	}
@@ -76,11 +84,18 @@ func replyConforms(in *openapi3filter.RequestValidationInput, reply Reply) error
 	err := openapi3filter.ValidateResponse(context.Background(), &openapi3filter.ResponseValidationInput{
 		RequestValidationInput: in, Status: reply.Status, Header: reply.Header, Body: io.NopCloser(bytes.NewReader(reply.Body)),
 	})
-	var body any
-	if media := described.Value.Content.Get(reply.Header.Get("Content-Type")); media != nil && media.Schema != nil && json.Unmarshal(reply.Body, &body) == nil {
-		return cmp.Or(err, allDescribed(media.Schema.Value, body))
+	if err != nil {
+		return err
 	}
-	return err
+	media := described.Value.Content.Get(reply.Header.Get("Content-Type"))
+	if media == nil || media.Schema == nil {
+		return nil
+	}
+	var body any
+	if err := json.Unmarshal(reply.Body, &body); err != nil {
+		return nil // only JSON has fields
+	}
+	return allDescribed(media.Schema.Value, body)
 }
 
 // allDescribed refuses a field that the schema does not name. The file itself
@@ -88,10 +103,10 @@ func replyConforms(in *openapi3filter.RequestValidationInput, reply Reply) error
 func allDescribed(schema *openapi3.Schema, value any) error {
 	switch value := value.(type) {
 	case []any:
+		if schema.Items == nil {
+			return nil
+		}
 		for _, item := range value {
-			if schema.Items == nil {
-				break
-			}
 			if err := allDescribed(schema.Items.Value, item); err != nil {
 				return err
 			}
@@ -121,7 +136,8 @@ func propertyOf(schema *openapi3.Schema, name string) *openapi3.SchemaRef {
 // sampled has the outcome of Conforms for the first reply of each kind that Try got.
 var sampled sync.Map
 
-// sample is for calls that have no test to fail, and are too many to check.
+// sample checks the first reply with each method, path and status. It serves Try, which
+// has no test to fail, and whose calls under load are too many to check them all.
 func (c Client) sample(r Request, reply Reply) {
 	path, _, _ := strings.Cut(r.Path, "?")
 	kind := fmt.Sprint(r.Method, path, reply.Status)

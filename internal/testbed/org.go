@@ -25,11 +25,22 @@ func (c Client) Register(t testing.TB, timezone string) *Org {
 	zone, err := time.LoadLocation(timezone)
 	Must(t, err)
 	email := "admin-" + strings.ToLower(rand.Text()[:10]) + "@example.com"
-	r := c.Post(t, "/api/auth/register", `{"organizationName": "Org of %s", "email": %[1]q, "name": "Admin", "password": %q, "timezone": %q}`,
-		email, Password, timezone).Want(t, http.StatusCreated)
+	r := c.Post(t, "/api/auth/register", `{"organizationName": %q, "email": %q, "name": "Admin", "password": %q, "timezone": %q}`,
+		"Org of "+email, email, Password, timezone)
+	return c.registered(t, r, email, zone)
+}
+
+// registered reads the reply to a registration.
+func (c Client) registered(t testing.TB, r Reply, email string, zone *time.Location) *Org {
+	t.Helper()
+	r.Want(t, http.StatusCreated)
 	return &Org{
-		ID: r.Field(t, "organizationId"), UserID: r.Field(t, "userId"), Email: email, Zone: zone,
-		Admin: c.As(r.Field(t, "token")), Agent: c.As(r.Field(t, "apiKey")),
+		ID:     r.Field(t, "organizationId"),
+		UserID: r.Field(t, "userId"),
+		Email:  email,
+		Zone:   zone,
+		Admin:  c.As(r.Field(t, "token")),
+		Agent:  c.As(r.Field(t, "apiKey")),
 	}
 }
 
@@ -67,13 +78,10 @@ func (s *Server) Operator(t testing.TB) *Org {
 	defer operatorsMu.Unlock()
 	if operators[s] == nil {
 		const email = "operator@example.com"
-		r := s.Post(t, "/api/auth/register",
-			`{"setupToken": %q, "organizationName": "Operator", "email": %q, "name": "Operator", "password": %q}`,
-			s.Await(t, `setupToken:? (sls_\w+)\s`), email, Password).Want(t, http.StatusCreated)
-		operators[s] = &Org{
-			ID: r.Field(t, "organizationId"), UserID: r.Field(t, "userId"), Email: email, Zone: time.UTC,
-			Admin: s.As(r.Field(t, "token")), Agent: s.As(r.Field(t, "apiKey")),
-		}
+		setupToken := s.Await(t, `setupToken:? (sls_\w+)\s`)
+		r := s.Post(t, "/api/auth/register", `{"setupToken": %q, "organizationName": "Operator", "email": %q, "name": "Operator", "password": %q}`,
+			setupToken, email, Password)
+		operators[s] = s.registered(t, r, email, time.UTC)
 	}
 	return operators[s]
 }

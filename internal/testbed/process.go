@@ -42,16 +42,19 @@ func (b *lockedBuffer) Write(p []byte) (int, error) {
 func Spawn(t testing.TB, args ...string) *Process {
 	t.Helper()
 	p := &Process{Args: args}
-	p.own(t)
+	p.endWith(t)
 	p.Start(t)
 	return p
 }
 
-func (p *Process) own(t testing.TB) {
+// endWith kills the command when the test ends.
+func (p *Process) endWith(t testing.TB) {
 	t.Cleanup(func() {
 		p.KillTree()
-		if out := p.Output(); t.Failed() {
-			t.Logf("output of %s:\n%s", strings.Join(p.Args[1:min(len(p.Args), 8)], " "), out[max(0, len(out)-4000):])
+		if t.Failed() {
+			firstArgs := strings.Join(p.Args[1:min(len(p.Args), 8)], " ")
+			out := p.Output()
+			t.Logf("output of %s:\n%s", firstArgs, out[max(0, len(out)-4000):])
 		}
 	})
 }
@@ -59,13 +62,18 @@ func (p *Process) own(t testing.TB) {
 // Start runs the command, and does not wait for it to be ready.
 func (p *Process) Start(t testing.TB) {
 	t.Helper()
-	cmd, exited := exec.Command(p.Args[0], p.Args[1:]...), make(chan struct{})
-	cmd.Env, cmd.Dir, cmd.Stdout, cmd.Stderr = append(cleanEnv(), p.Env...), scratch, &p.output, &p.output
-	cmd.WaitDelay = time.Second
+	cmd := exec.Command(p.Args[0], p.Args[1:]...)
+	cmd.Env = append(cleanEnv(), p.Env...)
+	cmd.Dir = scratch
+	cmd.Stdout = &p.output
+	cmd.Stderr = &p.output
+	cmd.WaitDelay = time.Second // a child that outlives the command may hold its output open
 	Must(t, cmd.Start())
-	p.cmd, p.exited = cmd, exited
+	exited := make(chan struct{})
+	p.cmd = cmd
+	p.exited = exited
 	go func() {
-		_ = cmd.Wait() // Wait reports the exit code
+		_ = cmd.Wait() // Process.Wait reports the exit code
 		close(exited)
 	}()
 }
@@ -87,7 +95,7 @@ func (p *Process) Await(t testing.TB, pattern string) (group string) {
 	t.Helper()
 	re := regexp.MustCompile(pattern)
 	Eventually(t, func() string {
-		exited := p.Exited()
+		exited := p.Exited() // asked first, so that the output read next is complete
 		all := re.FindAllStringSubmatch(p.Output(), -1)
 		if len(all) > 0 {
 			group = all[len(all)-1][1]
@@ -115,7 +123,7 @@ func (p *Process) Exited() bool {
 // Signal sends a signal to the command alone.
 func (p *Process) Signal(s syscall.Signal) { _ = p.cmd.Process.Signal(s) }
 
-// Wait returns the exit code.
+// Wait waits for the command to end, and returns its exit code.
 func (p *Process) Wait(t testing.TB) int {
 	t.Helper()
 	Eventually(t, func() string { return Unless(p.Exited(), "the process is still running") })
@@ -168,9 +176,12 @@ func Run(t testing.TB, env []string, args ...string) Result {
 	t.Helper()
 	var stdout, stderr strings.Builder
 	cmd := exec.CommandContext(t.Context(), args[0], args[1:]...)
-	cmd.Env, cmd.Dir, cmd.Stdout, cmd.Stderr = append(cleanEnv(), env...), scratch, &stdout, &stderr
+	cmd.Env = append(cleanEnv(), env...)
+	cmd.Dir = scratch
+	cmd.Stdout = &stdout
+	cmd.Stderr = &stderr
 	if err := cmd.Run(); !errors.As(err, new(*exec.ExitError)) {
 		Must(t, err)
 	}
-	return Result{stdout.String(), stderr.String(), cmd.ProcessState.ExitCode()}
+	return Result{Stdout: stdout.String(), Stderr: stderr.String(), Code: cmd.ProcessState.ExitCode()}
 }

@@ -23,7 +23,8 @@ func NewProxy(t testing.TB, upstream string) *Proxy {
 	zerolog.SetGlobalLevel(zerolog.Disabled)
 	u, err := url.Parse(upstream)
 	Must(t, err)
-	p := &Proxy{proxy: toxiproxy.NewProxy(toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop()), u.Scheme, FreeAddr(), u.Host)}
+	server := toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop())
+	p := &Proxy{proxy: toxiproxy.NewProxy(server, u.Scheme, FreeAddr(), u.Host)}
 	Must(t, p.proxy.Start())
 	t.Cleanup(p.Cut)
 	u.Host = p.proxy.Listen
@@ -38,29 +39,29 @@ func (p *Proxy) Cut() { p.proxy.Stop() }
 // Heal then closes the connections, as they have lost bytes.
 func (p *Proxy) Stall(t testing.TB, direction string) {
 	t.Helper()
-	p.poison(t, "timeout", direction, `"timeout": 0`)
+	p.addToxic(t, "timeout", direction, `"timeout": 0`)
 }
 
 // Delay holds back what is sent in one direction.
 func (p *Proxy) Delay(t testing.TB, direction string, millis int) {
 	t.Helper()
-	p.poison(t, "latency", direction, fmt.Sprintf(`"latency": %d`, millis))
+	p.addToxic(t, "latency", direction, fmt.Sprintf(`"latency": %d`, millis))
 }
 
 // Throttle limits the rate in one direction.
 func (p *Proxy) Throttle(t testing.TB, direction string, kilobytesPerSecond int) {
 	t.Helper()
-	p.poison(t, "bandwidth", direction, fmt.Sprintf(`"rate": %d`, kilobytesPerSecond))
+	p.addToxic(t, "bandwidth", direction, fmt.Sprintf(`"rate": %d`, kilobytesPerSecond))
 }
 
-func (p *Proxy) poison(t testing.TB, kind, direction, attributes string) {
+func (p *Proxy) addToxic(t testing.TB, kind, direction, attributes string) {
 	t.Helper()
 	toxic := fmt.Sprintf(`{"type": %q, "stream": %q, "attributes": {%s}}`, kind, direction, attributes)
 	_, err := p.proxy.Toxics.AddToxicJson(strings.NewReader(toxic))
 	Must(t, err)
 }
 
-// Heal undoes all of the above.
+// Heal undoes Cut, Stall, Delay and Throttle.
 func (p *Proxy) Heal(t testing.TB) {
 	t.Helper()
 	p.proxy.Toxics.ResetToxics(t.Context())

@@ -25,7 +25,10 @@ func StartS3(t testing.TB) *S3 {
 	Must(t, backend.CreateBucket(Bucket))
 	server := httptest.NewServer(gofakes3.New(backend).Server())
 	t.Cleanup(server.Close)
-	return &S3{backend, []string{"--s3-endpoint", server.URL, "--s3-access-key", "key", "--s3-secret-key", "a <secret> & more"}}
+	return &S3{
+		Backend: backend,
+		Flags:   []string{"--s3-endpoint", server.URL, "--s3-access-key", "key", "--s3-secret-key", "a <secret> & more"},
+	}
 }
 
 // Keys lists the bucket's objects, in order.

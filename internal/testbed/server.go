@@ -12,6 +12,7 @@ import (
 type Server struct {
 	*Process
 	Client
+	// Data is the folder of its embedded engines.
 	Data string
 	// GRPC is where the Shared server takes OpenTelemetry over gRPC.
 	GRPC string
@@ -25,14 +26,18 @@ func NewServer(t testing.TB, flags ...string) *Server { return NewServerIn(t, t.
 // NewServerIn is NewServer for a given folder.
 func NewServerIn(t testing.TB, data string, flags ...string) *Server {
 	s := newServer(data, flags)
-	s.own(t)
+	s.endWith(t)
 	return s
 }
 
 func newServer(data string, flags []string) *Server {
 	addr := FreeAddr()
 	args := []string{Binary("sluice"), "serve", "--data", data, "--listen", addr, "--open-registration"}
-	return &Server{Process: &Process{Args: append(args, flags...)}, Client: Client{URL: "http://" + addr}, Data: data}
+	return &Server{
+		Process: &Process{Args: append(args, flags...)},
+		Client:  Client{URL: "http://" + addr},
+		Data:    data,
+	}
 }
 
 // Serve starts a Server that ends with the test.
@@ -48,8 +53,8 @@ var (
 	shared     *Server
 )
 
-// Shared returns the Server for all tests that keep to organizations of their
-// own and break nothing.
+// Shared returns the Server for all tests that keep to organizations of their own and
+// break nothing. The first call starts it.
 func Shared(t testing.TB) *Server {
 	t.Helper()
 	sharedOnce.Do(func() {
@@ -58,14 +63,11 @@ func Shared(t testing.TB) *Server {
 		grpc := FreeAddr()
 		s := newServer(data, []string{"--otlp-grpc-listen", grpc})
 		s.GRPC = grpc
-		atEnd := func(cleanup func()) {
-			mu.Lock()
-			defer mu.Unlock()
-			cleanups = append(cleanups, cleanup)
-		}
-		if atEnd(s.KillTree); *sharded {
-			shards := startShards(t, data+"-shards", atEnd)
-			s.Args, s.ClickHouse = append(s.Args, shards.Flags()...), shards.URL
+		afterAll(s.KillTree)
+		if *sharded {
+			shards := startShards(t, data+"-shards", afterAll)
+			s.Args = append(s.Args, shards.Flags()...)
+			s.ClickHouse = shards.URL
 		}
 		s.Start(t)
 		shared = s

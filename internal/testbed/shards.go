@@ -58,8 +58,8 @@ func startShards(t testing.TB, dir string, atEnd func(func())) *Shards {
 }
 
 // ShardFolders makes two data folders in dir, whose ClickHouses will be the shards of
-// the cluster "pair". They also know themselves as one shard's replicas: in "twins",
-// and without internal_replication in "careless".
+// the cluster "pair". Two more clusters have them as the replicas of one shard: "twins",
+// and "careless", which lacks internal_replication.
 func ShardFolders(t testing.TB, dir string) (folders []string) {
 	t.Helper()
 	password := rand.Text()
@@ -67,7 +67,8 @@ func ShardFolders(t testing.TB, dir string) (folders []string) {
 	for range 2 {
 		_, port, _ := strings.Cut(FreeAddr(), ":")
 		ports = append(ports, port)
-		replicas = append(replicas, fmt.Sprintf("<replica><host>127.0.0.1</host><port>%s</port><user>sluice</user><password>%s</password></replica>", port, password))
+		const replica = "<replica><host>127.0.0.1</host><port>%s</port><user>sluice</user><password>%s</password></replica>"
+		replicas = append(replicas, fmt.Sprintf(replica, port, password))
 	}
 	clusters := fmt.Sprintf(`<clickhouse><remote_servers>
 		<pair><shard>%[1]s</shard><shard>%[2]s</shard></pair>
@@ -98,7 +99,8 @@ func externalShards(t testing.TB, atEnd func(func())) *Shards {
 	atEnd(func() {
 		defer conn.Close()
 		for _, database := range []string{name, name + "_shard"} {
-			if err := conn.Exec(context.Background(), fmt.Sprintf("DROP DATABASE IF EXISTS %s ON CLUSTER `%s` SYNC", database, *externalCluster)); err != nil {
+			drop := fmt.Sprintf("DROP DATABASE IF EXISTS %s ON CLUSTER `%s` SYNC", database, *externalCluster)
+			if err := conn.Exec(context.Background(), drop); err != nil {
 				fmt.Fprintf(os.Stderr, "drop the database %s by hand: %v\n", database, err)
 			}
 		}

@@ -1,5 +1,15 @@
-// Package testbed runs the real sluice binary for tests, and drives it from
-// outside as its users do. A test package calls Main from its TestMain.
+// Package testbed runs the real sluice binary for tests, and drives it from outside
+// as its users do. A package whose tests start that binary calls Main from its TestMain.
+//
+//   - Shared and Serve give a Server. Its Client calls the API, and Register makes an Org.
+//   - Browser uses the pages in Chromium.
+//   - Engines, Shards, NATS and S3 are what a server may be pointed at, and a Proxy
+//     breaks the connection to one.
+//   - Eventually waits for a condition, and package ledger says what the figures should be.
+//
+// It promises three things. Whatever it starts ends with its test, or if it is shared,
+// with Main. The API's replies are held to schemas/openapi.yaml. A helper that cannot
+// find what it was asked for fails the test, and does not return a zero value.
 package testbed
 
 import (
@@ -14,33 +24,51 @@ import (
 	"time"
 )
 
-// Patience is how long a test waits for a condition.
+// Patience is how long a test waits for a condition. Only a failing test waits it out,
+// so it is long enough for a machine that is busy with other tests.
 const Patience = 60 * time.Second
 
 var (
+	// scratch is the folder of the built commands, and of the shared server's data.
 	scratch string
 
-	mu       sync.Mutex
-	cleanups []func()
+	cleanupsMu sync.Mutex
+	cleanups   []func()
 )
+
+// afterAll has Main call cleanup once every test has ended.
+func afterAll(cleanup func()) {
+	cleanupsMu.Lock()
+	defer cleanupsMu.Unlock()
+	cleanups = append(cleanups, cleanup)
+}
 
 // Main builds the commands, runs the tests and cleans up.
 func Main(m *testing.M) {
 	var err error
-	if scratch, err = os.MkdirTemp("", "sluice-test-"); err != nil {
+	scratch, err = os.MkdirTemp("", "sluice-test-")
+	if err != nil {
 		panic(err)
 	}
-	code := 1
-	if out, err := exec.Command("go", "build", "-o", scratch, "sluice/cmd/...").CombinedOutput(); err != nil {
-		fmt.Fprintf(os.Stderr, "build: %v\n%s", err, out)
-	} else if code = m.Run(); reportSamples(os.Stderr) {
-		code = 1
-	}
+	code := buildAndRun(m)
 	for _, cleanup := range cleanups {
 		cleanup()
 	}
 	os.RemoveAll(scratch)
 	os.Exit(code)
+}
+
+func buildAndRun(m *testing.M) (exitCode int) {
+	out, err := exec.Command("go", "build", "-o", scratch, "sluice/cmd/...").CombinedOutput()
+	if err != nil {
+		fmt.Fprintf(os.Stderr, "build: %v\n%s", err, out)
+		return 1
+	}
+	exitCode = m.Run()
+	if reportSamples(os.Stderr) {
+		return 1
+	}
+	return exitCode
 }
 
 // Binary is the path of a built command.
@@ -55,6 +83,8 @@ func Must(t testing.TB, err error) {
 }
 
 // Eventually waits until problem returns "", or ends the test with its last answer.
+// It is for a state that the server reaches in its own time. An assertion that should
+// hold at once does not belong in it, and neither does one that could hold by luck.
 func Eventually(t testing.TB, problem func() string) {
 	t.Helper()
 	within(t, Patience, problem)
@@ -68,7 +98,9 @@ func InTurn(t testing.TB, problem func() string) {
 
 func within(t testing.TB, patience time.Duration, problem func() string) {
 	t.Helper()
-	for deadline, pause := time.Now().Add(patience), 10*time.Millisecond; ; pause = min(2*pause, 200*time.Millisecond) {
+	deadline := time.Now().Add(patience)
+	pause := 10 * time.Millisecond
+	for {
 		found := problem()
 		if found == "" {
 			return
@@ -77,6 +109,7 @@ func within(t testing.TB, patience time.Duration, problem func() string) {
 			t.Fatalf("after %s: %s", patience, found)
 		}
 		time.Sleep(pause)
+		pause = min(2*pause, 200*time.Millisecond)
 	}
 }
 

@@ -40,7 +40,7 @@ func (l *Ledger) Add(events ...Event) {
 			e.Type = Activity
 		}
 		e.UserID = strings.ToLower(e.UserID)
-		key := identity{e.UserID, e.ID, e.Timestamp.UnixMilli()}
+		key := identity{user: e.UserID, id: e.ID, timestamp: e.Timestamp.UnixMilli()}
 		if old, seen := l.events[key]; !seen || e.Duration > old.Duration {
 			l.events[key] = e
 		}
@@ -75,11 +75,12 @@ func (l *Ledger) Report(q Query) (Report, error) {
 	}
 	sessions := l.sessions(events)
 	between := func(first, last time.Time) Figures {
-		return l.figures(events, sessions, span{startOfDay(first, q.Zone), startOfDay(last.AddDate(0, 0, 1), q.Zone)})
+		days := span{start: startOfDay(first, q.Zone), end: startOfDay(last.AddDate(0, 0, 1), q.Zone)}
+		return l.figures(events, sessions, days)
 	}
 	report := Report{Totals: between(from, to)}
 	for date := from; !date.After(to); date = date.AddDate(0, 0, 1) {
-		report.Days = append(report.Days, Day{date.Format(time.DateOnly), between(date, date)})
+		report.Days = append(report.Days, Day{Date: date.Format(time.DateOnly), Figures: between(date, date)})
 	}
 	return report, nil
 }
@@ -90,7 +91,8 @@ func (l *Ledger) figures(events []Event, sessions map[sessionKey]session, in spa
 	activeUsers, aiUsers := map[string]bool{}, map[string]bool{}
 	for _, e := range events {
 		start := e.Timestamp.UnixMilli()
-		stamped, part := in.holds(start), in.overlap(start, e.Duration)
+		stamped := in.holds(start)
+		part := in.overlap(start, e.Duration)
 		if stamped {
 			f.Events++
 		}
@@ -110,7 +112,8 @@ func (l *Ledger) figures(events []Event, sessions map[sessionKey]session, in spa
 			f.CachedInputTokens += e.CachedInputTokens
 			f.OutputTokens += e.OutputTokens
 			f.Cost += e.Cost
-			activeUsers[e.UserID], aiUsers[e.UserID] = true, true
+			activeUsers[e.UserID] = true
+			aiUsers[e.UserID] = true
 		}
 	}
 	for key, s := range sessions {
@@ -120,12 +123,14 @@ func (l *Ledger) figures(events []Event, sessions map[sessionKey]session, in spa
 		f.TotalSessions++
 		f.TotalDuration += s.duration()
 		activeUsers[key.user] = true
+		// An end marker may report more AI time than the session's events account for.
 		if untold := s.reportedAI - s.eventsAI; untold > 0 {
 			f.TotalAIUsage += untold
 			aiUsers[key.user] = true
 		}
 	}
-	f.ActiveUsers, f.AIUsers = int64(len(activeUsers)), int64(len(aiUsers))
+	f.ActiveUsers = int64(len(activeUsers))
+	f.AIUsers = int64(len(aiUsers))
 	return f
 }
 
@@ -147,7 +152,8 @@ func (s span) overlap(start int64, length Millis) Millis {
 // where a change of clocks skips or repeats midnight.
 func startOfDay(date time.Time, zone *time.Location) int64 {
 	const day = 24 * 60 * 60
-	earliest, want := date.Unix()-day, date.Format(time.DateOnly)
+	earliest := date.Unix() - day
+	want := date.Format(time.DateOnly)
 	seconds := sort.Search(2*day, func(i int) bool {
 		return time.Unix(earliest+int64(i), 0).In(zone).Format(time.DateOnly) >= want
 	})

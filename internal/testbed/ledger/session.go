@@ -15,7 +15,7 @@ type session struct {
 func (l *Ledger) sessions(events []Event) map[sessionKey]session {
 	sessions := map[sessionKey]session{}
 	for _, e := range events {
-		key := sessionKey{e.UserID, e.SessionID}
+		key := sessionKey{user: e.UserID, id: e.SessionID}
 		s := sessions[key]
 		switch {
 		case e.Type == SessionStart:
