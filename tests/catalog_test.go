@@ -199,7 +199,8 @@ func TestSeatsAreSetBesideUseForThoseWhoMaySeeThem(t *testing.T) {
 	for _, r := range []testbed.Reply{
 		viewer.Get(t, path), viewer.Get(t, "/api/catalog"), viewer.Get(t, "/api/catalog/claude"),
 	} {
-		if r.Want(t, 200, `"approved":"yes"`); strings.Contains(string(r.Body), `"seat`) {
+		r.Want(t, 200, `"approved":"yes"`)
+		if strings.Contains(string(r.Body), `"seat`) {
 			t.Errorf("a Viewer sees seats in %.300s", r.Body)
 		}
 	}

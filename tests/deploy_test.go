@@ -160,13 +160,14 @@ func TestDeployHelmChart(t *testing.T) {
 	engines, i := testbed.StartEngines(t), readImage(t)
 	secret := map[string]string{"SLUICE_NATS_URL": engines.NATS, "SLUICE_CLICKHOUSE_URL": engines.ClickHouse, "SLUICE_POSTGRES_URL": engines.Postgres}
 	pods, kinds := map[string]*testbed.Server{}, map[string]int{}
-	for manifests := yaml.NewDecoder(strings.NewReader(helm("template", "test").Stdout)); ; {
+	manifests := yaml.NewDecoder(strings.NewReader(helm("template", "test").Stdout))
+	for {
 		var m manifest
-		if err := manifests.Decode(&m); errors.Is(err, io.EOF) {
+		err := manifests.Decode(&m)
+		if errors.Is(err, io.EOF) {
 			break
-		} else if err != nil {
-			t.Fatal(err)
 		}
+		testbed.Must(t, err)
 		kinds[m.Kind]++
 		for _, c := range m.Spec.Template.Spec.Containers {
 			env := slices.Clone(i.env)

@@ -192,7 +192,8 @@ func TestErasureDuringIngestLeavesNoTraceAndSparesTheRest(t *testing.T) {
 	org.Agent.Do(t, testbed.Batch(earlier, later, earlier)).Want(t, 202, `"accepted":1,`, `"index":0`, `"index":2`, "user_erased")
 	newID, _, newDevice := enrollDevice(t, org, email, "")
 	newDevice.Do(t, testbed.Batch(ledger.Event{ID: "backlog", Timestamp: justNow})).Want(t, 422, "user_erased")
-	if awaitFound(t, org.Admin, "/api/events?userId="+newID, "later"); newID == id {
+	awaitFound(t, org.Admin, "/api/events?userId="+newID, "later")
+	if newID == id {
 		t.Error("the new member has the old id")
 	}
 }

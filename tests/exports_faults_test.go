@@ -84,7 +84,8 @@ func TestExportOutlivesItsProcess(t *testing.T) {
 	awaitExport(t, one.As(org.Admin.Bearer), path, "completed")
 	rows, ids := fetchExport(t, another.As(org.Admin.Bearer), path), map[string]bool{}
 	for _, row := range rows {
-		if ids[row["id"]] = true; !strings.HasPrefix(row["email"], "user") {
+		ids[row["id"]] = true
+		if !strings.HasPrefix(row["email"], "user") {
 			t.Fatalf("got %v, want an email", row)
 		}
 	}
@@ -120,10 +121,12 @@ func BenchmarkExport(b *testing.B) {
 			var x query.Export
 			for b.Loop() {
 				path := startExport(b, org.Admin, "events", format, filledDays)
-				for x = (query.Export{}); x.FinishedAt == nil; time.Sleep(100 * time.Millisecond) {
+				x = query.Export{}
+				for x.FinishedAt == nil {
 					w.sample()
 					w.send(b, neighbour.Agent)
 					x = testbed.Decode[query.Export](b, org.Admin.Get(b, path))
+					time.Sleep(100 * time.Millisecond)
 				}
 			}
 			if x.Rows != int64(events) {
@@ -174,10 +177,12 @@ func (w *exportWatch) download(b *testing.B, c testbed.Client, x query.Export) t
 	resp, err := http.DefaultClient.Do(req)
 	testbed.Must(b, err)
 	defer resp.Body.Close()
-	for left := x.Bytes; left > 0; w.sample() {
+	left := x.Bytes
+	for left > 0 {
 		n, err := io.CopyN(io.Discard, resp.Body, min(left, 16<<20))
 		testbed.Must(b, err)
 		left -= n
+		w.sample()
 	}
 	return time.Since(began)
 }

@@ -34,7 +34,8 @@ func exportDays(from, to string) string { return fmt.Sprintf(`"from": %q, "to": 
 func awaitExport(t testing.TB, c testbed.Client, path, status string) (x query.Export) {
 	t.Helper()
 	testbed.Eventually(t, func() string {
-		if x = testbed.Decode[query.Export](t, c.Get(t, path).Want(t, 200)); x.FinishedAt != nil && x.Status != status {
+		x = testbed.Decode[query.Export](t, c.Get(t, path).Want(t, 200))
+		if x.FinishedAt != nil && x.Status != status {
 			t.Fatalf("got %+v, want it %s", x, status)
 		}
 		return testbed.Unless(x.Status == status, "got %+v, want it %s", x, status)
@@ -51,7 +52,8 @@ func fetchExport(t *testing.T, c testbed.Client, path string) (rows []map[string
 		t.Fatalf("got Content-Length %q, want %d", got, x.Bytes)
 	}
 	read := map[string]func(*testing.T, []byte) []map[string]string{"csv": csvRows, "json": jsonRows, "parquet": parquetRows}
-	if rows = read[x.Format](t, file.Body); int64(len(rows)) != x.Rows || x.Progress != 1 {
+	rows = read[x.Format](t, file.Body)
+	if int64(len(rows)) != x.Rows || x.Progress != 1 {
 		t.Fatalf("got %d rows in the file of %+v", len(rows), x)
 	}
 	return rows

@@ -50,8 +50,14 @@ func TestFaultKillsWithEmbeddedEngines(t *testing.T) {
 	server := testbed.Serve(t)
 	l := startLoad(t, server.Register(t, "Asia/Kathmandu"), server.URL)
 	inflict(t, l, rand.New(rand.NewPCG(*seed, 1)), *rounds, []fault{
-		{"kill the tree", func() { server.KillTree(); server.Start(t) }},
-		{"kill sluice", func() { server.Kill(); server.Start(t) }},
+		{"kill the tree", func() {
+			server.KillTree()
+			server.Start(t)
+		}},
+		{"kill sluice", func() {
+			server.Kill()
+			server.Start(t)
+		}},
 		{"kill ClickHouse", func() { killEngine(t, server.Data, "clickhouse") }},
 		{"kill Postgres", func() { killEngine(t, server.Data, "postgres") }},
 	})
@@ -65,8 +71,15 @@ func TestFaultKillsWithExternalEngines(t *testing.T) {
 	server := testbed.Serve(t, engines.Flags()...)
 	l := startLoad(t, server.Register(t, "Europe/Berlin"), server.URL)
 	inflict(t, l, rand.New(rand.NewPCG(*seed, 2)), *rounds, []fault{
-		{"kill NATS", func() { nats.Kill(); nats.Start(t) }},
-		{"kill sluice", func() { server.AwaitReady(t); server.Kill(); server.Start(t) }},
+		{"kill NATS", func() {
+			nats.Kill()
+			nats.Start(t)
+		}},
+		{"kill sluice", func() {
+			server.AwaitReady(t)
+			server.Kill()
+			server.Start(t)
+		}},
 	})
 	l.verify(t, engines.Data)
 }
@@ -100,7 +113,10 @@ func TestFaultCutStalledAndSlowConnections(t *testing.T) {
 		for _, f := range []fault{
 			{"cut ", link.Cut},
 			{"stall ", func() { link.Stall(t, direction()) }},
-			{"slow ", func() { link.Delay(t, direction(), 300); link.Throttle(t, direction(), 20) }},
+			{"slow ", func() {
+				link.Delay(t, direction(), 300)
+				link.Throttle(t, direction(), 20)
+			}},
 		} {
 			faults = append(faults, fault{f.name + link.name, func() {
 				f.inject()

@@ -47,8 +47,12 @@ func BenchmarkErasureAndBackup(b *testing.B) {
 
 	fleet()
 	done := make(chan struct{})
-	go func() { fleet(); close(done) }()
-	for sent := server.Metric(b, "sluice_ingest_events_total"); server.Metric(b, "sluice_ingest_events_total") < sent+50_000; {
+	go func() {
+		fleet()
+		close(done)
+	}()
+	sent := server.Metric(b, "sluice_ingest_events_total")
+	for server.Metric(b, "sluice_ingest_events_total") < sent+50_000 {
 		time.Sleep(time.Second)
 	}
 	began := time.Now()
@@ -57,7 +61,8 @@ func BenchmarkErasureAndBackup(b *testing.B) {
 		time.Sleep(time.Second)
 	}
 	b.ReportMetric(time.Since(began).Seconds(), "s/erasure")
-	if <-done; theirs() > 0 {
+	<-done
+	if theirs() > 0 {
 		b.Error("the events are still there")
 	}
 

@@ -40,7 +40,10 @@ func answer(t *testing.T, conn net.Conn) testbed.Reply {
 // keepWriting writes text until the connection fails.
 func keepWriting(conn net.Conn, text string, pause time.Duration) {
 	go func() {
-		for _, err := io.WriteString(conn, text); err == nil; _, err = io.WriteString(conn, text) {
+		for {
+			if _, err := io.WriteString(conn, text); err != nil {
+				return
+			}
 			time.Sleep(pause)
 		}
 	}()

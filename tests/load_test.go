@@ -62,7 +62,7 @@ func (l *load) send(t *testing.T, g *generator, urls []string) {
 	var backlog []ledger.Event
 	pace := time.NewTicker(150 * time.Millisecond)
 	defer pace.Stop()
-	for ; t.Context().Err() == nil; <-pace.C {
+	for t.Context().Err() == nil {
 		if len(backlog) < 20 && !l.stopping.Load() {
 			backlog = append(backlog, g.events(1+g.IntN(8))...)
 		}
@@ -83,6 +83,7 @@ func (l *load) send(t *testing.T, g *generator, urls []string) {
 			t.Errorf("a sender got %d %s", r.Status, r.Body)
 			return
 		}
+		<-pace.C
 	}
 }
 
@@ -129,7 +130,10 @@ func (l *load) finish(t *testing.T) {
 	t.Helper()
 	l.stopping.Store(true)
 	done := make(chan struct{})
-	go func() { l.senders.Wait(); close(done) }()
+	go func() {
+		l.senders.Wait()
+		close(done)
+	}()
 	select {
 	case <-done:
 	case <-time.After(testbed.Patience):

@@ -71,7 +71,8 @@ func (s otelSender) sum(name string, cumulative bool, from, to time.Time, by str
 	putValues(sender.Resource().Attributes(), s)
 	m := sender.ScopeMetrics().AppendEmpty().Metrics().AppendEmpty()
 	m.SetName(name)
-	if m.SetEmptySum().SetAggregationTemporality(pmetric.AggregationTemporalityDelta); cumulative {
+	m.SetEmptySum().SetAggregationTemporality(pmetric.AggregationTemporalityDelta)
+	if cumulative {
 		m.Sum().SetAggregationTemporality(pmetric.AggregationTemporalityCumulative)
 	}
 	for kind, value := range points {

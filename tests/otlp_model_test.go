@@ -105,7 +105,10 @@ func (w *otelWorld) session(tool string, n int, start time.Time) {
 		if !cumulative {
 			total, start = modelUse{}, lastReadings
 		}
-		if total.requests, total.input, lastReadings = total.requests+1, total.input+in, reading.at; metrics {
+		total.requests++
+		total.input += in
+		lastReadings = reading.at
+		if metrics {
 			w.readings(others, cumulative, start, reading.at, float64(total.requests), float64(total.input))
 		}
 	}
@@ -133,13 +136,19 @@ func (w *otelWorld) readings(s otelSender, cumulative bool, from, to time.Time, 
 func (w *otelWorld) report(zone *time.Location, price int64) (r ledger.Report) {
 	users := map[string]bool{}
 	add := func(f *ledger.Figures, period string, u modelUse) {
-		f.AIRequests, f.Events = f.AIRequests+u.requests, f.Events+u.requests
-		f.InputTokens, f.CachedInputTokens, f.OutputTokens = f.InputTokens+u.input, f.CachedInputTokens+u.cached, f.OutputTokens+u.output
-		if f.Cost += ledger.NanoUSD(u.dollar * 1e9); u.dollar == 0 {
+		f.AIRequests += u.requests
+		f.Events += u.requests
+		f.InputTokens += u.input
+		f.CachedInputTokens += u.cached
+		f.OutputTokens += u.output
+		f.Cost += ledger.NanoUSD(u.dollar * 1e9)
+		if u.dollar == 0 {
 			f.Cost += ledger.NanoUSD(price * (u.input + u.output))
 		}
 		if !users[period+u.user] {
-			users[period+u.user], f.ActiveUsers, f.AIUsers = true, f.ActiveUsers+1, f.AIUsers+1
+			users[period+u.user] = true
+			f.ActiveUsers++
+			f.AIUsers++
 		}
 	}
 	for i := range 14 {

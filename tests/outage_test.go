@@ -105,8 +105,10 @@ func TestFaultFullDisk(t *testing.T) {
 		testbed.Must(t, err)
 		refused, block := l.refused.Load(), make([]byte, 1<<20)
 		testbed.Eventually(t, func() string { // take whatever room the engines free, too
-			for err = nil; err == nil; {
-				_, err = filler.Write(block)
+			for {
+				if _, err := filler.Write(block); err != nil {
+					break
+				}
 			}
 			return testbed.Unless(l.refused.Load() > refused+20*loadSenders, "senders are not refused on a full disk")
 		})
@@ -137,7 +139,8 @@ func TestFaultSIGTERMFinishesRequestsInFlight(t *testing.T) {
 		wantStatus := func(want int) {
 			r, err := http.ReadResponse(replies, nil)
 			testbed.Must(t, err)
-			if r.Body.Close(); r.StatusCode != want {
+			r.Body.Close()
+			if r.StatusCode != want {
 				t.Fatalf("got %s, want %d", r.Status, want)
 			}
 		}

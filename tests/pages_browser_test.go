@@ -65,7 +65,8 @@ func TestALeadUsesEveryPageOfTheSampleOrganization(t *testing.T) {
 	}
 	b.Click("#range summary")
 	b.Screenshot("overview-menu")
-	if b.Press(kb.Escape); b.Has("#range[open]") {
+	b.Press(kb.Escape)
+	if b.Has("#range[open]") {
 		t.Error("Escape left the menu open")
 	}
 	b.Follow("#figure-adoption")
@@ -140,7 +141,8 @@ func TestALeadUsesEveryPageOfTheSampleOrganization(t *testing.T) {
 	b.Await("#report", "None yet")
 
 	followText(t, b, "//header", "Sign out")
-	if b.Open("/people"); !strings.HasPrefix(b.Path(), "/login") {
+	b.Open("/people")
+	if !strings.HasPrefix(b.Path(), "/login") {
 		t.Errorf("got %s after signing out", b.Path())
 	}
 }

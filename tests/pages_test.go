@@ -170,13 +170,15 @@ func TestNoRoleIsOfferedALinkThatItMayNotFollow(t *testing.T) {
 
 	for role, c := range visitors {
 		seen, queue := map[string]bool{}, []string{"/"}
-		for ; len(queue) > 0; queue = queue[1:] {
-			page := askForPage(t, c, "GET", queue[0], "")
+		for len(queue) > 0 {
+			path := queue[0]
+			queue = queue[1:]
+			page := askForPage(t, c, "GET", path, "")
 			if page.Status != 200 {
-				t.Errorf("a link leads the %s to %s: %d %s", role, queue[0], page.Status, pageText(page))
+				t.Errorf("a link leads the %s to %s: %d %s", role, path, page.Status, pageText(page))
 			}
 			if role != "Admin" && role != "Helpdesk" && strings.Contains(string(page.Body), "outsider") {
-				t.Errorf("%s names a stranger to the %s", queue[0], role)
+				t.Errorf("%s names a stranger to the %s", path, role)
 			}
 			for _, link := range pageLink.FindAllStringSubmatch(string(page.Body), -1) {
 				to, err := url.Parse(html.UnescapeString(link[1]))
@@ -184,7 +186,8 @@ func TestNoRoleIsOfferedALinkThatItMayNotFollow(t *testing.T) {
 				// Each page, each person and each team is worth one visit.
 				for _, key := range []string{to.Path, "user " + to.Query().Get("userId"), "team " + to.Query().Get("teamId")} {
 					if !seen[key] && !strings.HasPrefix(to.Path, "/settings") {
-						seen[key], queue = true, append(queue, to.String())
+						seen[key] = true
+						queue = append(queue, to.String())
 					}
 				}
 			}

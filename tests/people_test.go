@@ -86,7 +86,8 @@ func wantListed(t *testing.T, c testbed.Client, path string, want ...string) {
 		path += "?"
 	}
 	var got []string
-	for cursor := ""; ; {
+	cursor := ""
+	for {
 		page := testbed.Decode[struct {
 			Items      []struct{ ID string }
 			NextCursor string
@@ -94,12 +95,14 @@ func wantListed(t *testing.T, c testbed.Client, path string, want ...string) {
 		for _, item := range page.Items {
 			got = append(got, item.ID)
 		}
-		if cursor = page.NextCursor; cursor == "" || len(got) > len(want) {
+		cursor = page.NextCursor
+		if cursor == "" || len(got) > len(want) {
 			break
 		}
 	}
 	slices.Sort(got)
-	if slices.Sort(want); !slices.Equal(got, want) {
+	slices.Sort(want)
+	if !slices.Equal(got, want) {
 		t.Fatalf("%s: got %v, want %v", path, got, want)
 	}
 }

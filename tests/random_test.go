@@ -105,20 +105,28 @@ func (g *generator) events(n int) []ledger.Event {
 	var all []ledger.Event
 	for len(all) < n {
 		e := g.event()
-		for all = append(all, e); g.IntN(3) == 0; all = append(all, e) {
-			if g.IntN(2) == 0 {
-				continue
+		all = append(all, e)
+		for g.IntN(3) == 0 {
+			if g.IntN(2) != 0 {
+				g.lengthen(&e)
 			}
-			e.Duration += 1 + g.duration()
-			if g.IntN(2) == 0 || e.Type == ledger.SessionStart {
-				for g.fill(&e); e.Type == ledger.SessionStart; {
-					g.fill(&e)
-				}
-			}
+			all = append(all, e)
 		}
 	}
 	g.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
 	return all
+}
+
+// lengthen makes e a longer copy of itself, perhaps with a new type and content. The
+// copy is never a session's start, which has no duration.
+func (g *generator) lengthen(e *ledger.Event) {
+	e.Duration += 1 + g.duration()
+	if g.IntN(2) == 0 {
+		g.fill(e)
+	}
+	for e.Type == ledger.SessionStart {
+		g.fill(e)
+	}
 }
 
 // span covers every day that the events can touch.

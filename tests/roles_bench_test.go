@@ -37,16 +37,18 @@ func BenchmarkRoles(b *testing.B) {
 	fleet := testbed.Spawn(b, slices.Concat([]string{testbed.Binary("sluice"), "bench", "--url", collector.URL, "--mode", "fleet", "--reuse", "pool",
 		"--connections", "128"}, strings.Fields(*fleetFlags))...)
 	const every = 5 * time.Second
-	for ; !fleet.Exited(); time.Sleep(every) {
+	for !fleet.Exited() {
 		s := sample{collector.Metric(b, "sluice_ingest_events_total"), map[string]proc.Usage{}}
 		for name, pid := range pids {
-			if s.usage[name] = proc.Of(pid); name == "postgres" {
+			s.usage[name] = proc.Of(pid)
+			if name == "postgres" {
 				s.usage[name] = proc.OfFamily(pid)
 			}
 		}
 		if s.events > 1000 && (samples == nil || s.events > samples[len(samples)-1].events) {
 			samples = append(samples, s)
 		}
+		time.Sleep(every)
 	}
 	_, _ = os.Stdout.WriteString(fleet.Output())
 	const warmUp = int(time.Minute / every)

@@ -279,7 +279,9 @@ func TestSessionListSkipsReplacedRows(t *testing.T) {
 	for i := 59; i >= 0; i-- {
 		id := fmt.Sprintf("s%02d", i)
 		start := ledger.Event{ID: id, Type: ledger.SessionStart, UserID: ada, SessionID: id, Timestamp: justNow.Add(time.Duration(i/3-60) * time.Minute)}
-		if starts, all = append(starts, start), append(all, id); i > 1 {
+		starts = append(starts, start)
+		all = append(all, id)
+		if i > 1 {
 			ends = append(ends, ledger.Event{ID: id, Type: ledger.SessionEnd, UserID: ada, SessionID: id, Timestamp: justNow})
 		}
 	}

@@ -194,7 +194,8 @@ func TestAnInvitationLeadsToAnAccountOfOnesOwn(t *testing.T) {
 	c.save("#invite", "invited as Viewer", "email", email, "name", "Grace Hopper", "role", "Viewer")
 	c.inspect("invited", "shown only now")
 	link := strings.TrimPrefix(c.Text("#secret"), url)
-	if c.Open(c.Path()); c.Has("#secret") {
+	c.Open(c.Path())
+	if c.Has("#secret") {
 		t.Error("the link is shown a second time")
 	}
 

@@ -84,7 +84,8 @@ func (w *summaryWorld) send(t *testing.T, n int) {
 				events[i].Model = ""
 			}
 		}
-		if c.Send(t, events...); c == w.projectKey {
+		c.Send(t, events...)
+		if c == w.projectKey {
 			w.model.Add(events...)
 		}
 	}
