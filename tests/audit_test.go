@@ -48,7 +48,8 @@ func TestAuditPagesHoldStillWhileEntriesAreAdded(t *testing.T) {
 	o := testbed.Shared(t).Register(t, "UTC")
 	want := auditedDevices(t, o, 5)
 	var got []string
-	for cursor := new(""); cursor != nil && len(got) <= len(want); {
+	cursor := new("")
+	for cursor != nil && len(got) <= len(want) {
 		page := auditPage(t, o.Admin, "action=device.register&limit=2&to=2999-01-01&cursor="+*cursor)
 		got, cursor = append(got, auditedEntities(page.Items)...), page.NextCursor
 		auditedDevices(t, o, 1)

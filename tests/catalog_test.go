@@ -136,7 +136,8 @@ func TestCatalogIsListedWholeOrInPages(t *testing.T) {
 		t.Fatalf("got %d tools, first %+v; want the own one and then all that are built in", len(whole), whole[0])
 	}
 	var paged []catalog.Entry
-	for cursor := new(""); cursor != nil; {
+	cursor := new("")
+	for cursor != nil {
 		page := catalogOf(t, org.Admin, "?limit=20&cursor="+*cursor)
 		paged, cursor = append(paged, page.Items...), page.NextCursor
 	}

@@ -124,7 +124,8 @@ func TestPricesAreListedByModel(t *testing.T) {
 		"model=" + url.QueryEscape("ACME/big:v1"): "[[{acme/Big:v1}]]",
 	} {
 		var pages [][]struct{ Model string }
-		for cursor := new(""); cursor != nil; {
+		cursor := new("")
+		for cursor != nil {
 			page := testbed.Decode[struct {
 				Items      []struct{ Model string }
 				NextCursor *string

@@ -18,7 +18,8 @@ import (
 // allPages follows a list's cursors.
 func allPages[T any](t *testing.T, c testbed.Client, path string) (items []T) {
 	t.Helper()
-	for cursor := new(""); cursor != nil; {
+	cursor := new("")
+	for cursor != nil {
 		page := testbed.Decode[paging.List[T]](t, c.Get(t, path+"&cursor="+*cursor).Want(t, 200))
 		items, cursor = append(items, page.Items...), page.NextCursor
 	}

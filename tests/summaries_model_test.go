@@ -139,7 +139,8 @@ func (r summaryRoute) differs(t *testing.T, c testbed.Client, parameters string,
 		}
 	}
 	whole := func(*dailyPart) string { return "totals" }
-	for cursor := new(""); cursor != nil; {
+	cursor := new("")
+	for cursor != nil {
 		path := r.path + parameters + "&compare=previous&limit=4&cursor=" + *cursor
 		page := testbed.Decode[object](t, c.Do(t, uncached(path)).Want(t, http.StatusOK))
 		before := decodeJSON[object](t, page["previous"])

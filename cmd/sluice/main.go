@@ -48,7 +48,7 @@ type cli struct {
 }
 
 func main() {
-	// An embedded engine is this same program, started again. In that case RunChild does not return.
+	// The embedded ClickHouse is this program, started again. There, RunChild does not return.
 	engine.RunChild()
 
 	var c cli
