@@ -20,8 +20,7 @@ type agingOrg struct {
 func newAgingOrg(t *testing.T, zone string) agingOrg {
 	server := testbed.Shared(t)
 	o := agingOrg{Org: server.Register(t, zone), db: openDatabases(t, server.Embedded(t))}
-	_, nums := o.db.ids(t, "organizations")
-	o.num = nums[o.ID]
+	o.num = o.db.numberOf(t, "organizations", o.ID)
 	return o
 }
 
@@ -328,11 +327,13 @@ func TestASeriesThatWasLongSilentStillCountsOnlyItsIncrease(t *testing.T) {
 	}
 	increase := ledger.Figures{InputTokens: 10, ActiveUsers: 1, AIUsers: 1}
 	org.SettleDay(t, day, increase)
+	oldest := fmt.Sprintf("readings WHERE value = 400 AND org = %d", org.num)
+	org.db.awaitRows(t, oldest)
 	closeBefore(t, org.Org, nine, "UTC")
 	org.Admin.Post(t, "/api/catalog", `{"name": "Any", "domains": ["any.example"]}`).Want(t, 201)
 	org.awaitRebuilt(t)
 	org.SettleDay(t, day, increase)
-	if n := org.db.count(t, fmt.Sprintf("readings WHERE value = 400 AND org = %d", org.num)); n > 0 {
+	if org.db.count(t, oldest) > 0 {
 		t.Error("a reading that nothing depends on has not expired")
 	}
 }

@@ -134,6 +134,8 @@ func TestABackupMovesAnInstallationOntoShards(t *testing.T) {
 	wantOneLine(t, testbed.Sluice(t, append([]string{"serve", "--listen", testbed.FreeAddr()}, engines.Flags()...)...), "were made for shards")
 
 	server := testbed.Serve(t, flags...)
+	d := openDatabases(t, engines)
+	d.awaitRows(t, "events WHERE id = 'zelda-use'")
 	for _, org := range orgs {
 		org = moved(org, server)
 		org.Agent.Send(t, events[200:]...)
@@ -145,7 +147,7 @@ func TestABackupMovesAnInstallationOntoShards(t *testing.T) {
 			t.Error("the export is empty")
 		}
 	}
-	if found := openDatabases(t, engines).traces(t, "zelda", "", ""); len(found) > 0 {
+	if found := d.traces(t, "zelda", "", ""); len(found) > 0 {
 		t.Errorf("she is still in %q", found)
 	}
 }

@@ -93,8 +93,8 @@ func TestDeployCompose(t *testing.T) {
 		t.Errorf("without passwords: got %+v", r)
 	}
 	engines := testbed.StartEngines(t)
-	password := func(url string) string { return submatches(`:(\w+)@`, url)[0] }
-	host := func(url string) string { return submatches(`(@[^/]+)`, url)[0] }
+	password := func(url string) string { return submatches(t, `:(\w+)@`, url)[0] }
+	host := func(url string) string { return submatches(t, `(@[^/]+)`, url)[0] }
 	r := testbed.Run(t, []string{"NATS_PASSWORD=n4ts", "CLICKHOUSE_PASSWORD=" + password(engines.ClickHouse), "POSTGRES_PASSWORD=" + password(engines.Postgres)}, config...)
 	succeed(t, r, "")
 	services := decodeJSON[struct {
@@ -197,7 +197,7 @@ func TestDeploySystemdUnit(t *testing.T) {
 	}
 	// That is an exposure of 2.0, out of 10.
 	succeed(t, testbed.Run(t, nil, analyze, "security", "--offline=true", "--threshold=20", path), "OK")
-	s := launch(t, strings.Fields(submatches(`(?m)^ExecStart=(.*)`, unit)[0]), strings.Fields(submatches(`(?m)^Environment=(.*)`, unit)[0]))
+	s := launch(t, strings.Fields(submatches(t, `(?m)^ExecStart=(.*)`, unit)[0]), strings.Fields(submatches(t, `(?m)^Environment=(.*)`, unit)[0]))
 	wantWorking(t, s, s)
 	s.Stop(t)
 }

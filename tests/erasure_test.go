@@ -40,7 +40,9 @@ func (d databases) traces(t *testing.T, word, column, condition string) (found [
 	testbed.Must(t, d.clickhouse.Select(t.Context(), &tables, `
 		SELECT table, max(name = ?) AS has FROM system.columns
 		WHERE database = currentDatabase() AND table NOT LIKE '%\_of\_%' GROUP BY table ORDER BY table`, column))
+	hasColumn := false
 	for _, table := range tables {
+		hasColumn = hasColumn || table.Has == 1
 		where := fmt.Sprintf("positionCaseInsensitive(toString(tuple(*)), '%s') > 0", word)
 		if table.Has == 1 && table.Name != "fences" { // which bars the bare numbers
 			where += " OR " + condition
@@ -55,6 +57,9 @@ func (d databases) traces(t *testing.T, word, column, condition string) (found [
 	rows, _ := d.postgres.Query(t.Context(), `SELECT tablename::text FROM pg_tables WHERE schemaname = 'public' ORDER BY 1`) // rows carries the error
 	names, err := pgx.CollectRows(rows, pgx.RowTo[string])
 	testbed.Must(t, err)
+	if len(tables) == 0 || len(names) == 0 || column != "" && !hasColumn {
+		t.Fatalf("there are %d tables in ClickHouse and %d in Postgres; want some in each, and one with the column %q", len(tables), len(names), column)
+	}
 	for _, name := range names {
 		var has bool
 		testbed.Must(t, d.postgres.QueryRow(t.Context(), `SELECT EXISTS (SELECT FROM `+name+` t WHERE t::text ILIKE $1)`, "%"+word+"%").Scan(&has))
@@ -65,15 +70,26 @@ func (d databases) traces(t *testing.T, word, column, condition string) (found [
 	return found
 }
 
-// filesWith lists the files under some folders that hold the word as it is.
-func filesWith(word string, folders ...string) (found []string) {
+// filesWith lists the files under some folders that hold the word as it is. It ends
+// the test if a folder has no file at all.
+func filesWith(t *testing.T, word string, folders ...string) (found []string) {
+	t.Helper()
 	for _, folder := range folders {
-		_ = filepath.WalkDir(folder, func(path string, _ fs.DirEntry, _ error) error { // files come and go meanwhile
-			if content, _ := os.ReadFile(path); bytes.Contains(content, []byte(word)) {
+		searched := 0
+		_ = filepath.WalkDir(folder, func(path string, _ fs.DirEntry, _ error) error {
+			content, err := os.ReadFile(path)
+			if err != nil {
+				return nil // a folder, or a file that has just been removed
+			}
+			searched++
+			if bytes.Contains(content, []byte(word)) {
 				found = append(found, path)
 			}
 			return nil
 		})
+		if searched == 0 {
+			t.Fatalf("there is no file under %s to search", folder)
+		}
 	}
 	return found
 }
@@ -116,8 +132,7 @@ func TestErasureDuringIngestLeavesNoTraceAndSparesTheRest(t *testing.T) {
 		}
 	}
 	formerID := memberID(t, org, former)
-	_, nums := d.ids(t, "members")
-	hers := fmt.Sprintf("user IN (%d, %d)", nums[id], nums[formerID])
+	hers := fmt.Sprintf("user IN (%d, %d)", d.numberOf(t, "members", id), d.numberOf(t, "members", formerID))
 	org.Admin.Post(t, "/api/users/"+id+"/merge", `{"userId": %q}`, formerID).Want(t, 200)
 	everywhere := []string{"calls", "daily", "events", "hour_sums", "readings", "rollups", "sessions", "slice_sums", "texts", "tool_sessions", "user_days",
 		"postgres accounts", "postgres aliases", "postgres audit_details", "postgres devices", "postgres keys", "postgres members"}
@@ -132,10 +147,10 @@ func TestErasureDuringIngestLeavesNoTraceAndSparesTheRest(t *testing.T) {
 	execClickHouse(t, engines.ClickHouse, "ALTER TABLE events ADD CONSTRAINT picky CHECK model != 'poison'")
 	innocent := ledger.Event{ID: "innocent", UserID: user(0), Timestamp: justNow, Duration: second}
 	org.Agent.Send(t, innocent, ledger.Event{ID: "zelda-poison", Type: ledger.AIRequest, UserID: email, Timestamp: justNow, Model: "poison"})
-	testbed.Eventually(t, func() string { return testbed.Unless(server.Metric(t, "sluice_dead_letters") == 1, "no dead letter") })
+	server.AwaitMetric(t, "sluice_dead_letters", func(n float64) bool { return n == 1 })
 	execClickHouse(t, engines.ClickHouse, "ALTER TABLE events DROP CONSTRAINT picky")
 	folders := []string{filepath.Join(server.Data, "clickhouse"), filepath.Join(server.Data, "nats"), filepath.Join(server.Data, "logs")}
-	if len(filesWith(word, folders[0])) == 0 || len(filesWith(word, folders[1])) == 0 {
+	if len(filesWith(t, word, folders[0])) == 0 || len(filesWith(t, word, folders[1])) == 0 {
 		t.Fatal("her name is not in the engines' files, so that their lacking it would prove nothing")
 	}
 
@@ -160,7 +175,7 @@ func TestErasureDuringIngestLeavesNoTraceAndSparesTheRest(t *testing.T) {
 	server.Start(t)
 	awaitJob(t, org.Admin, queued)
 	sending.Wait()
-	if found := slices.Concat(openDatabases(t, engines).traces(t, word, "user", hers), filesWith(word, folders[0], folders[2])); len(found) > 0 {
+	if found := slices.Concat(openDatabases(t, engines).traces(t, word, "user", hers), filesWith(t, word, folders[0], folders[2])); len(found) > 0 {
 		t.Errorf("on completion she is still in %q", found)
 	}
 	org.Admin.Get(t, export).Want(t, 404)
@@ -171,13 +186,13 @@ func TestErasureDuringIngestLeavesNoTraceAndSparesTheRest(t *testing.T) {
 	for _, r := range append(old, testbed.Batch(ledger.Event{ID: "by-id", UserID: id, Timestamp: nine})) {
 		org.Agent.Do(t, r)
 	}
-	testbed.Sluice(t, "deadletter", "replay", "--data", server.Data)
+	succeed(t, testbed.Sluice(t, "deadletter", "replay", "--data", server.Data), "Replayed")
 	l.record(innocent)
 	l.verify(t, server.Data)
 	server.Stop(t) // which writes the devices that it has seen
 	server.Start(t)
 	d = openDatabases(t, engines)
-	if found := slices.Concat(d.traces(t, word, "user", hers), filesWith(word, folders...)); len(found) > 0 || strings.Contains(server.Output(), word) {
+	if found := slices.Concat(d.traces(t, word, "user", hers), filesWith(t, word, folders...)); len(found) > 0 || strings.Contains(server.Output(), word) {
 		t.Errorf("after the replay she is in %q, or in the log", found)
 	}
 	if got := d.traces(t, id, "", ""); slices.ContainsFunc(got, func(table string) bool { return !strings.HasPrefix(table, "postgres audit_log") }) {
@@ -207,6 +222,7 @@ func TestErasureSparesOtherMembershipsAndTheLastAdmin(t *testing.T) {
 	acceptWith(t, other.Admin, invitation, testbed.Password).Want(t, 200)
 	sendSeconds(t, org.Agent, both.email, 5).Want(t, 202)
 	sendSeconds(t, other.Agent, both.email, 7).Want(t, 202)
+	awaitSeconds(t, org.Admin, "/api/admindashboard", 5)
 
 	org.Admin.Post(t, "/api/users/"+org.UserID+"/erase", "").Want(t, 409, "last_admin")
 	awaitJob(t, org.Admin, org.Admin.Post(t, both.path+"/erase", ""))
@@ -233,15 +249,20 @@ func TestDeletingAProjectOrAnOrganizationTakesAllBeneathIt(t *testing.T) {
 	}
 	one := ledger.Figures{TotalSessions: 1, Active: 60 * second, AIRequests: 1, InputTokens: 16, Events: 3, ActiveUsers: 1, AIUsers: 1}
 	org.SettleDay(t, day, ledger.Figures{TotalSessions: 2, Active: 120 * second, AIRequests: 2, InputTokens: 32, Events: 6, ActiveUsers: 1, AIUsers: 1})
-	_, projects := d.ids(t, "projects")
-	_, orgs := d.ids(t, "organizations")
+	ofProject := fmt.Sprint("project = ", d.numberOf(t, "projects", project))
+	ofOrg := fmt.Sprint("org = ", d.numberOf(t, "organizations", org.ID))
+	for _, word := range []string{"gerudo", "hyrule", org.Email} {
+		if len(d.traces(t, word, "", "")) == 0 {
+			t.Fatalf("%s is in no table, so that its absence would prove nothing", word)
+		}
+	}
 
 	usual := testbed.Decode[struct{ Items []struct{ ID string } }](t, org.Admin.Get(t, "/api/projects")).Items[0].ID
 	org.Admin.Call(t, "DELETE", "/api/projects/"+usual, "").Want(t, 409, "default_project")
 	queued := org.Admin.Call(t, "DELETE", "/api/projects/"+project, "")
 	key.Do(t, testbed.Batch(activity(0))).Want(t, 401)
 	awaitJob(t, org.Admin, queued)
-	if found := d.traces(t, "gerudo", "project", fmt.Sprintf("project = %d", projects[project])); len(found) > 0 {
+	if found := d.traces(t, "gerudo", "project", ofProject); len(found) > 0 {
 		t.Errorf("the project is still in %q", found)
 	}
 	org.SettleDay(t, day, one)
@@ -250,7 +271,7 @@ func TestDeletingAProjectOrAnOrganizationTakesAllBeneathIt(t *testing.T) {
 	org.Agent.Do(t, testbed.Batch(activity(0))).Want(t, 403)
 	awaitJob(t, org.Admin, queued)
 	for _, word := range []string{"hyrule", org.Email} {
-		if found := d.traces(t, word, "org", fmt.Sprintf("org = %d", orgs[org.ID])); len(found) > 0 {
+		if found := d.traces(t, word, "org", ofOrg); len(found) > 0 {
 			t.Errorf("%s is still in %q", word, found)
 		}
 	}
@@ -295,11 +316,13 @@ func TestDeletedEventsCanBeLoadedAgain(t *testing.T) {
 	testbed.Eventually(t, func() string {
 		return testbed.Unless(org.Admin.Get(t, "/api/devices/laptop").Status == 200, "no device")
 	})
+	textsWithTitle := fmt.Sprintf("SELECT count() FROM texts WHERE position(words, 'mistaken %s') > 0", org.ID[:8])
+	testbed.Eventually(t, func() string { return testbed.Unless(server.SQL(t, textsWithTitle) != "0", "no text holds the title") })
 	first := remove(fmt.Sprintf(`"userId": %q`, memberID(t, org, user(0))))
 	awaitJob(t, org.Admin, remove(`"deviceId": "laptop"`))
 	awaitJob(t, org.Admin, first)
 	settle(func(e ledger.Event) bool { return outside(e) || e.UserID != user(0) && e.DeviceID != "laptop" })
-	if got := server.SQL(t, fmt.Sprintf("SELECT count() FROM texts WHERE position(words, 'mistaken %s') > 0", org.ID[:8])); got != "0" {
+	if got := server.SQL(t, textsWithTitle); got != "0" {
 		t.Errorf("%s texts still hold the deleted title", got)
 	}
 

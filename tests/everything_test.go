@@ -19,6 +19,9 @@ func exportEverything(t *testing.T, c testbed.Client, format, more string) map[s
 	body := c.Get(t, awaitExport(t, c, "/api/exports/"+id, "completed").FileURL).Want(t, 200).Body
 	archive, err := zip.NewReader(bytes.NewReader(body), int64(len(body)))
 	testbed.Must(t, err)
+	if len(archive.File) == 0 {
+		t.Fatal("the export holds no file")
+	}
 	files := map[string]string{}
 	for _, f := range archive.File {
 		content, err := fs.ReadFile(archive, f.Name)

@@ -34,10 +34,7 @@ func TestNoisyTenantsLeaveRoomInTheStream(t *testing.T) {
 	server := testbed.Serve(t, append(flags, "--role", "ingest,query")...)
 	noisy, quiet := server.Register(t, "UTC"), server.Register(t, "UTC")
 	flood(t, noisy.Agent)
-	testbed.Eventually(t, func() string {
-		used := server.Metric(t, "sluice_stream_bytes") / (2 << 20)
-		return testbed.Unless(used > 0.88, "a lone tenant got %.2f of the stream", used)
-	})
+	server.AwaitMetric(t, "sluice_stream_bytes", func(used float64) bool { return used > 0.88*(2<<20) })
 	for range 3 {
 		flood(t, server.Register(t, "UTC").Agent)
 	}
@@ -46,11 +43,10 @@ func TestNoisyTenantsLeaveRoomInTheStream(t *testing.T) {
 		noisy.Agent.Do(t, testbed.Batch(activity(i))).Want(t, 503)
 	}
 
+	server.AwaitMetric(t, "sluice_stream_messages", func(n float64) bool { return n > 0 })
 	// Once its events are processed, the noisy one is as quiet as any.
 	processor := testbed.Serve(t, append(flags, "--role", "processor")...)
-	testbed.Eventually(t, func() string {
-		return testbed.Unless(server.Metric(t, "sluice_stream_messages") == 0, "the stream is not empty")
-	})
+	server.AwaitMetric(t, "sluice_stream_messages", func(n float64) bool { return n == 0 })
 	processor.Stop(t)
 	testbed.Eventually(t, func() string {
 		return testbed.Unless(noisy.Agent.Do(t, testbed.Batch(activity(0))).Status == 202, "the empty stream refuses")
@@ -70,12 +66,12 @@ func TestNoisyTenantLeavesRoomInMemory(t *testing.T) {
 	for range 600 {
 		_, _ = io.WriteString(open(t, noisy.Agent, fmt.Sprint("Content-Length: ", len(body)+1)), body) // a refused request may be cut off
 	}
-	testbed.Eventually(t, func() string {
-		refused := server.Metric(t, `sluice_ingest_refused_requests_total{code="server_busy"`)
-		return testbed.Unless(refused > 100 && refused < 150, "%v of 600 were refused; 470 fill nine tenths of the budget", refused)
-	})
+	server.AwaitMetric(t, refusedAsBusy, func(refused float64) bool { return refused > 100 })
 	large := good + strings.Repeat(" ", 1<<20)
 	noisy.Agent.Post(t, batch, large).Want(t, 503, "server_busy")
 	quiet.Agent.Post(t, batch, large).Want(t, 202)
 	quiet.Admin.Call(t, "PATCH", "/api/organization", `{"name": "Still here"}`).Want(t, 200)
+	if refused := server.Metric(t, refusedAsBusy); refused >= 150 {
+		t.Errorf("%v of 600 were refused; 470 fill nine tenths of the budget", refused)
+	}
 }

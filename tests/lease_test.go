@@ -3,7 +3,6 @@ package tests
 import (
 	"testing"
 
-	"sluice/internal/testbed"
 	"sluice/internal/testbed/ledger"
 )
 
@@ -13,9 +12,7 @@ func TestAnAggregatorCutOffFromPostgresStopsAndSaysSo(t *testing.T) {
 	org := p.Register(t, "UTC")
 	awaitLeading := func(want float64) {
 		t.Helper()
-		testbed.Eventually(t, func() string {
-			return testbed.Unless(p.Metric(t, "sluice_aggregator_leading") == want, "sluice_aggregator_leading is not %v", want)
-		})
+		p.AwaitMetric(t, "sluice_aggregator_leading", func(got float64) bool { return got == want })
 	}
 	awaitLeading(1)
 	p.postgres.Cut()

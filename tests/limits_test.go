@@ -17,6 +17,8 @@ import (
 	"sluice/internal/testbed/ledger"
 )
 
+const refusedAsBusy = `sluice_ingest_refused_requests_total{code="server_busy"}`
+
 // open sends the head of a batch request, and leaves the body to the caller.
 func open(t *testing.T, c testbed.Client, header string) net.Conn {
 	t.Helper()
@@ -86,7 +88,11 @@ func TestInputPastALimitIsRefused(t *testing.T) {
 	answer(t, open(t, org.Agent, "X-Big: "+strings.Repeat("x", 16<<10))).Want(t, http.StatusRequestHeaderFieldsTooLarge)
 	answer(t, slowStart).Want(t, http.StatusRequestTimeout, "slowly")
 	answer(t, slowRest).Want(t, http.StatusRequestTimeout, "slowly")
-	org.SettleDay(t, day, ledger.Figures{Events: 1, Active: 30 * second, ActiveUsers: 1})
+	// Once this last event shows, so would the one whose request broke off.
+	last := activity(2)
+	last.Duration = second
+	org.Agent.Send(t, last)
+	org.SettleDay(t, day, ledger.Figures{Events: 2, Active: 31 * second, ActiveUsers: 1})
 }
 
 func TestLargeRequestsInFlightAreCappedAndSmallOnesPass(t *testing.T) {
@@ -102,8 +108,7 @@ func TestLargeRequestsInFlightAreCappedAndSmallOnesPass(t *testing.T) {
 		_, _ = io.WriteString(conn, body) // a refused request may be cut off
 		conns = append(conns, conn)
 	}
-	const busy = `sluice_ingest_refused_requests_total{code="server_busy"`
-	testbed.Eventually(t, func() string { return testbed.Unless(server.Metric(t, busy) >= 20, "180 MiB are in flight") })
+	server.AwaitMetric(t, refusedAsBusy, func(refused float64) bool { return refused >= 20 })
 	org.Agent.Post(t, batch, good).Want(t, http.StatusAccepted)
 	if r := answer(t, conns[len(conns)-1]).Want(t, http.StatusServiceUnavailable); r.Header.Get("Retry-After") == "" {
 		t.Error("no Retry-After")

@@ -21,12 +21,17 @@ func TestOpenAPIFileIsServedToAnyone(t *testing.T) {
 func TestOpenAPIExamplesOfEventsAreAccepted(t *testing.T) {
 	t.Parallel()
 	o := testbed.Shared(t).Register(t, "UTC")
+	sent := 0
 	for path, item := range testbed.OpenAPI().Paths.Map() {
 		if strings.HasPrefix(path, "/api/agent/") {
 			body, err := json.Marshal(item.Post.RequestBody.Value.Content.Get("application/json").Example)
 			testbed.Must(t, err)
 			o.Agent.Post(t, path, "%s", strings.ReplaceAll(string(body), "2026-03-02", day)).Want(t, 202, `"accepted":1,`, `"warnings":[]`)
+			sent++
 		}
+	}
+	if sent == 0 {
+		t.Error("openapi.yaml has no route that takes events")
 	}
 }
 

@@ -85,6 +85,7 @@ func TestSameEventInTwoProjectsIsTwoEvents(t *testing.T) {
 		org.Agent.Send(t, activity(0))
 		lab.Send(t, activity(0))
 	}
+	awaitPassAt(t, org) // so that the copies have had their chance to count
 	org.SettleDay(t, day, ledger.Figures{Events: 2, Active: 60 * second, ActiveUsers: 1})
 	awaitSeconds(t, org.Admin, "/api/admindashboard?projectId="+project, 30)
 	awaitSeconds(t, reader, "/api/admindashboard", 30)

@@ -64,6 +64,7 @@ func TestALeadUsesEveryPageOfTheSampleOrganization(t *testing.T) {
 		t.Errorf("got the tips of %q under the mouse, want that of %s", got, daysAgo(20))
 	}
 	b.Click("#range summary")
+	b.Await("#range[open]")
 	b.Screenshot("overview-menu")
 	b.Press(kb.Escape)
 	if b.Has("#range[open]") {

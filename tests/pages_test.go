@@ -168,6 +168,7 @@ func TestNoRoleIsOfferedALinkThatItMayNotFollow(t *testing.T) {
 	awaitPage(t, org.Admin, "/", "5 of 5 people")
 	awaitPage(t, org.Admin, "/devices", "All (5)")
 
+	outsiderShown := false
 	for role, c := range visitors {
 		seen, queue := map[string]bool{}, []string{"/"}
 		for len(queue) > 0 {
@@ -177,7 +178,9 @@ func TestNoRoleIsOfferedALinkThatItMayNotFollow(t *testing.T) {
 			if page.Status != 200 {
 				t.Errorf("a link leads the %s to %s: %d %s", role, path, page.Status, pageText(page))
 			}
-			if role != "Admin" && role != "Helpdesk" && strings.Contains(string(page.Body), "outsider") {
+			namesOutsider := strings.Contains(string(page.Body), "outsider")
+			outsiderShown = outsiderShown || namesOutsider
+			if namesOutsider && role != "Admin" && role != "Helpdesk" {
 				t.Errorf("%s names a stranger to the %s", path, role)
 			}
 			for _, link := range pageLink.FindAllStringSubmatch(string(page.Body), -1) {
@@ -195,6 +198,9 @@ func TestNoRoleIsOfferedALinkThatItMayNotFollow(t *testing.T) {
 		if len(seen) < len(sectionNames) {
 			t.Errorf("the %s reached only %v", role, seen)
 		}
+	}
+	if !outsiderShown {
+		t.Error("no page names the outsider even to the Admin, so a leak would not be seen")
 	}
 	awaitPage(t, visitors["Viewer"], "/", "5 of 5 people", "My activity")
 	awaitPage(t, visitors["Manager"], "/", "4 of 4 people", "4 online now")

@@ -40,11 +40,15 @@ func TestTabsThatRenewThroughTwoProcessesStaySignedIn(t *testing.T) {
 			testbed.Must(t, errs[i])
 			r.Want(t, 200, org.Email)
 		}
+		previous := cookie
 		// Either reply may be the last to reach the browser.
 		for _, c := range (&http.Response{Header: replies[round%2].Header}).Cookies() {
 			if c.Name == "sluice_refresh" {
 				cookie = c.Name + "=" + c.Value
 			}
+		}
+		if cookie == previous {
+			t.Fatalf("round %d did not renew the cookie", round)
 		}
 	}
 	wantListed(t, org.Admin, "/api/audit?action=auth.refresh_reuse")

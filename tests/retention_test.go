@@ -3,19 +3,24 @@ package tests
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"sluice/internal/admin"
 	"sluice/internal/testbed"
 	"sluice/internal/testbed/ledger"
 )
 
+// awaitJobsEnd waits until a path lists some jobs, and all of them have finished.
 func awaitJobsEnd(t *testing.T, c testbed.Client, path string) {
 	t.Helper()
+	unfinished := func(j admin.Job) bool { return j.FinishedAt == nil }
 	testbed.InTurn(t, func() string {
-		body := string(c.Get(t, path).Want(t, 200).Body)
-		return testbed.Unless(!strings.Contains(body, `"finishedAt":null`), "the jobs are %s", body)
+		r := c.Get(t, path).Want(t, 200)
+		jobs := testbed.Decode[struct{ Items []admin.Job }](t, r).Items
+		return testbed.Unless(len(jobs) > 0 && !slices.ContainsFunc(jobs, unfinished), "the jobs are %s", r.Body)
 	})
 }
 
@@ -23,7 +28,7 @@ func TestSummariesOutliveTheirEventsWhateverComesLater(t *testing.T) {
 	t.Parallel()
 	server := testbed.Shared(t)
 	org, d := server.Register(t, "Asia/Kolkata"), openDatabases(t, server.Embedded(t))
-	_, orgs := d.ids(t, "organizations")
+	num := d.numberOf(t, "organizations", org.ID)
 	g, model := newGenerator(42, org.Zone, 10), ledger.New(knownAI)
 	from, to := g.span()
 	// nine is 40 days ago, so this ends in the middle of the events.
@@ -47,6 +52,15 @@ func TestSummariesOutliveTheirEventsWhateverComesLater(t *testing.T) {
 	readingDay := from.AddDate(0, 0, -4).In(org.Zone).Format(time.DateOnly)
 	readings := ledger.Figures{InputTokens: 9, ActiveUsers: 1, AIUsers: 1}
 	org.SettleDay(t, readingDay, readings)
+	expiringRows := []string{
+		fmt.Sprintf("events WHERE org = %d AND slice < %d", num, horizon.Unix()),
+		fmt.Sprintf("slice_sums WHERE org = %d AND slice < %d - 3600", num, horizon.Unix()),
+		fmt.Sprintf("readings WHERE org = %d", num),
+		fmt.Sprintf("texts WHERE org = %d AND position(words, 'ancient') > 0", num),
+	}
+	for _, rows := range expiringRows {
+		d.awaitRows(t, rows)
+	}
 
 	org.Admin.Call(t, "PATCH", "/api/organization", `{"retentionDays": 400}`).Want(t, 200) // nothing would go
 	org.Admin.Call(t, "PATCH", "/api/organization", `{"retentionDays": %d, "name": "Renamed"}`, keptDays).
@@ -54,11 +68,8 @@ func TestSummariesOutliveTheirEventsWhateverComesLater(t *testing.T) {
 	org.Admin.Get(t, "/api/organization").Want(t, 200, `"retentionDays":400`, `"name":"Org of`)
 	org.Admin.Call(t, "PATCH", "/api/organization", `{"retentionDays": %d, "confirm": true}`, keptDays).Want(t, 200)
 	awaitJobsEnd(t, org.Admin, "/api/jobs")
-	for _, rows := range []string{
-		fmt.Sprintf("events WHERE slice < %d", horizon.Unix()), fmt.Sprintf("slice_sums WHERE slice < %d - 3600", horizon.Unix()),
-		"readings WHERE 1", "texts WHERE position(words, 'ancient') > 0",
-	} {
-		if n := d.count(t, fmt.Sprintf("%s AND org = %d", rows, orgs[org.ID])); n > 0 {
+	for _, rows := range expiringRows {
+		if n := d.count(t, rows); n > 0 {
 			t.Errorf("%d rows of %s remain", n, rows)
 		}
 	}
@@ -78,7 +89,7 @@ func TestSummariesOutliveTheirEventsWhateverComesLater(t *testing.T) {
 		t.Helper()
 		testbed.Eventually(t, func() string {
 			var waiting bool
-			testbed.Must(t, d.postgres.QueryRow(t.Context(), "SELECT EXISTS (SELECT FROM rebuilds WHERE org = $1)", orgs[org.ID]).Scan(&waiting))
+			testbed.Must(t, d.postgres.QueryRow(t.Context(), "SELECT EXISTS (SELECT FROM rebuilds WHERE org = $1)", num).Scan(&waiting))
 			return testbed.Unless(!waiting, "history is being rebuilt")
 		})
 		awaitPassAt(t, org)

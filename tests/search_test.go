@@ -113,7 +113,11 @@ func TestSearchJudgesTheCopyThatWins(t *testing.T) {
 		longer = append(longer, e)
 	}
 	org.Agent.Send(t, events...)
-	awaitFound(t, org.Admin, searchPath+"&q=final", "")
+	testbed.Eventually(t, func() string {
+		found := allPages[ledger.Event](t, org.Admin, searchPath+"&q=draft")
+		return testbed.Unless(len(found) == 31, "got %d drafts, want 31", len(found))
+	})
+	wantFound(t, org.Admin, searchPath+"&q=final", "")
 	org.Agent.Send(t, longer...)
 	testbed.Eventually(t, func() string {
 		found := allPages[ledger.Event](t, org.Admin, searchPath+"&q=final&limit=7")

@@ -173,7 +173,7 @@ func operate(t *testing.T, c clerk, s *testbed.Server) {
 
 	testbed.Eventually(t, func() string {
 		c.Open("/operator/report")
-		return testbed.Unless(strings.Contains(c.Text(".listing"), "10 min"), "the report lacks the event")
+		return testbed.Unless(c.Has(".listing") && strings.Contains(c.Text(".listing"), "10 min"), "the report lacks the event")
 	})
 	c.inspect("report", "All together", "Acme", markup)
 	c.send(".fields", 400, "from", "2030-01-02", "to", "2030-01-01")

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -23,7 +24,7 @@ func TestOldEventsMoveThroughTheTiersAndReadTheSame(t *testing.T) {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
 			folder, s3 := filepath.Join(t.TempDir(), "cold & <old>"), testbed.StartS3(t)
-			flags, stored := []string{"--cold-storage", folder}, func() int { return len(filesWith("", folder)) - 1 }
+			flags, stored := []string{"--cold-storage", folder}, func() int { return len(filesWith(t, "", folder)) }
 			if kind == "s3" {
 				flags, stored = append([]string{"--cold-storage", "s3://bucket/cold"}, s3.Flags...), func() int { return len(s3.Keys(t)) }
 			}
@@ -80,7 +81,8 @@ func TestOldEventsMoveThroughTheTiersAndReadTheSame(t *testing.T) {
 
 			server.Stop(t)
 			wantOneLine(t, testbed.Sluice(t, append(usual[1:], "--cold-storage", t.TempDir())...), "keeps its old events in")
-			if strings.Contains(server.Output(), "<secret>") {
+			// The key may be escaped on its way, for XML, a URL or JSON.
+			if regexp.MustCompile(`(<|&lt;|%3C|u003c)secret`).MatchString(server.Output()) {
 				t.Error("the log holds the secret key")
 			}
 		})

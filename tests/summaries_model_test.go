@@ -44,6 +44,9 @@ func readDailyParts(t *testing.T, db clickhouse.Conn) (parts []dailyPart) {
 		parts = append(parts, p)
 	}
 	testbed.Must(t, rows.Err())
+	if len(parts) == 0 {
+		t.Fatal("daily is empty, so there is nothing to compare the routes with")
+	}
 	return parts
 }
 

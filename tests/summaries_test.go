@@ -39,18 +39,31 @@ func openDatabases(t testing.TB, e *testbed.Engines) (d databases) {
 	return d
 }
 
-// ids maps the numbers in a table of Postgres to the ids of the API, and back.
-func (d databases) ids(t testing.TB, table string) (ids map[uint32]string, nums map[string]uint32) {
-	ids, nums = map[uint32]string{}, map[string]uint32{}
+// ids maps the numbers in a table of Postgres to the ids of the API.
+func (d databases) ids(t testing.TB, table string) map[uint32]string {
+	ids := map[uint32]string{}
 	var num uint32
 	var id string
 	rows, _ := d.postgres.Query(t.Context(), "SELECT num, id FROM "+table) // rows carries the error
 	_, err := pgx.ForEachRow(rows, []any{&num, &id}, func() error {
-		ids[num], nums[id] = id, num
+		ids[num] = id
 		return nil
 	})
 	testbed.Must(t, err)
-	return ids, nums
+	return ids
+}
+
+// numberOf returns the number of the row of a table of Postgres that has an id of the API.
+func (d databases) numberOf(t testing.TB, table, id string) (num uint32) {
+	t.Helper()
+	testbed.Must(t, d.postgres.QueryRow(t.Context(), "SELECT num FROM "+table+" WHERE id = $1", id).Scan(&num))
+	return num
+}
+
+// awaitRows waits until ClickHouse has some rows, so that their later absence means something.
+func (d databases) awaitRows(t testing.TB, from string) {
+	t.Helper()
+	testbed.Eventually(t, func() string { return testbed.Unless(d.count(t, from) > 0, "there are no rows of %s", from) })
 }
 
 func (d databases) count(t testing.TB, from string) (n uint64) {
@@ -108,13 +121,15 @@ func (w *summaryWorld) settle(t *testing.T) {
 // check compares every route with daily, for everyone over a long period and under one filter.
 func (w *summaryWorld) check(t *testing.T, stage string) {
 	t.Helper()
-	members, memberNums := w.ids(t, "members")
-	orgs, orgNums := w.ids(t, "organizations")
-	_, projectNums := w.ids(t, "projects")
-	one, two := memberNums[w.teammates[0]], memberNums[w.teammates[1]]
+	members := w.ids(t, "members")
+	orgs := w.ids(t, "organizations")
+	org := w.numberOf(t, "organizations", w.org.ID)
+	project := w.numberOf(t, "projects", w.project)
+	one := w.numberOf(t, "members", w.teammates[0])
+	two := w.numberOf(t, "members", w.teammates[1])
 	filters := map[string]func(dailyPart) bool{
 		"":                          func(dailyPart) bool { return true },
-		"&projectId=" + w.project:   func(p dailyPart) bool { return p.project == projectNums[w.project] },
+		"&projectId=" + w.project:   func(p dailyPart) bool { return p.project == project },
 		"&userId=" + w.teammates[0]: func(p dailyPart) bool { return p.user == one },
 		"&teamId=" + w.team:         func(p dailyPart) bool { return p.user == one || p.user == two },
 	}
@@ -132,7 +147,7 @@ func (w *summaryWorld) check(t *testing.T, stage string) {
 				if report && filter != "" {
 					continue
 				}
-				keep := func(p dailyPart) bool { return report || p.org == orgNums[w.org.ID] && filters[filter](p) }
+				keep := func(p dailyPart) bool { return report || p.org == org && filters[filter](p) }
 				diff := r.differs(t, w.org.Admin, filter+periodParameters(from, to),
 					partsBetween(parts, from, to, keep), partsBetween(parts, from.AddDate(0, 0, -days), from.AddDate(0, 0, -1), keep))
 				if diff != "" {
@@ -215,7 +230,7 @@ func TestReadsGoToTheReadURL(t *testing.T) {
 	replica.Cut()
 	org.Agent.Send(t, activity(0))
 	d := openDatabases(t, engines)
-	testbed.Eventually(t, func() string { return testbed.Unless(d.count(t, "daily") > 0, "the event is not summed") })
+	d.awaitRows(t, "daily")
 	for _, r := range summaryRoutes(nil, nil, "Claude") {
 		org.Admin.Do(t, uncached(strings.TrimSuffix(r.path, "?"))).Want(t, http.StatusServiceUnavailable)
 	}

@@ -35,9 +35,14 @@ func tool(t *testing.T, name string) string {
 	return path
 }
 
-func submatches(pattern, text string) (groups []string) {
+// submatches returns the first group of each match, and ends the test without any.
+func submatches(t *testing.T, pattern, text string) (groups []string) {
+	t.Helper()
 	for _, m := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
 		groups = append(groups, m[1])
+	}
+	if len(groups) == 0 {
+		t.Fatalf("nothing matches %s in %.300s", pattern, text)
 	}
 	return groups
 }
@@ -47,11 +52,11 @@ func TestEveryAlertIsTestedAndHasARunbookEntry(t *testing.T) {
 	_, rules := projectFile(t, "deploy/prometheus/alerts.yaml")
 	path, cases := projectFile(t, "deploy/prometheus/alerts_test.yaml")
 	_, runbook := projectFile(t, "docs/runbook.md")
-	alerts := submatches(`- alert: (\w+)`, rules)
-	if tested := submatches(`(?m)^ +alertname: (\w+)$`, cases); len(alerts) == 0 || !slices.Equal(tested, alerts) {
+	alerts := submatches(t, `- alert: (\w+)`, rules)
+	if tested := submatches(t, `(?m)^ +alertname: (\w+)$`, cases); !slices.Equal(tested, alerts) {
 		t.Errorf("got tests of %q, want %q", tested, alerts)
 	}
-	if entries := submatches(`(?m)^## (Sluice\w+)$`, runbook); !slices.Equal(entries, alerts) {
+	if entries := submatches(t, `(?m)^## (Sluice\w+)$`, runbook); !slices.Equal(entries, alerts) {
 		t.Errorf("got entries for %q, want %q", entries, alerts)
 	}
 	succeed(t, testbed.Run(t, nil, tool(t, "promtool"), "test", "rules", path), "SUCCESS")
@@ -82,7 +87,7 @@ func TestEveryPanelAndAlertFindsItsSeriesInPrometheus(t *testing.T) {
 		t.Fatalf("got %d queries of the dashboard", len(queries))
 	}
 	org := server.Register(t, "UTC")
-	for _, query := range append(queries, submatches(`(sluice_\w+)`, rules)...) {
+	for _, query := range append(queries, submatches(t, `(sluice_\w+)`, rules)...) {
 		testbed.Eventually(t, func() string {
 			org.Agent.Do(t, testbed.Batch(activity(0), ledger.Event{Timestamp: nine})).Want(t, 202) // the second names nobody
 			server.Post(t, batch, "[]").Want(t, 401)
@@ -107,7 +112,7 @@ func TestEveryPanelAndAlertFindsItsSeriesInPrometheus(t *testing.T) {
 	metrics, err := get("http://" + private + "/metrics")
 	testbed.Must(t, err)
 	bounded := []string{"code", "engine", "kind", "le", "quantile", "role", "signal", "status", "version"}
-	for _, label := range submatches(`[{,](\w+)="`, string(metrics)) {
+	for _, label := range submatches(t, `[{,](\w+)="`, string(metrics)) {
 		if !slices.Contains(bounded, label) {
 			t.Fatalf("the label %s is not known to be bounded", label)
 		}

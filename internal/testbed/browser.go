@@ -183,14 +183,30 @@ func (b *Browser) Has(selector string) bool {
 	return b.Eval("!!"+string(element(selector))) == "true"
 }
 
-// Text is what the first match shows, or "" without one.
+// Text is what the first match shows. Without a match, it ends the test.
 func (b *Browser) Text(selector string) string {
 	b.t.Helper()
-	return b.Eval(textOf(selector))
+	got := act(b, "read "+selector, chromedp.Evaluate[shownText](textOf(selector)))
+	if !got.Found {
+		b.t.Fatalf("nothing matches %s at %s", selector, got.Path)
+	}
+	return got.Text
 }
 
+// shownText is what an element shows, and on which page.
+type shownText struct {
+	Path  string `json:"path"`
+	Found bool   `json:"found"`
+	Text  string `json:"text"`
+}
+
+// textOf is JavaScript for the shownText of a selector's first match.
 func textOf(selector string) string {
-	return fmt.Sprintf(`(e => e?.innerText ?? e?.textContent ?? "")(%s)`, element(selector))
+	return fmt.Sprintf(`(e => ({
+		path: location.pathname + location.search,
+		found: !!e,
+		text: e?.innerText ?? e?.textContent ?? "",
+	}))(%s)`, element(selector))
 }
 
 // Await waits until the first match shows each of the texts. The page may be
@@ -200,14 +216,16 @@ func (b *Browser) Await(selector string, texts ...string) {
 	Eventually(b.t, func() string {
 		ctx, cancel := context.WithTimeout(b.ctx, Patience/2)
 		defer cancel()
-		page, err := chromedp.Run(ctx, chromedp.Evaluate[[]string]("[location.pathname + location.search, "+textOf(selector)+"]"))
+		got, err := chromedp.Run(ctx, chromedp.Evaluate[shownText](textOf(selector)))
 		if err != nil {
 			return fmt.Sprintf("read %s: %v", selector, err)
 		}
-		path, got := page[0], page[1]
+		if !got.Found {
+			return fmt.Sprintf("nothing matches %s at %s", selector, got.Path)
+		}
 		for _, text := range texts {
-			if !strings.Contains(got, text) {
-				return fmt.Sprintf("%s at %s lacks %q:\n%.1500s", selector, path, text, got)
+			if !strings.Contains(got.Text, text) {
+				return fmt.Sprintf("%s at %s lacks %q:\n%.1500s", selector, got.Path, text, got.Text)
 			}
 		}
 		return ""

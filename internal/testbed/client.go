@@ -137,10 +137,11 @@ func Decode[T any](t testing.TB, r Reply) (v T) {
 	return v
 }
 
-// Field returns a string at the top of a reply's JSON.
-func (r Reply) Field(t testing.TB, name string) (value string) {
+// Field returns a string at the top of a reply's JSON, and ends the test without one.
+func (r Reply) Field(t testing.TB, name string) string {
 	t.Helper()
-	if err := json.Unmarshal(Decode[map[string]json.RawMessage](t, r)[name], &value); err != nil {
+	value, ok := Decode[map[string]any](t, r)[name].(string)
+	if !ok {
 		t.Fatalf("no string %s in %.300s", name, r.Body)
 	}
 	return value
