@@ -1,4 +1,3 @@
-// Package tests drives the built sluice binary from outside, on the real engines.
 package tests
 
 import (

@@ -170,10 +170,7 @@ func TestOTLPRepliesAsItsSpecificationSays(t *testing.T) {
 	}
 
 	mixed := claudeLogs("ada 5", "ada -1", "ada many", "gone 7")
-	testbed.Eventually(t, func() string {
-		body := post(org.Agent, "application/json", mixed).Want(t, 200, "input_tokens -1 is not between 0 and the limit").Body
-		return testbed.Unless(strings.Contains(string(body), `"rejectedLogRecords":"3"`), "got %s", body)
-	})
+	post(org.Agent, "application/json", mixed).Want(t, 200, "input_tokens -1 is not between 0 and the limit", `"rejectedLogRecords":"3"`)
 	if got, s := overGRPC(org.Agent.Bearer, mixed); s.Code() != codes.OK || got.PartialSuccess().RejectedLogRecords() != 3 || got.PartialSuccess().ErrorMessage() == "" {
 		t.Errorf("got %v, want a partial success", s)
 	}
@@ -196,10 +193,9 @@ func TestOTLPRepliesAsItsSpecificationSays(t *testing.T) {
 	}
 
 	subscribe(t, server.Operator(t), org, `"maxMonthlyEvents": 0`)
-	testbed.Eventually(t, func() string {
-		r := post(org.Agent, "application/json", mixed)
-		return testbed.Unless(r.Status == 429 && r.Header.Get("Retry-After") != "", "got %d %s", r.Status, r.Body)
-	})
+	if r := post(org.Agent, "application/json", mixed).Want(t, 429); r.Header.Get("Retry-After") == "" {
+		t.Error("no Retry-After")
+	}
 	_, s := overGRPC(org.Agent.Bearer, mixed)
 	if s.Code() != codes.ResourceExhausted || len(s.Details()) != 1 || s.Details()[0].(*errdetails.RetryInfo).RetryDelay.Seconds < 1 {
 		t.Errorf("got %v with %v, want RetryInfo", s, s.Details())

@@ -1,13 +1,16 @@
 package tests
 
 import (
+	"context"
 	"crypto/rand"
 	"fmt"
 	"slices"
 	"strconv"
+	"sync"
 	"testing"
 	"time"
 
+	"sluice/internal/lib/pace"
 	"sluice/internal/testbed"
 	"sluice/internal/testbed/ledger"
 )
@@ -132,12 +135,27 @@ func TestSubscriptionBeginsAndEndsWithoutAWrite(t *testing.T) {
 	subscribe(t, operator, org, `"maxMonthlyEvents": 0`)
 	send := func() testbed.Reply { return org.Agent.Do(t, testbed.Batch(activity(0))) }
 	send().Want(t, 429)
-	start := time.Now().Add(2 * time.Second)
-	operator.Admin.Call(t, "PATCH", standingPath(org), `{"planStartsAt": %q, "planEndsAt": %q}`,
-		start.Format(time.RFC3339Nano), start.Add(3*time.Second).Format(time.RFC3339Nano)).Want(t, 200, `"effectivePlanName":"Unlimited"`)
+	operator.Admin.Call(t, "PATCH", standingPath(org), `{"planStartsAt": "2100-01-01"}`).Want(t, 200, `"effectivePlanName":"Unlimited"`)
 	send().Want(t, 202)
-	withinFiveSeconds(t, 429, send)
-	withinFiveSeconds(t, 202, send)
+
+	// wantChangeAt sets a field to a moment soon. Only a reply that came before the moment
+	// is held to the first status, so a slow machine cannot fail the test.
+	wantChangeAt := func(field string, before, after int) {
+		t.Helper()
+		moment := time.Now().Add(2 * time.Second)
+		operator.Admin.Call(t, "PATCH", standingPath(org), `{%q: %q}`, field, moment.Format(time.RFC3339Nano)).Want(t, 200)
+		testbed.Eventually(t, func() string {
+			r := send()
+			if time.Now().After(moment) {
+				return ""
+			}
+			r.Want(t, before)
+			return "the moment has not come"
+		})
+		withinFiveSeconds(t, after, send)
+	}
+	wantChangeAt("planStartsAt", 202, 429)
+	wantChangeAt("planEndsAt", 429, 202)
 	org.Admin.Get(t, usagePath).Want(t, 200, `"planName":"Unlimited"`)
 	operator.Admin.Call(t, "PATCH", standingPath(org), `{"planEndsAt": null}`).Want(t, 200)
 	send().Want(t, 429)
@@ -176,28 +194,70 @@ func TestProcessesShareQuotasAndRevocations(t *testing.T) {
 		operator.Admin.Call(t, "PATCH", standingPath(operator), `{"status": "suspended"}`).Want(t, 409, "has_superadmin")
 	})
 
-	t.Run("request rate", func(t *testing.T) {
-		const rate = 20
+	const rate = 20
+	limited := func(t *testing.T) *testbed.Org {
 		org := first.Register(t, "UTC")
 		subscribe(t, operator, org, fmt.Sprint(`"maxRequestRate": `, rate))
-		// Each process alone would admit the whole rate.
-		testbed.Eventually(t, func() string {
-			admitted, began := 0, time.Now()
-			for ; time.Since(began) < 2*time.Second; time.Sleep(5 * time.Millisecond) {
-				for _, server := range []*testbed.Server{first, second} {
-					if r := server.As(org.Agent.Bearer).Do(t, one); r.Status == 202 {
-						admitted++
-					} else if r.Want(t, 429, "rate_limit", "is 20 a second").Header.Get("Retry-After") != "1" {
-						t.Fatalf("got Retry-After %q", r.Header.Get("Retry-After"))
-					}
-				}
-			}
-			got := float64(admitted) / time.Since(began).Seconds()
-			return testbed.Unless(got > 0.7*rate && got < 1.3*rate, "admitted %.1f a second, want %d", got, rate)
-		})
-		if used := testbed.Decode[struct{ RequestRate struct{ Used int } }](t, org.Admin.Get(t, usagePath)).RequestRate.Used; used <= rate {
-			t.Errorf("usage shows %d requests a second, want more than the limit", used)
+		return org
+	}
+	// An empty batch counts as a request, and is answered without waiting for a disk.
+	empty := testbed.Request{Method: "POST", Path: batch, Body: "[]"}
+	wantRateRefusal := func(t *testing.T, r testbed.Reply) {
+		t.Helper()
+		if got := r.Want(t, 429, "rate_limit", "is 20 a second").Header.Get("Retry-After"); got != "1" {
+			t.Errorf("got Retry-After %q, want 1", got)
 		}
+	}
+
+	// Both bounds hold at any speed: a second's worth may come at once, and after
+	// that no more than the time has paid for.
+	t.Run("one process admits the whole request rate and no more", func(t *testing.T) {
+		sender := limited(t).Agent
+		began := time.Now()
+		admitted := 0
+		refused := 0
+		for refused < 5*rate {
+			r := sender.Do(t, empty)
+			if r.Status != 202 {
+				wantRateRefusal(t, r)
+				if admitted < rate {
+					t.Fatalf("refused after %d requests, want %d admitted first", admitted, rate)
+				}
+				refused++
+				continue
+			}
+			admitted++
+			if took := time.Since(began); float64(admitted) > rate*(1+took.Seconds()) || took > testbed.Patience {
+				t.Fatalf("admitted %d requests in %s, at a limit of %d a second", admitted, took, rate)
+			}
+		}
+	})
+
+	// The first process is asked for only half the rate, so alone it would never refuse.
+	// A refusal proves that it has left a share to the second.
+	t.Run("a flood at one process uses up the request rate at the other", func(t *testing.T) {
+		org := limited(t)
+		ctx, endFlood := context.WithCancel(t.Context())
+		var flooding sync.WaitGroup
+		defer flooding.Wait()
+		defer endFlood()
+		flooding.Go(func() {
+			pace.Every(ctx, 5*time.Millisecond, "flood the second process", func(context.Context) error {
+				_, err := second.As(org.Agent.Bearer).Try(empty)
+				return err
+			})
+		})
+		testbed.Eventually(t, func() string {
+			usage := testbed.Decode[struct{ RequestRate struct{ Used int } }](t, org.Admin.Get(t, usagePath).Want(t, 200))
+			return testbed.Unless(usage.RequestRate.Used > rate, "usage shows %d requests a second, want more than the limit", usage.RequestRate.Used)
+		})
+		var r testbed.Reply
+		testbed.Eventually(t, func() string {
+			time.Sleep(2 * time.Second / rate)
+			r = org.Agent.Do(t, empty)
+			return testbed.Unless(r.Status != 202, "the first process admits all that it is asked for")
+		})
+		wantRateRefusal(t, r)
 	})
 
 	t.Run("events a month", func(t *testing.T) {

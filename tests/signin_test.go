@@ -118,7 +118,7 @@ func TestOperatorResetsAPassword(t *testing.T) {
 	if password == nil || !strings.Contains(r.Stdout, o.ID) {
 		t.Fatalf("got %+v", r)
 	}
-	testbed.Eventually(t, func() string { return testbed.Unless(o.Admin.Get(t, "/api/me").Status == 401, "the old token works") })
+	withinFiveSeconds(t, 401, func() testbed.Reply { return o.Admin.Get(t, "/api/me") })
 	token := s.Post(t, "/api/auth/login", `{"email": %q, "password": %q}`, o.Email, password[1]).Want(t, 200).Field(t, "token")
 	s.As(token).Get(t, "/api/audit").Want(t, 200, "password.reset")
 	s.As(token).Post(t, "/api/auth/password", `{"currentPassword": %q, "newPassword": %q}`, password[1], testbed.Password).Want(t, 204)
