@@ -5,16 +5,19 @@ import (
 	"unicode"
 )
 
-// field is a thing that a row can say.
+// field is what a column or a key means. The order of the values matters, since ranges of
+// them share a kind.
 type field uint8
 
 const (
 	fieldUnknown field = iota
 
+	// Times.
 	fieldTimestamp
 	fieldStart
 	fieldEnd
 
+	// Numbers. Those from fieldInput on are whole.
 	fieldDuration
 	fieldAIUsage
 	fieldCost
@@ -22,6 +25,7 @@ const (
 	fieldCached
 	fieldOutput
 
+	// Ids, up to fieldSession, and other text.
 	fieldID
 	fieldUser
 	fieldDevice
@@ -39,14 +43,13 @@ const (
 	fieldProvider
 	fieldModel
 
-	// These are not sent. fieldDate goes with times of day, and the last three mark
-	// Sluice's exports and its reports of summaries, and ActivityWatch's events.
-	fieldDate
-	fieldEmail
-	fieldProject
-	fieldLocalTwin
-	fieldSummary
-	fieldData
+	// These are not sent under their own names.
+	fieldDate      // goes with a time of day in another column
+	fieldEmail     // may stand in for fieldUser
+	fieldProject   // marks Sluice's export of events
+	fieldLocalTime // marks that export as CSV
+	fieldSummary   // marks Sluice's reports of summaries, which cannot be imported
+	fieldData      // marks an event of ActivityWatch's without its bucket
 
 	fieldCount
 )
@@ -60,6 +63,7 @@ var fieldNames = [fieldCount]string{
 
 func (f field) isTime() bool   { return f >= fieldTimestamp && f <= fieldEnd }
 func (f field) isNumber() bool { return f >= fieldDuration && f <= fieldOutput }
+func (f field) isID() bool     { return f >= fieldID && f <= fieldSession }
 func (f field) isLength() bool { return f == fieldDuration || f == fieldAIUsage }
 
 // fieldsByName has the names that the server takes too, in lower case.
@@ -89,9 +93,10 @@ var units = map[string]int64{
 type column struct {
 	field field
 	alias bool
-	// unit is that of a length whose name has one, and utc says that a time's has that.
+	// unit is in milliseconds, for a length whose name ends in a unit. Otherwise it is 0.
 	unit int64
-	utc  bool
+	// utc says that a time's name ends in UTC.
+	utc bool
 }
 
 // keyColumn reads a JSON key as the server does, so that a file counts as if it were posted.
@@ -104,7 +109,9 @@ func keyColumn(key string) column {
 
 var keySeparators = strings.NewReplacer("_", "", "-", "")
 
-// headerColumn reads a name like "Start Time (UTC)", "s.user_id" or "duration_ms".
+// headerColumn reads a name like "Start Time (UTC)", "s.user_id" or "duration_ms". It drops a
+// table's prefix and all punctuation, and then looks for the longest known name that is
+// followed by nothing, by a unit, or by UTC.
 func headerColumn(name string) column {
 	if dot := strings.LastIndexByte(strings.TrimRight(name, ".) "), '.'); dot >= 0 {
 		name = name[dot+1:]
@@ -116,12 +123,14 @@ func headerColumn(name string) column {
 		return unicode.ToLower(r)
 	}, name)
 	for cut := len(name); cut > 0; cut-- {
-		c, suffix := column{field: fieldsByName[name[:cut]]}, strings.TrimPrefix(name[cut:], "in")
+		c := column{field: fieldsByName[name[:cut]]}
 		if c.field == fieldUnknown {
-			c.field, c.alias = aliases[name[:cut]], true
+			c = column{field: aliases[name[:cut]], alias: true}
 		}
-		c.unit, c.utc = units[suffix], suffix == "utc"
-		if c.field != fieldUnknown && cut == len(name) || c.field.isLength() && c.unit != 0 || c.field.isTime() && c.utc {
+		suffix := strings.TrimPrefix(name[cut:], "in")
+		c.unit = units[suffix]
+		c.utc = suffix == "utc"
+		if (c.field != fieldUnknown && cut == len(name)) || (c.field.isLength() && c.unit != 0) || (c.field.isTime() && c.utc) {
 			return c
 		}
 	}
@@ -133,14 +142,15 @@ func headerColumns(names []string) (columns []column, ignored []string) {
 	var named fieldSet
 	for _, name := range names {
 		c := headerColumn(name)
-		if columns = append(columns, c); !c.alias {
+		columns = append(columns, c)
+		if !c.alias {
 			named.add(c.field)
 		}
 	}
 	ours := named.isExport()
 	for i := range columns {
 		c := &columns[i]
-		if c.alias && (named.has(c.field) || c.field == fieldTimestamp && named.has(fieldStart)) {
+		if c.alias && (named.has(c.field) || (c.field == fieldTimestamp && named.has(fieldStart))) {
 			*c = column{}
 		}
 		if name := strings.TrimSpace(names[i]); c.field == fieldUnknown && name != "" && !ours {

@@ -11,6 +11,8 @@ import (
 	"sluice/internal/event"
 )
 
+const timeLayout = "2006-01-02T15:04:05.000Z"
+
 var activityWatchData = regexp.MustCompile(`^\{.*"(?:app|url|status)"\s*:`)
 
 // convert returns a row's events, which the decoder has yet to check.
@@ -25,25 +27,23 @@ func (f *file) convert(r *row, warn func(line int, kind, message string)) ([][]b
 		warn(r.line, "short", "the row has fewer cells than the header, and the last columns were taken as empty")
 	}
 	for i, c := range r.cells {
-		text, err := f.normalize(r.withDate(c))
+		dated := r.withDate(c)
+		text, err := f.normalize(dated)
 		if err != nil {
-			return nil, fmt.Errorf("%s %w", r.withDate(c).describe(), err)
+			return nil, fmt.Errorf("%s %w", dated.describe(), err)
 		}
 		if text != c.text {
 			r.cells[i].text, r.cells[i].raw = text, ""
 		}
 	}
-	// A member's id means nothing to another organization.
-	user := cmp.Or(r.get(fieldUser), r.get(fieldEmail), cell{text: f.options.User})
-	if r.named.isExport() || f.format != formatJSON {
-		user = cmp.Or(r.get(fieldEmail), user)
-	}
+	user := f.userOf(r)
 	if f.isSession(r) {
 		return sessionEvents(r, user, warn)
 	}
 	var o object
 	for _, c := range r.cells {
-		if c.field < fieldDate && (c.field != fieldUser || user.field == fieldUser) && f.sends(c) {
+		outranked := c.field == fieldUser && user.field != fieldUser
+		if f.sends(c) && !outranked {
 			o = o.withCell(fieldNames[c.field], c)
 		}
 	}
@@ -53,8 +53,22 @@ func (f *file) convert(r *row, warn func(line int, kind, message string)) ([][]b
 	return [][]byte{o.close()}, nil
 }
 
-// sends leaves out a table's organization, which is another system's number for it.
-func (f *file) sends(c cell) bool { return c.field != fieldOrganization || f.format == formatJSON }
+// userOf returns the cell that says whose a row is. In a table and in Sluice's own export
+// an address outranks an id, since a member's id means nothing to another organization.
+func (f *file) userOf(r *row) cell {
+	id, email := r.get(fieldUser), r.get(fieldEmail)
+	fallback := cell{text: f.options.User}
+	if r.named.isExport() || f.format != formatJSON {
+		return cmp.Or(email, id, fallback)
+	}
+	return cmp.Or(id, email, fallback)
+}
+
+// sends reports whether a cell goes into its event. A table's organization does not,
+// since it is another system's number.
+func (f *file) sends(c cell) bool {
+	return c.field < fieldDate && (c.field != fieldOrganization || f.format == formatJSON)
+}
 
 // normalize returns a cell's text as the server reads it.
 func (f *file) normalize(c cell) (string, error) {
@@ -63,15 +77,16 @@ func (f *file) normalize(c cell) (string, error) {
 		return f.numberText(c)
 	case !c.exact && c.field <= fieldSession && rounded.MatchString(c.text):
 		return "", errRounded
-	case !c.exact && c.field >= fieldID && c.field <= fieldSession && wholeFloat.MatchString(c.text):
+	case !c.exact && c.field.isID() && wholeFloat.MatchString(c.text):
 		return strings.TrimSuffix(c.text, ".0"), nil
 	case !c.field.isTime() || isExact(c.text):
 		return c.text, nil
 	}
-	s, err := parseStamp(c.text)
+	s, err := parseTime(c.text)
 	if err != nil && c.raw != "" {
 		return c.text, nil // the decoder knows more of JSON's numbers
-	} else if err != nil {
+	}
+	if err != nil {
 		return "", err
 	}
 	zone := f.options.Zone
@@ -79,7 +94,7 @@ func (f *file) normalize(c cell) (string, error) {
 		zone = time.UTC
 	}
 	at, err := s.instant(f.order, zone)
-	return at.UTC().Format("2006-01-02T15:04:05.000Z"), err
+	return at.UTC().Format(timeLayout), err
 }
 
 // isSession tells a whole session from an event. In JSON, a start and an end alone
@@ -88,19 +103,25 @@ func (f *file) isSession(r *row) bool {
 	if f.options.Rows != "" {
 		return f.options.Rows == "sessions"
 	}
-	if !r.named.has(fieldStart) || r.named.has(fieldTimestamp, fieldType, fieldApplication, fieldDomain, fieldURL, fieldTitle, fieldAIApplication, fieldModel) {
+	onlyEventsHave := r.named.has(fieldTimestamp, fieldType, fieldApplication, fieldDomain, fieldURL, fieldTitle,
+		fieldAIApplication, fieldModel)
+	if !r.named.has(fieldStart) || onlyEventsHave {
 		return false
 	}
-	return r.named.has(fieldAIUsage) || f.format != formatJSON && r.named.has(fieldID) != r.named.has(fieldSession)
+	// A table of events would have both an id and a session's id, or neither.
+	hasOneID := r.named.has(fieldID) != r.named.has(fieldSession)
+	return r.named.has(fieldAIUsage) || (f.format != formatJSON && hasOneID)
 }
 
 // sessionEvents returns a session's start, and its end if it has one or a duration.
 func sessionEvents(r *row, user cell, warn func(line int, kind, message string)) ([][]byte, error) {
-	start, end, length := cmp.Or(r.get(fieldStart), r.get(fieldTimestamp)), r.get(fieldEnd), r.get(fieldDuration)
+	start := cmp.Or(r.get(fieldStart), r.get(fieldTimestamp))
+	end := r.get(fieldEnd)
+	length := r.get(fieldDuration)
 	if start.text == "" && end.text == "" {
 		return nil, errors.New("startTime is required")
 	}
-	// As an activity, its times get the decoder's reading and its checks.
+	// Decode the times as an activity's, so that they get the server's reading and its checks.
 	probe := object(nil).withCell("startTime", start).withCell("endTime", end)
 	if start.text == "" || end.text == "" {
 		probe = probe.withCell("duration", length)
@@ -113,15 +134,21 @@ func sessionEvents(r *row, user cell, warn func(line int, kind, message string))
 	began, lasted := whole.Timestamp, int64(whole.Duration)
 	id := cmp.Or(r.get(fieldSession), r.get(fieldID), cell{text: fmt.Sprintf("%d %.200s", began, r.get(fieldDevice).text)})
 	marker := func(kind string, at int64) object {
-		return object(nil).with("type", kind).with("timestamp", time.UnixMilli(at).UTC().Format("2006-01-02T15:04:05.000Z")).
-			withCell("userId", user).withCell("deviceId", r.get(fieldDevice)).withCell("sessionId", id)
+		return object(nil).
+			with("type", kind).
+			with("timestamp", time.UnixMilli(at).UTC().Format(timeLayout)).
+			withCell("userId", user).
+			withCell("deviceId", r.get(fieldDevice)).
+			withCell("sessionId", id)
 	}
 	var events [][]byte
 	if start.text != "" {
 		events = append(events, marker("session_start", began).close())
 	}
-	if usage := r.get(fieldAIUsage); end.text != "" || lasted > 0 {
-		events = append(events, marker("session_end", began+lasted).withCell("duration", length).withCell("aiUsageTime", usage).close())
+	usage := r.get(fieldAIUsage)
+	if end.text != "" || lasted > 0 {
+		closing := marker("session_end", began+lasted).withCell("duration", length).withCell("aiUsageTime", usage)
+		events = append(events, closing.close())
 	} else if strings.ContainsAny(usage.text, "123456789") {
 		warn(r.line, "open", "the session has neither an end nor a duration, so its aiUsageTime was left out")
 	}
@@ -136,8 +163,11 @@ func decode(d *event.Decoder, line []byte) (*event.Event, error) {
 	if e := d.Next(); e != nil {
 		return e, nil
 	}
-	if len(d.Rejected()) == 0 {
-		return nil, cmp.Or(d.Err(), errors.New("it holds no event"))
+	if len(d.Rejected()) > 0 {
+		return nil, errors.New(d.Rejected()[0].Message)
 	}
-	return nil, errors.New(d.Rejected()[0].Message)
+	if err := d.Err(); err != nil {
+		return nil, err
+	}
+	return nil, errors.New("it holds no event")
 }

@@ -2,7 +2,6 @@ package importer
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -13,7 +12,7 @@ import (
 	"sluice/internal/event"
 )
 
-// maxTitleLines may stand above a header.
+// maxTitleLines is how far down the header may be, since a title may stand above it.
 const maxTitleLines = 50
 
 var separatorNames = map[byte]string{',': "commas", ';': "semicolons", '\t': "tabs", '|': "bars"}
@@ -21,30 +20,36 @@ var separatorNames = map[byte]string{',': "commas", ';': "semicolons", '\t': "ta
 // findHeader skips to the first line that names a time and one more field, and
 // returns the separator with which it names the most, or 0.
 func findHeader(lines *lineReader) (best byte) {
-	for ; lines.number <= maxTitleLines && lines.peek(0) != ""; lines.skip(1) {
+	for lines.number <= maxTitleLines && lines.peek(0) != "" {
 		most := 1
 		for _, separator := range []byte(",;\t|") {
 			names, _ := lines.split(separator, nil)
-			var named fieldSet
-			known := 0
-			for _, name := range names[:min(len(names), 1000)] {
-				if len(name) > event.MaxNameBytes {
-					continue
-				}
-				if c := headerColumn(name); c.field != fieldUnknown {
-					named.add(c.field)
-					known++
-				}
-			}
+			named, known := knownColumns(names)
 			if known > most && named.has(fieldTimestamp, fieldStart, fieldEnd, fieldSummary) {
 				best, most = separator, known
 			}
 		}
 		if best != 0 {
-			break
+			return best
+		}
+		lines.skip(1)
+	}
+	return 0
+}
+
+// knownColumns returns the fields that a possible header names, and how many of its cells
+// name one. The line may be anything, so it looks at only so many cells of a name's length.
+func knownColumns(names []string) (named fieldSet, known int) {
+	for _, name := range names[:min(len(names), 1000)] {
+		if len(name) > event.MaxNameBytes {
+			continue
+		}
+		if c := headerColumn(name); c.field != fieldUnknown {
+			named.add(c.field)
+			known++
 		}
 	}
-	return best
+	return named, known
 }
 
 func hasHeader(text []byte) bool { return findHeader(newLineReader(bytes.NewReader(text))) != 0 }
@@ -52,13 +57,18 @@ func hasHeader(text []byte) bool { return findHeader(newLineReader(bytes.NewRead
 // decoration is what database clients and people put between and after rows.
 var decoration = regexp.MustCompile(`^(?:[-=+|,;\t ]*|\x1a|#[^,;\t|]*[,;\t|]*|\(\d+ rows?(?: affected)?\)|Completion time: .*)$`)
 
-// sheetRows reads CSV.
-func (f *file) sheetRows(text io.Reader, visit func(*row) error) error {
+// csvRows finds the header, and visits each row below it. It skips empty rows, a repeated
+// header and decoration.
+func (f *file) csvRows(text io.Reader, visit func(*row) error) error {
 	lines := newLineReader(text)
 	first := strings.TrimSpace(lines.peek(0))
-	if f.separator = findHeader(lines); f.separator == 0 {
-		return cmp.Or(lines.failure(), fmt.Errorf("it is not JSON, and none of its first %d lines is a header with a column timestamp or "+
-			"startTime and one like userId; line 1 is %s", maxTitleLines, event.Quote([]byte(first))))
+	f.separator = findHeader(lines)
+	if f.separator == 0 {
+		if err := lines.failure(); err != nil {
+			return err
+		}
+		return fmt.Errorf("it is not JSON, and none of its first %d lines is a header with a column timestamp or "+
+			"startTime and one like userId; line 1 is %s", maxTitleLines, event.Quote([]byte(first)))
 	}
 	header, taken := lines.split(f.separator, nil)
 	for len(header) > 0 && strings.TrimSpace(header[len(header)-1]) == "" {
@@ -66,14 +76,19 @@ func (f *file) sheetRows(text io.Reader, visit func(*row) error) error {
 	}
 	var columns []column
 	columns, f.ignored = headerColumns(header)
-	guarded := slices.ContainsFunc(columns, func(c column) bool { return c.field == fieldLocalTwin })
+	ownExport := slices.ContainsFunc(columns, func(c column) bool { return c.field == fieldLocalTime })
 	var (
 		r     row
 		cells []string
 	)
-	for lines.skip(taken); lines.peek(0) != ""; lines.skip(taken) {
+	for {
+		lines.skip(taken) // the header, or the row before
+		if lines.peek(0) == "" {
+			return lines.failure()
+		}
 		cells, taken = lines.split(f.separator, cells[:0])
-		given, last := len(cells), lines.peek(taken-1)
+		given := len(cells)
+		last := lines.peek(taken - 1)
 		for i := range cells {
 			cells[i] = strings.TrimSpace(cells[i])
 		}
@@ -85,7 +100,8 @@ func (f *file) sheetRows(text io.Reader, visit func(*row) error) error {
 			continue
 		}
 		r.reset(lines.number)
-		switch r.short = given < len(header); {
+		r.short = given < len(header)
+		switch {
 		case len(last) >= maxRowBytes:
 			r.fault = errLongRow.Error()
 		case len(cells) > len(header):
@@ -97,23 +113,23 @@ func (f *file) sheetRows(text io.Reader, visit func(*row) error) error {
 		for i, c := range columns {
 			var text string
 			if i < len(cells) {
-				text = cellText(cells[i], c.field, guarded)
+				text = cellText(cells[i], c.field, ownExport)
 			}
-			r.add(cell{column: c, text: text, exact: guarded && !c.field.isNumber()})
+			r.add(cell{column: c, text: text, exact: ownExport && !c.field.isNumber()})
 		}
 		if err := visit(&r); err != nil {
 			return err
 		}
 	}
-	return lines.failure()
 }
 
 var errLongRow = errors.New("the row is longer than the limit of 4 MiB")
 
-// cellText undoes the ways in which tables spell an absent value, and keep text
-// from becoming a formula or a number. Sluice's own export only does the second.
-func cellText(text string, f field, guarded bool) string {
-	if guarded {
+// cellText undoes two habits of tables: a word that stands for an absent value, and a
+// wrapping that keeps a spreadsheet from taking text as a formula or a number. Sluice's
+// own export has only the second, as a leading apostrophe.
+func cellText(text string, f field, ownExport bool) string {
+	if ownExport {
 		return strings.TrimPrefix(text, "'")
 	}
 	switch text {

@@ -9,11 +9,16 @@ import (
 
 	"sluice/internal/client/sender"
 	"sluice/internal/event"
+	"sluice/internal/lib/pace"
 )
 
 const (
+	// A batch is sent when it reaches either size. Each is half of the server's limit.
 	batchEvents = 5000
 	batchBytes  = 2 << 20
+
+	// The wait after a failed send doubles from firstWait to longestWait.
+	firstWait   = time.Second / 4
 	longestWait = 30 * time.Second
 )
 
@@ -25,34 +30,37 @@ type delivery struct {
 	// reached is set once the server has answered.
 	reached bool
 
+	// files are those being read, and result is theirs.
 	files  []*file
 	result *Result
-	// batch waits to be sent, with what is known of each of its events.
+	// batch waits to be sent, and pending describes each of its events.
 	batch   [][]byte
-	pending []tally
+	pending []eventInfo
 	bytes   int
 }
 
+// begin starts the Result of some files that are read as one.
 func (d *delivery) begin(files ...*file) *Result {
 	var names []string
 	for _, f := range files {
-		names, f.stage = append(names, f.name), "reading"
+		names = append(names, f.name)
+		f.stage = "reading"
 	}
 	f := files[0]
 	d.files = files
-	d.result = &Result{Name: strings.Join(names, ", "), dryRun: d.DryRun, format: f.format, traits: f.traits, ignored: f.ignored,
-		users: map[string]bool{}, warnings: map[string]int{}}
+	d.result = &Result{
+		Name:     strings.Join(names, ", "),
+		dryRun:   d.DryRun,
+		format:   f.format,
+		notes:    f.notes,
+		ignored:  f.ignored,
+		users:    map[string]bool{},
+		warnings: map[string]int{},
+	}
 	return d.result
 }
 
-// end sends what is left, unless there has been an error.
-func (d *delivery) end(err error) error {
-	if err != nil {
-		return err
-	}
-	return d.flush()
-}
-
+// place names a row for the user. The events of an ActivityWatch export have the line 0.
 func (d *delivery) place(line int) string {
 	switch {
 	case line == 0:
@@ -69,7 +77,8 @@ func (d *delivery) reject(line int, why string) {
 }
 
 func (d *delivery) warn(line int, kind, message string) {
-	if d.result.warnings[kind]++; d.result.warnings[kind] == 1 {
+	d.result.warnings[kind]++
+	if d.result.warnings[kind] == 1 {
 		d.Problem(d.place(line) + ": warning: " + message)
 	}
 }
@@ -84,80 +93,110 @@ func (d *delivery) add(line int, events ...[]byte) error {
 			d.reject(line, err.Error())
 			return nil
 		}
-		d.pending = append(d.pending, tallyOf(line, e))
+		d.pending = append(d.pending, infoOf(line, e))
 		d.bytes += len(text)
 		for _, w := range d.decoder.Warnings() {
 			d.warn(line, w.Field+w.Code, w.Message)
 		}
 	}
-	if d.batch = append(d.batch, events...); len(d.batch) < batchEvents && d.bytes < batchBytes {
+	d.batch = append(d.batch, events...)
+	if len(d.batch) < batchEvents && d.bytes < batchBytes {
 		return nil
 	}
 	return d.flush()
 }
 
+// flush sends the batch, and adds what became of its events to the result.
 func (d *delivery) flush() error {
-	var receipt sender.Receipt
-	if !d.DryRun {
-		var err error
-		if receipt, err = d.send(); err != nil {
-			return err
-		}
+	receipt, err := d.send()
+	if err != nil {
+		return err
 	}
-	if r := receipt.Rejected; len(r) > 0 && len(r) == len(d.batch) && d.result.Events == 0 && r[0].Field == "userId" && r[0].Code == "missing" {
+	if d.lacksUser(receipt.Rejected) {
 		return errors.New("it does not say whose events these are; give --user EMAIL")
 	}
-	refused := map[int]bool{}
-	for _, p := range receipt.Rejected {
-		if p.Index < 0 || p.Index >= len(d.pending) {
-			return errors.New("the server's reply names an event that was not sent; check --url")
-		}
-		// A session's two events share a line.
-		if line := d.pending[p.Index].line; line == 0 || !refused[p.Index-1] || d.pending[p.Index-1].line != line || !d.pending[p.Index].endsSession() {
-			d.reject(line, p.Message)
-		}
-		refused[p.Index] = true
+	rejected, err := d.reportRejected(receipt.Rejected)
+	if err != nil {
+		return err
 	}
-	for i, t := range d.pending {
-		if refused[i] {
+	for i, info := range d.pending {
+		if rejected[i] {
 			continue
 		}
-		if d.result.add(t); d.Print != nil {
+		d.result.add(info)
+		if d.Print != nil {
 			if _, err := d.Print.Write(append(d.batch[i], '\n')); err != nil {
 				return err
 			}
 		}
 	}
-	d.batch, d.pending, d.bytes = d.batch[:0], d.pending[:0], 0
+	d.batch = d.batch[:0]
+	d.pending = d.pending[:0]
+	d.bytes = 0
 	last := d.files[len(d.files)-1]
 	last.stage = count(d.result.Events, "event")
 	return last.advance(last.done)
 }
 
-// send tries the batch until the server settles it, or patience ends. A server
-// that has never answered is more likely a wrong address than an outage.
+// lacksUser reports whether the server has rejected all of a file's events so far, and
+// the first because it names no user. One message then serves better than one a row.
+func (d *delivery) lacksUser(problems []sender.Problem) bool {
+	if len(problems) == 0 || len(problems) != len(d.batch) || d.result.Events > 0 {
+		return false
+	}
+	return problems[0].Field == "userId" && problems[0].Code == "missing"
+}
+
+// reportRejected tells the user of each row that the server rejected, and returns the
+// rejected events' places in the batch.
+func (d *delivery) reportRejected(problems []sender.Problem) (map[int]bool, error) {
+	rejected := map[int]bool{}
+	for _, p := range problems {
+		if p.Index < 0 || p.Index >= len(d.pending) {
+			return nil, errors.New("the server's reply names an event that was not sent; check --url")
+		}
+		// A session's start and end come from one row, which is reported once.
+		e := d.pending[p.Index]
+		reported := e.line != 0 && e.kind == event.SessionEnd && rejected[p.Index-1] && d.pending[p.Index-1].line == e.line
+		if !reported {
+			d.reject(e.line, p.Message)
+		}
+		rejected[p.Index] = true
+	}
+	return rejected, nil
+}
+
+// send tries the batch until the server has stored or rejected each event, or Patience
+// ends. It does not wait for a server that has never answered, which is more likely a
+// wrong address than an outage. If the server asks for a longer wait, the doubling goes
+// on from there.
 func (d *delivery) send() (sender.Receipt, error) {
+	if d.DryRun || len(d.batch) == 0 {
+		return sender.Receipt{}, nil
+	}
 	deadline := time.Now().Add(d.Patience)
-	for wait := time.Second / 4; ; wait = min(2*wait, longestWait) {
+	for wait := firstWait; ; wait = min(2*wait, longestWait) {
 		receipt, err := d.Server.Send(d.ctx, d.batch)
-		refusal, refused := errors.AsType[*sender.Refusal](err)
-		if d.reached = d.reached || refused || err == nil && len(d.batch) > 0; err == nil {
+		if err == nil {
+			d.reached = true
 			return receipt, nil
 		}
-		if !d.reached || refused && !refusal.Temporary() || d.ctx.Err() != nil {
-			return receipt, err
-		}
-		if refused {
+		if refusal, ok := errors.AsType[*sender.Refusal](err); ok {
+			d.reached = true
+			if !refusal.Temporary() {
+				return receipt, err
+			}
 			wait = max(wait, refusal.RetryAfter)
+		}
+		if !d.reached || d.ctx.Err() != nil {
+			return receipt, err
 		}
 		if time.Now().Add(wait).After(deadline) {
 			return receipt, fmt.Errorf("%w; import it again later, which counts nothing twice", err)
 		}
 		d.Progress(fmt.Sprintf("%s: trying again in %s: %v", d.result.Name, wait, err))
-		select {
-		case <-d.ctx.Done():
-			return receipt, d.ctx.Err()
-		case <-time.After(wait):
+		if err := pace.Sleep(d.ctx, wait); err != nil {
+			return receipt, err
 		}
 	}
 }

@@ -32,10 +32,12 @@ func (f *file) text() (io.Reader, error) {
 	return text, nil
 }
 
-// findEncoding lets a byte-order mark, or the zeros of UTF-16, outrank the flag.
+// findEncoding sets f.charset. A byte-order mark outranks the flag, and so do the zeros of
+// UTF-16: there, every other byte of ASCII text is 0, and whether those are the odd or the
+// even bytes tells the byte order.
 func (f *file) findEncoding(head []byte) error {
 	starts := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
-	var zeros [2]int
+	var zeros [2]int // at even and at odd places
 	for i, b := range head {
 		if b == 0 {
 			zeros[i%2]++
@@ -67,24 +69,28 @@ func (f *file) findEncoding(head []byte) error {
 		}
 		f.charset, name = charmap.Windows1252, "Windows-1252"
 	}
-	f.traits = append(f.traits, name)
+	f.notes = append(f.notes, name)
 	return nil
 }
 
-// isWestern is false for UTF-8, even with a few damaged characters. A Western code
-// page leaves single bytes outside ASCII, and the others whole words, which cannot
-// be told apart.
+// isWestern reads the whole file to tell Windows-1252 from UTF-8. The file is UTF-8, perhaps
+// with some damage, unless most of its characters outside ASCII are invalid as UTF-8. In a
+// Western language such characters stand alone among ASCII letters. A run as long as a word
+// means another code page, and those cannot be told apart, so that is an error.
 func (f *file) isWestern() (bool, error) {
 	const word = 4
 	r, err := f.unpacked()
 	if err != nil {
 		return false, err
 	}
+	text := bufio.NewReaderSize(r, headBytes)
 	var (
-		text                          = bufio.NewReaderSize(r, headBytes)
-		valid, invalid, run, wordLine int
+		valid, invalid int // characters outside ASCII
+		run            int // how many of them have come in a row
+		wordLine       int // the first line on which that made a word
 	)
-	for line := 1; ; {
+	line := 1
+	for {
 		letter, size, err := text.ReadRune()
 		switch {
 		case errors.Is(err, io.EOF) && invalid > valid && wordLine > 0:
@@ -94,7 +100,8 @@ func (f *file) isWestern() (bool, error) {
 		case err != nil:
 			return false, err
 		case letter < utf8.RuneSelf:
-			if run = 0; letter == '\n' {
+			run = 0
+			if letter == '\n' {
 				line++
 			}
 			continue
@@ -103,7 +110,8 @@ func (f *file) isWestern() (bool, error) {
 		default:
 			invalid++
 		}
-		if run++; run == word && wordLine == 0 {
+		run++
+		if run == word && wordLine == 0 {
 			wordLine = line
 		}
 	}

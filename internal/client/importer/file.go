@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// headBytes are enough to tell a format by.
+	// headBytes is how much of a file decides its format. It is also the size of the readers' buffers.
 	headBytes = 64 << 10
 	// maxRowBytes bounds the memory that a file without line ends can take.
 	maxRowBytes   = 4 << 20
@@ -29,32 +29,36 @@ type file struct {
 	name    string
 	size    int64
 	// stage and done are for progress: what is being done, and to how many bytes.
-	stage    string
-	done     int64
-	reported time.Time
-	unzstd   *zstd.Decoder
+	stage      string
+	done       int64
+	reported   time.Time
+	zstdReader *zstd.Decoder
 
 	format string
 	// charset is nil for UTF-8.
 	charset encoding.Encoding
-	// traits say how the file was read, and ignored lists its unknown columns.
-	traits, ignored []string
+	// notes tell the user how the file was read, and ignored lists its unknown columns.
+	notes, ignored []string
 	dialect
 	// separator is a CSV file's.
 	separator byte
-	// tails are the defaults that follow the events of a JSON envelope, by its number.
-	tails map[int][]cell
+	// trailingDefaults are the fields that follow the events of each JSON envelope, by its
+	// number. The survey finds them, so that the second reading has them in time.
+	trailingDefaults map[int][]cell
 }
 
-func openFile(ctx context.Context, path string, o *Options) (f *file, err error) {
-	f = &file{File: os.Stdin, ctx: ctx, options: o, name: "standard input", stage: "checking", tails: map[int][]cell{}}
+// openFile opens a path, and finds its format and encoding.
+func openFile(ctx context.Context, path string, o *Options) (*file, error) {
+	f := &file{File: os.Stdin, ctx: ctx, options: o, name: "standard input", stage: "checking", trailingDefaults: map[int][]cell{}}
 	if path != "-" {
-		if f.File, err = os.Open(path); err != nil {
+		opened, err := os.Open(path)
+		if err != nil {
 			return nil, err
 		}
-		f.name = path
+		f.File, f.name = opened, path
 	}
-	if err = f.measure(); err == nil {
+	err := f.makeRereadable()
+	if err == nil {
 		err = f.detect()
 	}
 	if err != nil {
@@ -66,14 +70,15 @@ func openFile(ctx context.Context, path string, o *Options) (f *file, err error)
 
 // Close also removes a pipe's copy.
 func (f *file) Close() {
-	if f.unzstd != nil {
-		f.unzstd.Close()
+	if f.zstdReader != nil {
+		f.zstdReader.Close()
 	}
 	_ = f.File.Close()
 }
 
-// measure copies a pipe to a file without a name, so that it can be read twice.
-func (f *file) measure() error {
+// makeRereadable finds the size. It first copies a pipe to a file without a name, so that
+// it can be read twice.
+func (f *file) makeRereadable() error {
 	info, err := f.Stat()
 	switch {
 	case err != nil:
@@ -108,7 +113,7 @@ func (f *file) measure() error {
 	return err
 }
 
-// Read goes on from where unpacked began.
+// Read reads on from f.done, which unpacked sets back to the start, and reports progress.
 func (f *file) Read(p []byte) (int, error) {
 	if err := f.advance(f.done); err != nil {
 		return 0, err
@@ -120,7 +125,8 @@ func (f *file) Read(p []byte) (int, error) {
 
 // advance reports progress, and returns an error once the import has been interrupted.
 func (f *file) advance(done int64) error {
-	if f.done = done; time.Since(f.reported) > time.Second/4 {
+	f.done = done
+	if time.Since(f.reported) > time.Second/4 {
 		f.reported = time.Now()
 		f.options.Progress(fmt.Sprintf("%s: %d%%, %s", f.name, 100*done/max(f.size, 1), f.stage))
 	}
@@ -133,23 +139,25 @@ func (f *file) startsWith(magic string) bool {
 	return string(start) == magic
 }
 
-// unpacked begins a reading of the file.
+// unpacked begins a reading of the file, through gzip or zstd if it is packed with one.
 func (f *file) unpacked() (r io.Reader, err error) {
 	f.done = 0
 	// A decompressor must not see the file's own WriteTo or Seek.
 	r = struct{ io.Reader }{f}
+	const gzipMagic, zstdMagic = "\x1f\x8b", "\x28\xb5\x2f\xfd"
 	switch {
-	case f.startsWith("\x1f\x8b"):
+	case f.startsWith(gzipMagic):
 		return gzip.NewReader(r)
-	case !f.startsWith("\x28\xb5\x2f\xfd"):
+	case !f.startsWith(zstdMagic):
 		return r, nil
-	case f.unzstd == nil:
-		f.unzstd, err = zstd.NewReader(r, zstd.WithDecoderConcurrency(1))
-		return f.unzstd, err
+	case f.zstdReader == nil:
+		f.zstdReader, err = zstd.NewReader(r, zstd.WithDecoderConcurrency(1))
+		return f.zstdReader, err
 	}
-	return f.unzstd, f.unzstd.Reset(r)
+	return f.zstdReader, f.zstdReader.Reset(r)
 }
 
+// unpackError explains the error that a decompressor gives for a file that ends too soon.
 func unpackError(err error) error {
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		return errors.New("the compressed file is cut short")
@@ -163,12 +171,11 @@ func (f *file) rows(visit func(*row) error) error {
 		return f.parquetRows(visit)
 	}
 	text, err := f.text()
-	switch {
-	case err != nil:
-	case f.format == formatJSON:
-		err = f.jsonRows(text, visit)
-	default:
-		err = f.sheetRows(text, visit)
+	if err != nil {
+		return unpackError(err)
 	}
-	return unpackError(err)
+	if f.format == formatJSON {
+		return unpackError(f.jsonRows(text, visit))
+	}
+	return unpackError(f.csvRows(text, visit))
 }

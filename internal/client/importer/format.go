@@ -24,6 +24,7 @@ func readHead(open func() (io.Reader, error)) ([]byte, error) {
 }
 
 var (
+	// jsonStart finds an object or an array at the start, or else an object that begins a line.
 	jsonStart = regexp.MustCompile(`^(\{\s*["}]|\[\s*[{\]])|\n\s*\{\s*"[^"\n]*"\s*:`)
 	// An export of all buckets begins with them, and one of a single bucket has its type.
 	activityWatchStart = regexp.MustCompile(`^\{\s*"buckets"\s*:|"type"\s*:\s*"(currentwindow|afkstatus|web\.tab\.current)"`)
@@ -53,14 +54,16 @@ func (f *file) detect() error {
 	if err := f.findEncoding(head); err != nil {
 		return unpackError(err)
 	}
-	if head, err = readHead(f.text); err != nil {
+	head, err = readHead(f.text)
+	if err != nil {
 		return unpackError(err)
 	}
 	head = bytes.TrimSpace(head)
-	switch isJSON := jsonStart.FindIndex(head); {
+	jsonAt := jsonStart.FindIndex(head)
+	switch {
 	case len(head) == 0:
 		return errors.New("it is empty")
-	case isJSON == nil || isJSON[0] > 0 && hasHeader(head[:isJSON[0]]):
+	case jsonAt == nil, jsonAt[0] > 0 && hasHeader(head[:jsonAt[0]]): // a table's cell may hold JSON
 		f.format = formatCSV
 	case activityWatchStart.Match(head):
 		f.format = formatActivityWatch

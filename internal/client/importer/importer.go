@@ -1,9 +1,13 @@
 // Package importer loads history from files, through the route that agents use.
 //
-// It reads each file twice. The first reading settles what a single row cannot
-// tell, such as whether its day or its month comes first, so that every question
-// is asked before anything is sent. A row always gives the same events, which is
-// why importing it again changes nothing.
+// It reads each file twice. The first reading is the survey (survey.go). It settles what
+// a single row cannot tell, such as whether the day or the month comes first, so that
+// every question is asked before anything is sent. The second reading converts each row
+// to events (convert.go), and sends them in batches (deliver.go). In both, the reader of
+// the file's format (csv.go, json.go or parquet.go) gives rows of the same kind (row.go).
+//
+// A bad row costs no other row. A row always gives the same events, which is why
+// importing it again changes nothing.
 package importer
 
 import (
@@ -26,7 +30,7 @@ type Options struct {
 	// Patience is how long to go on trying a server that cannot take events.
 	Patience time.Duration
 
-	// User has the events that name nobody.
+	// User is whose the events are that name nobody.
 	User string
 	// Zone is that of times without an offset.
 	Zone *time.Location
@@ -45,7 +49,7 @@ type Options struct {
 // Run imports files, of which "-" is standard input. After an error it returns
 // the results so far.
 func Run(ctx context.Context, paths []string, o Options) (results []*Result, err error) {
-	var files, watched []*file
+	var files, exports []*file
 	for _, path := range paths {
 		f, err := openFile(ctx, path, &o)
 		if err != nil {
@@ -53,7 +57,7 @@ func Run(ctx context.Context, paths []string, o Options) (results []*Result, err
 		}
 		defer f.Close()
 		if f.format == formatActivityWatch {
-			watched = append(watched, f)
+			exports = append(exports, f)
 			continue
 		}
 		if err := f.survey(); err != nil {
@@ -64,21 +68,22 @@ func Run(ctx context.Context, paths []string, o Options) (results []*Result, err
 	to := &delivery{ctx: ctx, Options: &o}
 	for _, f := range files {
 		results = append(results, to.begin(f))
-		if err := to.end(f.load(to)); err != nil {
+		if err := f.load(to); err != nil {
 			return results, fmt.Errorf("%s: %w", f.name, err)
 		}
 	}
-	if len(watched) > 0 {
-		results = append(results, to.begin(watched...))
-		if err := to.end(loadActivityWatch(watched, to)); err != nil {
+	if len(exports) > 0 {
+		results = append(results, to.begin(exports...))
+		if err := loadActivityWatch(exports, to); err != nil {
 			return results, fmt.Errorf("%s: %w", to.result.Name, err)
 		}
 	}
 	return results, nil
 }
 
+// load converts and sends the rows of a file that has been surveyed.
 func (f *file) load(to *delivery) error {
-	return f.rows(func(r *row) error {
+	err := f.rows(func(r *row) error {
 		events, err := f.convert(r, to.warn)
 		if err != nil {
 			to.reject(r.line, err.Error())
@@ -86,6 +91,10 @@ func (f *file) load(to *delivery) error {
 		}
 		return to.add(r.line, events...)
 	})
+	if err != nil {
+		return err
+	}
+	return to.flush()
 }
 
 // loadActivityWatch converts all exports together, since each may hold one bucket.
@@ -99,10 +108,15 @@ func loadActivityWatch(files []*file, to *delivery) error {
 		texts = append(texts, text)
 	}
 	options := activitywatch.ExportOptions{Titles: to.Titles, Skipped: func(err error) { to.reject(0, err.Error()) }}
-	return activitywatch.ConvertExport(io.MultiReader(texts...), options, func(event []byte) error {
+	err := activitywatch.ConvertExport(io.MultiReader(texts...), options, func(event []byte) error {
 		if to.User != "" {
-			event = object(event[:len(event)-1]).with("userId", to.User).close()
+			reopened := object(event[:len(event)-1])
+			event = reopened.with("userId", to.User).close()
 		}
 		return to.add(0, event)
 	})
+	if err != nil {
+		return err
+	}
+	return to.flush()
 }

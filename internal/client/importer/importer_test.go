@@ -209,7 +209,7 @@ func TestAnyLocalTimeComesBackOrIsCalledAmbiguous(t *testing.T) {
 		_, change := time.Unix(rapid.Int64Range(1.6e9, 1.75e9).Draw(t, "near"), 0).In(zone).ZoneBounds()
 		at := change.Add(time.Duration(rapid.IntRange(-3*3600, 3*3600).Draw(t, "seconds")) * time.Second)
 		text := at.Format(rapid.SampledFrom(layouts).Draw(t, "layout"))
-		s, err := parseStamp(text)
+		s, err := parseTime(text)
 		if err != nil {
 			t.Fatalf("%q: %v", text, err)
 		}

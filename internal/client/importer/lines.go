@@ -7,7 +7,8 @@ import (
 	"strings"
 )
 
-// maxCellLines is how far a quoted cell may run.
+// maxCellLines is how many lines a quoted cell may take. It bounds the search for the
+// end of a quote that was never closed.
 const maxCellLines = 100
 
 // lineReader splits text at LF, CRLF or CR, and can look ahead.
@@ -27,21 +28,7 @@ func newLineReader(r io.Reader) *lineReader {
 // maxRowBytes or more has lost its rest.
 func (l *lineReader) peek(n int) string {
 	for len(l.ahead) <= n && l.err == nil {
-		var line []byte
-		for ended := false; !ended; {
-			var b byte
-			if b, l.err = l.in.ReadByte(); l.err != nil {
-				break
-			}
-			if ended = b == '\n'; b == '\r' {
-				next, _ := l.in.Peek(1)
-				ended = string(next) != "\n"
-			}
-			if len(line) < maxRowBytes {
-				line = append(line, b)
-			}
-		}
-		l.ahead = append(l.ahead, string(line))
+		l.ahead = append(l.ahead, l.readLine())
 	}
 	if n >= len(l.ahead) {
 		return ""
@@ -49,8 +36,31 @@ func (l *lineReader) peek(n int) string {
 	return l.ahead[n]
 }
 
+func (l *lineReader) readLine() string {
+	var line []byte
+	for {
+		b, err := l.in.ReadByte()
+		if err != nil {
+			l.err = err
+			return string(line)
+		}
+		if len(line) < maxRowBytes {
+			line = append(line, b)
+		}
+		switch b {
+		case '\n':
+			return string(line)
+		case '\r':
+			if next, _ := l.in.Peek(1); string(next) != "\n" {
+				return string(line)
+			}
+		}
+	}
+}
+
 func (l *lineReader) skip(lines int) {
-	l.ahead, l.number = l.ahead[lines:], l.number+lines
+	l.ahead = l.ahead[lines:]
+	l.number += lines
 }
 
 func (l *lineReader) failure() error {
@@ -64,43 +74,57 @@ func (l *lineReader) failure() error {
 // take. A quote that does not enclose a whole cell is text, so that it costs no
 // other row: encoding/csv would read on to the next quote, however far away.
 func (l *lineReader) split(separator byte, cells []string) (_ []string, lines int) {
-	rest, last := strings.TrimPrefix(l.peek(0), byteOrderMark), 0
+	rest := strings.TrimPrefix(l.peek(0), byteOrderMark)
+	last := 0 // the line that rest is part of, counted from the current one
 	for {
 		text, after, end, ok := l.quoted(rest, last, separator)
-		if !ok {
-			text, after, end = rest, "", last
-			if i := strings.IndexByte(rest, separator); i >= 0 {
-				text, after = rest[:i], rest[i:]
-			}
+		if ok {
+			last = end
+		} else {
+			text, after = unquoted(rest, separator)
 		}
-		if cells, last = append(cells, text), end; after == "" || after[0] != separator {
+		cells = append(cells, text)
+		if after == "" || after[0] != separator {
 			return cells, last + 1
 		}
 		rest = after[1:]
 	}
 }
 
+// unquoted cuts rest before its first separator.
+func unquoted(rest string, separator byte) (text, after string) {
+	if i := strings.IndexByte(rest, separator); i >= 0 {
+		return rest[:i], rest[i:]
+	}
+	return rest, ""
+}
+
 // quoted reads a quoted cell at the start of rest, which is part of a line. It
 // returns what follows the cell, and on which line.
 func (l *lineReader) quoted(rest string, line int, separator byte) (text, after string, end int, ok bool) {
-	if rest, ok = strings.CutPrefix(strings.TrimLeft(rest, " "), `"`); !ok {
+	rest, ok = strings.CutPrefix(strings.TrimLeft(rest, " "), `"`)
+	if !ok {
 		return "", "", 0, false
 	}
 	var cell strings.Builder
-	for end = line; rest != "" && end < line+maxCellLines && cell.Len() < maxRowBytes; {
+	end = line
+	for rest != "" && end < line+maxCellLines && cell.Len() < maxRowBytes {
 		before, tail, found := strings.Cut(rest, `"`)
-		switch cell.WriteString(before); {
-		case !found:
+		cell.WriteString(before)
+		switch {
+		case !found: // the cell goes on in the next line
 			end++
 			rest = l.peek(end)
-		case strings.HasPrefix(tail, `"`):
+		case strings.HasPrefix(tail, `"`): // a doubled quote
 			cell.WriteByte('"')
-			if rest = tail[1:]; rest == "" {
+			rest = tail[1:]
+			if rest == "" {
 				return "", "", 0, false
 			}
 		default:
 			after = strings.TrimLeft(tail, " ")
-			return cell.String(), after, end, after == "" || after[0] == separator || after[0] == '\r' || after[0] == '\n'
+			endsCell := after == "" || after[0] == separator || after[0] == '\r' || after[0] == '\n'
+			return cell.String(), after, end, endsCell
 		}
 	}
 	return "", "", 0, false

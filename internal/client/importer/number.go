@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/big"
@@ -8,7 +9,7 @@ import (
 	"strings"
 )
 
-// mark is a set of the two decimal marks.
+// mark is a set of decimal marks: the point, the comma, or both while either would do.
 type mark uint8
 
 const (
@@ -21,9 +22,12 @@ const (
 var markNames = map[mark]string{point: "point", comma: "comma"}
 
 var (
+	// withPoint and withComma match a number with that decimal mark, whose digits may be
+	// grouped with the other. The former also takes Indian groups, as in 12,34,567.
 	withPoint = regexp.MustCompile(`^[+-]?(?:\d*|[1-9]\d?\d?(?:,\d\d\d)+|[1-9]\d?(?:,\d\d)+,\d\d\d)(?:\.\d*)?(?:[eE][+-]?\d\d?)?$`)
 	withComma = regexp.MustCompile(`^[+-]?(?:\d*|[1-9]\d?\d?(?:\.\d\d\d)+)(?:,\d*)?(?:[eE][+-]?\d\d?)?$`)
-	spaced    = regexp.MustCompile(`^[+-]?\d\d?\d?(?:[ '’\x{a0}\x{202f}\x{2009}]\d\d\d)+(?:[.,]\d*)?$`)
+	// spaced matches digits that are grouped with spaces or apostrophes.
+	spaced = regexp.MustCompile(`^[+-]?\d\d?\d?(?:[ '’\x{a0}\x{202f}\x{2009}]\d\d\d)+(?:[.,]\d*)?$`)
 	// rounded is how a spreadsheet shows a long number, and then saves it.
 	rounded = regexp.MustCompile(`^\d(?:[.,]\d{1,5})?E\+\d\d$`)
 	// wholeFloat is how pandas writes a column of ids that has a gap.
@@ -38,7 +42,10 @@ var (
 func bare(c cell) string {
 	text := c.text
 	if c.field == fieldCost {
-		text = strings.TrimSpace(strings.TrimSuffix(strings.TrimPrefix(strings.Trim(text, "$"), "USD"), "USD"))
+		text = strings.Trim(text, "$")
+		text = strings.TrimPrefix(text, "USD")
+		text = strings.TrimSuffix(text, "USD")
+		text = strings.TrimSpace(text)
 	}
 	if !spaced.MatchString(text) {
 		return text
@@ -60,7 +67,9 @@ func marksOf(c cell) (marks mark) {
 	}
 	for m, pattern := range map[mark]*regexp.Regexp{point: withPoint, comma: withComma} {
 		_, fraction, _ := strings.Cut(plain(text, m), ".")
-		if whole := strings.Trim(fraction, "0") == ""; pattern.MatchString(text) && (whole || c.field < fieldInput) {
+		whole := strings.Trim(fraction, "0") == ""
+		countsTokens := c.field >= fieldInput
+		if pattern.MatchString(text) && (whole || !countsTokens) {
 			marks |= m
 		}
 	}
@@ -83,7 +92,7 @@ func (d *dialect) numberText(c cell) (string, error) {
 		marks = d.mark
 	}
 	switch {
-	case marks == 0:
+	case marks == 0: // the mark does not matter
 	case marks&d.mark == 0:
 		return "", fmt.Errorf("does not have the decimal %s of the other numbers", markNames[d.mark])
 	default:
@@ -93,17 +102,17 @@ func (d *dialect) numberText(c cell) (string, error) {
 		return text, nil
 	}
 	if m := interval.FindStringSubmatch(text); m != nil {
-		if text = "P" + m[1] + "D"; m[2] != "" {
-			text = m[1] + "." + m[2]
+		days, clock := m[1], m[2]
+		if clock == "" {
+			text = "P" + days + "D"
+		} else {
+			text = days + "." + clock
 		}
 	}
 	if strings.Contains(text, ":") {
 		return strings.Replace(text, ",", ".", 1), nil
 	}
-	unit := c.unit
-	if unit == 0 {
-		unit = d.unit
-	}
+	unit := cmp.Or(c.unit, d.unit)
 	if unit == units["seconds"] || !withPoint.MatchString(text) {
 		return text, nil
 	}

@@ -10,11 +10,14 @@ type object []byte
 
 func (o object) withRaw(key, value string) object {
 	if len(o) == 0 {
-		o = append(make(object, 0, 320), '{')
+		o = append(make(object, 0, 320), '{') // room for a usual event
 	} else {
 		o = append(o, ',')
 	}
-	return append(append(append(append(o, '"'), key...), `":`...), value...)
+	o = append(o, '"')
+	o = append(o, key...)
+	o = append(o, `":`...)
+	return append(o, value...)
 }
 
 // with adds a text, unless it is empty. Invalid UTF-8 stays, for the decoder to warn of.

@@ -14,16 +14,16 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 )
 
-// parquetRows numbers the rows from 1, in place of lines.
+// parquetRows visits the rows of a Parquet file. It numbers them from 1, in place of lines.
 func (f *file) parquetRows(visit func(*row) error) error {
 	table, err := parquet.OpenFile(f.File, f.size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
 		return fmt.Errorf("it is not a whole Parquet file: %w", err)
 	}
 	var (
-		names   []string
-		columns []column
-		spell   []func(parquet.Value) string
+		names      []string
+		columns    []column
+		formatters []func(parquet.Value) string
 	)
 	for _, path := range table.Schema().Columns() {
 		names = append(names, strings.Join(path, " of "))
@@ -31,7 +31,8 @@ func (f *file) parquetRows(visit func(*row) error) error {
 	columns, f.ignored = headerColumns(names)
 	for i, path := range table.Schema().Columns() {
 		leaf, _ := table.Schema().Lookup(path...)
-		if spell = append(spell, speller(leaf.Node.Type())); spell[i] == nil && columns[i].field != fieldUnknown {
+		formatters = append(formatters, formatter(leaf.Node.Type()))
+		if formatters[i] == nil && columns[i].field != fieldUnknown {
 			return fmt.Errorf("the column %s has the type %s, which is not text, a number or a timestamp; export it as CSV", names[i], leaf.Node.Type())
 		}
 	}
@@ -40,13 +41,13 @@ func (f *file) parquetRows(visit func(*row) error) error {
 	readGroup := func(rows parquet.Rows) error {
 		defer rows.Close()
 		for {
-			n, ended := rows.ReadRows(batch)
+			n, readErr := rows.ReadRows(batch)
 			for _, values := range batch[:n] {
 				r.reset(r.line + 1)
 				for _, v := range values {
 					c := cell{column: columns[v.Column()], exact: true}
 					if c.field != fieldUnknown && !v.IsNull() {
-						c.text = strings.TrimSpace(spell[v.Column()](v))
+						c.text = strings.TrimSpace(formatters[v.Column()](v))
 					}
 					r.add(c)
 				}
@@ -54,10 +55,11 @@ func (f *file) parquetRows(visit func(*row) error) error {
 					return err
 				}
 			}
-			if errors.Is(ended, io.EOF) {
+			if errors.Is(readErr, io.EOF) {
 				return nil
 			}
-			if err := errors.Join(ended, f.advance(int64(float64(f.size)*float64(r.line)/float64(table.NumRows())))); err != nil {
+			done := int64(float64(f.size) * float64(r.line) / float64(table.NumRows()))
+			if err := errors.Join(readErr, f.advance(done)); err != nil {
 				return err
 			}
 		}
@@ -70,8 +72,8 @@ func (f *file) parquetRows(visit func(*row) error) error {
 	return nil
 }
 
-// speller returns how to write a column's values as text, or nil.
-func speller(t parquet.Type) func(parquet.Value) string {
+// formatter returns how to write a column's values as text, or nil if it cannot.
+func formatter(t parquet.Type) func(parquet.Value) string {
 	switch logical := cmp.Or(t.LogicalType(), &format.LogicalType{}).Value.(type) {
 	case *format.DecimalType, *format.TimeType:
 		return nil
@@ -86,7 +88,8 @@ func speller(t parquet.Type) func(parquet.Value) string {
 		if logical.Unit.Value == nil {
 			return nil
 		}
-		layout, perMilli := "2006-01-02T15:04:05.000", int64(time.Millisecond/logical.Unit.Value.Duration())
+		perMilli := int64(time.Millisecond / logical.Unit.Value.Duration())
+		layout := "2006-01-02T15:04:05.000"
 		if logical.IsAdjustedToUTC {
 			layout += "Z"
 		}

@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -11,7 +10,7 @@ import (
 	"sluice/internal/event"
 )
 
-// maxUsers bounds the memory for counting them.
+// maxUsers bounds the memory that counting distinct users takes.
 const maxUsers = 100_000
 
 // Result is what became of one file.
@@ -20,9 +19,9 @@ type Result struct {
 	// Events counts those that the server took, and Rejected the rows that it did not get.
 	Events, Rejected int
 
-	dryRun          bool
-	format          string
-	traits, ignored []string
+	dryRun         bool
+	format         string
+	notes, ignored []string
 
 	types       [event.Heartbeat + 1]int
 	first, last int64
@@ -32,24 +31,25 @@ type Result struct {
 	warnings map[string]int
 }
 
-// tally is what a Result keeps of an event.
-type tally struct {
+// eventInfo is what a Result keeps of an event.
+type eventInfo struct {
 	line int
 	kind event.Type
 	at   int64
 	user string
 }
 
-func tallyOf(line int, e *event.Event) tally {
-	return tally{line, e.Type, e.Timestamp, strings.ToLower(string(e.User))}
+func infoOf(line int, e *event.Event) eventInfo {
+	return eventInfo{line: line, kind: e.Type, at: e.Timestamp, user: strings.ToLower(string(e.User))}
 }
 
-func (t tally) endsSession() bool { return t.kind == event.SessionEnd }
-
-func (r *Result) add(t tally) {
+func (r *Result) add(t eventInfo) {
 	r.Events++
 	r.types[t.kind]++
-	r.first, r.last = min(cmp.Or(r.first, t.at), t.at), max(r.last, t.at)
+	if r.first == 0 || t.at < r.first {
+		r.first = t.at
+	}
+	r.last = max(r.last, t.at)
 	if t.user == "" {
 		r.anonymous++
 	} else if len(r.users) < maxUsers {
@@ -73,11 +73,12 @@ func (r *Result) String() string {
 		}
 	}
 	b.WriteString(r.Name + "\n")
-	say("Read as", strings.Join(append([]string{r.format}, r.traits...), "; "))
+	say("Read as", strings.Join(append([]string{r.format}, r.notes...), "; "))
 	if len(r.ignored) > 0 {
 		say("Left out", strings.Trim(fmt.Sprintf("%.40q", r.ignored), "[]"))
 	}
-	verb, events := "Imported", count(r.Events, "event")
+	events := count(r.Events, "event")
+	verb := "Imported"
 	if r.dryRun {
 		verb = "Would import"
 	}

@@ -31,7 +31,8 @@ func (r *row) add(c cell) {
 	if c.field == fieldUnknown {
 		return
 	}
-	if r.named.add(c.field); c.text != "" {
+	r.named.add(c.field)
+	if c.text != "" {
 		r.cells = append(r.cells, c)
 	}
 }

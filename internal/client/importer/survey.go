@@ -11,8 +11,8 @@ import (
 	"time"
 )
 
-// dialect is what holds for a whole file. Each set has one member, or several that
-// read every row alike.
+// dialect is how a whole file writes dates, numbers and lengths. After the survey, each of
+// the two sets has one member, or several that read every row alike.
 type dialect struct {
 	order order
 	mark  mark
@@ -33,25 +33,31 @@ type evidence struct {
 	// orders and marks are those that fit every row.
 	orders order
 	marks  mark
-	// dates has the first that two orders read differently, by those two. number is
-	// the first that both marks can read.
-	dates  map[order]example
+	// dates has, for each pair of orders, the first date that they read differently.
+	dates map[order]example
+	// number is the first number that both marks can read.
 	number example
 
+	// local is the first time without a UTC offset, and withOffset says that some time has one.
 	local      example
 	withOffset bool
 	// spans counts the rows with a start, an end and a duration, and fits those whose
-	// duration agrees with the other two in each of otherUnits.
+	// duration agrees with the other two in each of otherUnits. misfit is the first of these.
 	spans  int
 	fits   [len(otherUnits)]int
 	misfit example
 }
 
+var orderPairs = [...]order{dayFirst | monthFirst, dayFirst | yearFirst, monthFirst | yearFirst}
+
 var otherUnits = [...]string{"milliseconds", "minutes", "hours", "days"}
 
 var errSummaries = errors.New("it is a report of summaries, which are made from events; export the report events instead")
 
-// survey reads the file to settle its dialect, and asks what it cannot tell.
+// survey reads the file to settle its dialect. It begins with every date order and both
+// decimal marks, and each cell strikes out those that cannot read it. So one date like
+// 13/03/2026 decides for the whole file. If several remain and some cell reads differently
+// under them, a flag decides, or else the user is asked, with that cell as the example.
 func (f *file) survey() error {
 	e := evidence{orders: anyOrder, marks: anyMark, dates: map[order]example{}}
 	err := f.rows(func(r *row) error {
@@ -67,10 +73,10 @@ func (f *file) survey() error {
 		return err
 	}
 	if f.format == formatCSV {
-		f.traits = append(f.traits, separatorNames[f.separator])
+		f.notes = append(f.notes, separatorNames[f.separator])
 	}
 	if e.local.line > 0 && f.options.Zone != nil {
-		f.traits = append(f.traits, "local times in "+f.options.Zone.String())
+		f.notes = append(f.notes, "local times in "+f.options.Zone.String())
 	} else if e.local.line > 0 && !e.withOffset {
 		return fmt.Errorf("%s has no UTC offset; say where the clock was, as in --timezone Europe/Berlin or --timezone UTC", e.local)
 	}
@@ -88,12 +94,12 @@ func (e *evidence) add(r *row) {
 		switch {
 		case c.field.isNumber():
 			if marks := marksOf(c); marks == anyMark {
-				e.number = cmp.Or(e.number, example{r.line, c})
+				e.number = cmp.Or(e.number, example{line: r.line, cell: c})
 			} else if marks != 0 {
 				e.marks &= marks
 			}
 		case c.field.isTime():
-			e.addTime(example{r.line, r.withDate(c)})
+			e.addTime(example{line: r.line, cell: r.withDate(c)})
 		}
 	}
 	if length := r.get(fieldDuration); length.unit == 0 && r.named.has(fieldEnd) {
@@ -106,7 +112,7 @@ func (e *evidence) addTime(x example) {
 		e.withOffset = true
 		return
 	}
-	s, err := parseStamp(x.text)
+	s, err := parseTime(x.text)
 	switch {
 	case err != nil:
 		return
@@ -119,9 +125,9 @@ func (e *evidence) addTime(x example) {
 		return
 	}
 	e.orders &= s.orders
-	for _, two := range [...]order{dayFirst | monthFirst, dayFirst | yearFirst, monthFirst | yearFirst} {
-		if len(s.readings(two)) > 1 {
-			e.dates[two] = cmp.Or(e.dates[two], x)
+	for _, pair := range orderPairs {
+		if len(s.readings(pair)) > 1 {
+			e.dates[pair] = cmp.Or(e.dates[pair], x)
 		}
 	}
 }
@@ -130,8 +136,8 @@ func (e *evidence) addTime(x example) {
 // the order is known yet, so it takes the order that brings the two closest.
 func (e *evidence) addSpan(r *row, length cell) {
 	n, err := strconv.ParseFloat(strings.Replace(bare(length), ",", ".", 1), 64)
-	start, badStart := parseStamp(r.withDate(cmp.Or(r.get(fieldStart), r.get(fieldTimestamp))).text)
-	end, badEnd := parseStamp(r.withDate(r.get(fieldEnd)).text)
+	start, badStart := parseTime(r.withDate(cmp.Or(r.get(fieldStart), r.get(fieldTimestamp))).text)
+	end, badEnd := parseTime(r.withDate(r.get(fieldEnd)).text)
 	if err != nil || badStart != nil || badEnd != nil || n <= 0 {
 		return
 	}
@@ -150,7 +156,7 @@ func (e *evidence) addSpan(r *row, length cell) {
 	for i, name := range otherUnits {
 		if ratio := n * float64(units[name]) / float64(span.Milliseconds()); ratio > 0.8 && ratio < 1.25 {
 			e.fits[i]++
-			e.misfit = cmp.Or(e.misfit, example{r.line, length})
+			e.misfit = cmp.Or(e.misfit, example{line: r.line, cell: length})
 		}
 	}
 }
@@ -180,19 +186,22 @@ func (f *file) settleOrder(e *evidence) (err error) {
 	// If no order fits every row, a spreadsheet may have swapped some, so none is trusted.
 	f.order = cmp.Or(e.orders, anyOrder)
 	name := f.options.DateOrder
-	for _, two := range [...]order{dayFirst | monthFirst, dayFirst | yearFirst, monthFirst | yearFirst} {
-		x, found := e.dates[two]
-		if !found || f.order&two != two {
+	for _, pair := range orderPairs {
+		x, found := e.dates[pair]
+		if !found || f.order&pair != pair {
 			continue
 		}
-		s, _ := parseStamp(x.text)
+		s, _ := parseTime(x.text)
 		var days, choices []string
 		for o := dayFirst; o <= yearFirst; o <<= 1 {
 			if day := s.readings(o & f.order); len(day) > 0 {
-				days, choices = append(days, day[0].Format("2 January 2006")), append(choices, orderNames[o])
+				days = append(days, day[0].Format("2 January 2006"))
+				choices = append(choices, orderNames[o])
 			}
 		}
-		if name, err = f.choose("date-order", name, fmt.Sprintf("%s could be %s", x, strings.Join(days, " or ")), choices...); err != nil {
+		doubt := fmt.Sprintf("%s could be %s", x, strings.Join(days, " or "))
+		name, err = f.choose("date-order", name, doubt, choices...)
+		if err != nil {
 			return err
 		}
 	}
@@ -202,21 +211,23 @@ func (f *file) settleOrder(e *evidence) (err error) {
 		}
 	}
 	if e.orders != anyOrder && orderNames[f.order] != "" {
-		f.traits = append(f.traits, orderNames[f.order]+" dates")
+		f.notes = append(f.notes, orderNames[f.order]+" dates")
 	}
 	return nil
 }
 
 func (f *file) settleMark(e *evidence) (err error) {
 	f.mark = cmp.Or(e.marks, anyMark)
-	name, text := f.options.Decimal, bare(e.number.cell)
+	name := f.options.Decimal
+	text := bare(e.number.cell)
 	switch {
-	case e.number.line == 0 || f.mark != anyMark:
+	case e.number.line == 0 || f.mark != anyMark: // nothing is in doubt
 	case f.separator == ',' && e.marks == anyMark && strings.Contains(text, "."):
 		f.mark = point // those who write decimal commas do not separate with them
 	default:
 		doubt := fmt.Sprintf("%s is %s with a decimal point, and %s with a decimal comma", e.number, plain(text, point), plain(text, comma))
-		if name, err = f.choose("decimal", name, doubt, markNames[point], markNames[comma]); err != nil {
+		name, err = f.choose("decimal", name, doubt, markNames[point], markNames[comma])
+		if err != nil {
 			return err
 		}
 	}
@@ -226,23 +237,26 @@ func (f *file) settleMark(e *evidence) (err error) {
 		}
 	}
 	if f.mark == comma {
-		f.traits = append(f.traits, "decimal commas")
+		f.notes = append(f.notes, "decimal commas")
 	}
 	return nil
 }
 
+// settleUnit takes durations as seconds, but asks if over half of them fit another unit.
 func (f *file) settleUnit(e *evidence) (err error) {
 	name := f.options.DurationUnit
 	for i, other := range otherUnits {
 		if 2*e.fits[i] > e.spans {
 			doubt := fmt.Sprintf("%s seems to count %s, by its start and its end", e.misfit, other)
-			if name, err = f.choose("duration-unit", name, doubt, other, "seconds"); err != nil {
+			name, err = f.choose("duration-unit", name, doubt, other, "seconds")
+			if err != nil {
 				return err
 			}
 		}
 	}
-	if f.unit = units[cmp.Or(name, "seconds")]; f.unit != units["seconds"] {
-		f.traits = append(f.traits, "durations in "+name)
+	f.unit = units[cmp.Or(name, "seconds")]
+	if f.unit != units["seconds"] {
+		f.notes = append(f.notes, "durations in "+name)
 	}
 	return nil
 }
