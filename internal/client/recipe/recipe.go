@@ -23,13 +23,13 @@ type Values struct {
 	User string
 }
 
-// Recipe is the ways to set up one sender.
+// Recipe holds the ways to set up one sender.
 type Recipe struct {
 	ID, Name, Note string
 	Forms          []Form
 }
 
-// Form is one text to paste.
+// Form is a recipe in one language, as a text to paste.
 type Form struct {
 	// Language is Shell, PowerShell or JSON.
 	Language string
@@ -65,22 +65,58 @@ func (f Form) Label() string {
 // All returns every recipe.
 func All(v Values) []Recipe {
 	return []Recipe{
-		{"agent", "Desktop agent", "Reports time in applications and sites. It reads ActivityWatch, or else an X11 desktop.",
-			[]Form{v.script(Shell, "agent"), v.script(PowerShell, "agent")}},
-		{"claude", "Claude Code", "Run this, and start Claude Code again. On macOS and Linux it needs jq.", v.edits(claudeCode)},
-		{"codex", "Codex CLI", "Run this, and start Codex again.", v.edits(codex)},
-		{"gemini", "Gemini CLI", "Run this, and start Gemini CLI again. On macOS and Linux it needs jq.", v.edits(geminiCLI)},
-		{"copilot-chat", "Copilot Chat in VS Code",
-			"Run “Preferences: Open User Settings (JSON)”, add these lines inside the braces, and restart VS Code. " +
-				"Use the recipe for Copilot CLI instead for a roll-out, or if your environment has OTEL_EXPORTER_OTLP_ENDPOINT, where VS Code would send the key.",
-			[]Form{v.editorSettings()}},
-		{"copilot", "Copilot CLI", "Copilot CLI takes an endpoint only from managed settings, which also cover Copilot Chat. On macOS and Linux this needs jq.",
-			v.edits(copilot)},
-		{"genai", "Another program with OpenTelemetry",
-			"If the program has its own settings for an endpoint and headers, use those. This gives them to one run of it, and to the programs that it starts. Never export them.",
-			[]Form{v.script(Shell, "program.sh"), v.script(PowerShell, "program.powershell")}},
-		{"import", "History from a file", "Takes an ActivityWatch export, CSV, JSON or Parquet. Add --dry-run to check the file first.",
-			[]Form{v.script(Shell, "import")}},
+		{
+			ID:    "agent",
+			Name:  "Desktop agent",
+			Note:  "Reports time in applications and sites. It reads ActivityWatch, or else an X11 desktop.",
+			Forms: []Form{v.script(Shell, "agent"), v.script(PowerShell, "agent")},
+		},
+		{
+			ID:    "claude",
+			Name:  "Claude Code",
+			Note:  "Run this, and start Claude Code again. On macOS and Linux it needs jq.",
+			Forms: v.edits(claudeCode),
+		},
+		{
+			ID:    "codex",
+			Name:  "Codex CLI",
+			Note:  "Run this, and start Codex again.",
+			Forms: v.edits(codex),
+		},
+		{
+			ID:    "gemini",
+			Name:  "Gemini CLI",
+			Note:  "Run this, and start Gemini CLI again. On macOS and Linux it needs jq.",
+			Forms: v.edits(geminiCLI),
+		},
+		{
+			ID:   "copilot-chat",
+			Name: "Copilot Chat in VS Code",
+			Note: "Run “Preferences: Open User Settings (JSON)”, add these lines inside the braces, and restart VS Code. " +
+				"Use the recipe for Copilot CLI instead for a roll-out, or if your environment has " +
+				"OTEL_EXPORTER_OTLP_ENDPOINT, where VS Code would send the key.",
+			Forms: []Form{v.editorSettings()},
+		},
+		{
+			ID:   "copilot",
+			Name: "Copilot CLI",
+			Note: "Copilot CLI takes an endpoint only from managed settings, which also cover Copilot Chat. " +
+				"On macOS and Linux this needs jq.",
+			Forms: v.edits(copilot),
+		},
+		{
+			ID:   "genai",
+			Name: "Another program with OpenTelemetry",
+			Note: "If the program has its own settings for an endpoint and headers, use those. " +
+				"This gives them to one run of it, and to the programs that it starts. Never export them.",
+			Forms: []Form{v.script(Shell, "program.sh"), v.script(PowerShell, "program.powershell")},
+		},
+		{
+			ID:    "import",
+			Name:  "History from a file",
+			Note:  "Takes an ActivityWatch export, CSV, JSON or Parquet. Add --dry-run to check the file first.",
+			Forms: []Form{v.script(Shell, "import")},
+		},
 	}
 }
 
@@ -139,17 +175,19 @@ func (v Values) edits(t tool) (forms []Form) {
 // enclose gives a script a scope of its own, so that neither its variables nor a
 // failure reach the terminal into which it is pasted.
 func (v Values) enclose(e edit, name string) Form {
-	lines := []string{"(", e.execute(name), ")"}
-	if e.Language == PowerShell {
-		lines[0], lines[2] = "& {", "}"
-	}
+	body := e.execute(name)
 	if v != (Values{}) {
-		lines[0] += "\n" + v.assignments(e.Form)
+		body = v.assignments(e.Form) + "\n" + body
 	}
-	e.Text = strings.Join(lines, "\n")
+	opening, closing := "(", ")"
+	if e.Language == PowerShell {
+		opening, closing = "& {", "}"
+	}
+	e.Text = opening + "\n" + body + "\n" + closing
 	return e.Form
 }
 
+// assignments returns the lines that set URL, KEY and EMAIL at the top of a script.
 func (v Values) assignments(f Form) string {
 	if f.Managed {
 		v.User = "" // or a whole fleet would report as the administrator who copied it

@@ -36,6 +36,9 @@ func textOf(t *testing.T, v Values, recipeID, formID string) string {
 // paste runs a script in a home, which also stands for Windows's own folders.
 func paste(t *testing.T, language, home, script string) (string, error) {
 	t.Helper()
+	if language == PowerShell && testing.Short() {
+		t.Skip("PowerShell is slow to start")
+	}
 	shell := shells[language]
 	for _, program := range []string{shell[0], "jq"} {
 		_, err := exec.LookPath(program)

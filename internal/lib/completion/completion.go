@@ -53,22 +53,28 @@ func Answer(k *kong.Kong, args []string) bool {
 	if len(args) < 2 || args[0] != ask {
 		return false
 	}
-	for _, word := range complete(k.Model.Node, args[1:len(args)-1], args[len(args)-1]) {
+	last := len(args) - 1
+	for _, word := range complete(k.Model.Node, args[1:last], args[last]) {
 		fmt.Fprintln(k.Stdout, word)
 	}
 	return true
 }
 
+// complete returns the words that begin with partial and may follow those before it. It
+// walks those words down the tree of commands, and notes if the last one awaits a value.
 func complete(node *kong.Node, before []string, partial string) (words []string) {
-	var valueOf *kong.Flag // if the word before takes one
+	var valueOf *kong.Flag
 	for _, word := range before {
 		flags := slices.Concat(node.AllFlags(true)...)
-		if i := slices.IndexFunc(flags, func(f *kong.Flag) bool { return "--"+f.Name == word && !f.IsBool() }); i >= 0 {
-			valueOf = flags[i]
-		} else if valueOf != nil && word != "=" { // bash makes a word of that
+		flag := slices.IndexFunc(flags, func(f *kong.Flag) bool { return "--"+f.Name == word && !f.IsBool() })
+		command := slices.IndexFunc(node.Children, func(n *kong.Node) bool { return n.Name == word })
+		switch {
+		case flag >= 0:
+			valueOf = flags[flag]
+		case valueOf != nil && word != "=": // bash makes a word of the sign in --flag=value
 			valueOf = nil
-		} else if i := slices.IndexFunc(node.Children, func(n *kong.Node) bool { return n.Name == word }); i >= 0 {
-			node = node.Children[i]
+		case command >= 0:
+			node = node.Children[command]
 		}
 	}
 	switch {

@@ -1,4 +1,5 @@
-// Package proc reads what Linux tells of processes. Elsewhere it finds none.
+// Package proc reads what Linux tells of processes, for load tests and tests. It returns no
+// errors: a process that cannot be read has no usage, and on other systems none can be.
 package proc
 
 import (
@@ -43,12 +44,13 @@ type Usage struct {
 	Bytes int64
 }
 
+// tick is the unit of the CPU times in /proc, which Linux fixes at a hundredth of a second.
 const tick = 10 * time.Millisecond
 
 // Of returns the usage of one process.
 func Of(pid int) Usage {
 	s, _ := stat(pid)
-	return Usage{time.Duration(s.UTime+s.STime) * tick, int64(s.ResidentMemory())}
+	return Usage{CPU: time.Duration(s.UTime+s.STime) * tick, Bytes: int64(s.ResidentMemory())}
 }
 
 // OfFamily returns the usage of a process and its descendants, living and
@@ -67,10 +69,13 @@ func OfFamily(pid int) (u Usage) {
 
 // Processor names the machine's CPU.
 func Processor() string {
-	if fs, err := procfs.NewDefaultFS(); err == nil {
-		if cpus, err := fs.CPUInfo(); err == nil && len(cpus) > 0 {
-			return cpus[0].ModelName
-		}
+	fs, err := procfs.NewDefaultFS()
+	if err != nil {
+		return "unknown"
 	}
-	return "unknown"
+	cpus, err := fs.CPUInfo()
+	if err != nil || len(cpus) == 0 {
+		return "unknown"
+	}
+	return cpus[0].ModelName
 }

@@ -13,6 +13,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"sluice/internal/lib/pace"
 )
 
 // batchBytes keeps a request well under the limits of 4 MiB and 10,000 events.
@@ -20,28 +22,31 @@ const batchBytes = 1 << 20
 
 var errKeyRefused = errors.New("the server refuses the sample organization's key or login")
 
-// sender posts events as an agent would.
-type sender struct {
-	client   *http.Client
+// client calls the server with one credential, as an agent or an admin would. It has no
+// limit to its patience, since the server is this same process.
+type client struct {
+	http     *http.Client
 	url, key string
-	warned   bool
+	// warned keeps sample data to one warning in the server's log.
+	warned bool
 }
 
-func newSender(serverURL, key string, trust *tls.Config) *sender {
-	return &sender{
+func newClient(serverURL, key string, trust *tls.Config) *client {
+	return &client{
 		// A transport of its own ignores HTTP_PROXY: the server is this process.
-		client: &http.Client{Transport: &http.Transport{TLSClientConfig: trust, IdleConnTimeout: 5 * time.Second}, Timeout: time.Minute},
-		url:    strings.TrimSuffix(serverURL, "/"),
-		key:    key,
+		http: &http.Client{Transport: &http.Transport{TLSClientConfig: trust, IdleConnTimeout: 5 * time.Second}, Timeout: time.Minute},
+		url:  strings.TrimSuffix(serverURL, "/"),
+		key:  key,
 	}
 }
 
 // send returns once the server has answered for every line of ndjson.
-func (s *sender) send(ctx context.Context, ndjson []byte) error {
+func (c *client) send(ctx context.Context, ndjson []byte) error {
 	const path = "/api/agent/batch"
 	for len(ndjson) > 0 {
+		// A batch ends with the last whole line that fits.
 		size := bytes.LastIndexByte(ndjson[:min(len(ndjson), batchBytes)], '\n') + 1
-		status, reply, err := s.request(ctx, http.MethodPost, path, ndjson[:size])
+		status, reply, err := c.request(ctx, http.MethodPost, path, ndjson[:size])
 		if err != nil {
 			return err
 		}
@@ -50,7 +55,7 @@ func (s *sender) send(ctx context.Context, ndjson []byte) error {
 		}
 		// Someone trying the product may deactivate a member or shorten retention.
 		if rejected := explain(reply).Rejected; len(rejected) > 0 {
-			s.warnOnce("some sample events were rejected", rejected[0].Message)
+			c.warnOnce("some sample events were rejected", rejected[0].Message)
 		}
 		ndjson = ndjson[size:]
 	}
@@ -58,44 +63,43 @@ func (s *sender) send(ctx context.Context, ndjson []byte) error {
 }
 
 // request waits out a server that is busy or cannot be reached.
-func (s *sender) request(ctx context.Context, method, path string, body []byte) (status int, reply []byte, err error) {
+func (c *client) request(ctx context.Context, method, path string, body []byte) (status int, reply []byte, err error) {
 	for {
-		request, err := http.NewRequestWithContext(ctx, method, s.url+path, bytes.NewReader(body))
+		request, err := http.NewRequestWithContext(ctx, method, c.url+path, bytes.NewReader(body))
 		if err != nil {
 			return 0, nil, err
 		}
-		request.Header.Set("Authorization", "Bearer "+s.key)
-		status, reply, wait := s.try(request)
+		request.Header.Set("Authorization", "Bearer "+c.key)
+		status, reply, wait := c.try(request)
 		if wait == 0 {
 			return status, reply, nil
 		}
-		select {
-		case <-ctx.Done():
-			return 0, nil, ctx.Err()
-		case <-time.After(wait):
+		if err := pace.Sleep(ctx, wait); err != nil {
+			return 0, nil, err
 		}
 	}
 }
 
 // try asks once. A wait above 0 means that the request should be made again after it.
-func (s *sender) try(request *http.Request) (status int, reply []byte, wait time.Duration) {
-	response, err := s.client.Do(request)
+func (c *client) try(request *http.Request) (status int, reply []byte, wait time.Duration) {
+	response, err := c.http.Do(request)
 	if err == nil {
 		defer response.Body.Close()
 		reply, err = io.ReadAll(io.LimitReader(response.Body, 8<<20))
 	}
 	if err != nil {
 		if request.Context().Err() == nil {
-			s.warnOnce("sample data is waiting for the server", err.Error())
+			c.warnOnce("sample data is waiting for the server", err.Error())
 		}
 		return 0, nil, time.Second
 	}
-	if status = response.StatusCode; status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable {
+	status = response.StatusCode
+	if status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable {
 		seconds, err := strconv.Atoi(response.Header.Get("Retry-After"))
 		if err != nil {
 			seconds = 1
 		}
-		wait = max(time.Duration(seconds)*time.Second, 10*time.Millisecond)
+		wait = max(time.Duration(seconds)*time.Second, 10*time.Millisecond) // never 0, which would mean no retry
 	}
 	return status, reply, wait
 }
@@ -117,16 +121,16 @@ func refused(method, path string, status int, reply []byte) error {
 	return fmt.Errorf("%s %s: status %d: %s", method, path, status, explain(reply).Detail)
 }
 
-func (s *sender) warnOnce(message, cause string) {
-	if !s.warned {
-		s.warned = true
+func (c *client) warnOnce(message, cause string) {
+	if !c.warned {
+		c.warned = true
 		slog.Warn(message, "cause", cause)
 	}
 }
 
 // call makes a request that must succeed, and decodes its reply into answer unless that is nil.
-func (s *sender) call(ctx context.Context, method, path, body string, answer any) error {
-	status, reply, err := s.request(ctx, method, path, []byte(body))
+func (c *client) call(ctx context.Context, method, path, body string, answer any) error {
+	status, reply, err := c.request(ctx, method, path, []byte(body))
 	switch {
 	case err != nil:
 		return err

@@ -45,16 +45,16 @@ func (c company) events(date, from, until time.Time) ([]byte, error) {
 			}
 			events = append(events, all[len(sent):]...)
 			if s.end.After(from) && !s.end.After(until) {
-				events = s.appendSideline(events, sidelines[person])
+				events = s.appendExtra(events, extraEvents[person])
 			}
 		}
 	}
 	return events, nil
 }
 
-// sidelines are what a few people do as each shift ends: they use a tool that is
+// extraEvents are what a few people do as each shift ends: they use a tool that is
 // not approved, or a local model whose tokens have no price.
-var sidelines = map[int]string{
+var extraEvents = map[int]string{
 	2:  deepSeek,
 	5:  `"type":"ai_request","aiApplication":"Ollama","provider":"ollama","model":"llama3.3","inputTokens":18400,"outputTokens":2100`,
 	6:  deepSeek,
@@ -63,7 +63,7 @@ var sidelines = map[int]string{
 
 const deepSeek = `"duration":540,"application":"chrome.exe","domain":"chat.deepseek.com","windowTitle":"DeepSeek - Google Chrome"`
 
-func (s shift) appendSideline(events []byte, fields string) []byte {
+func (s shift) appendExtra(events []byte, fields string) []byte {
 	if fields == "" {
 		return events
 	}
@@ -85,32 +85,39 @@ func (s shift) eventsBy(now time.Time) ([]byte, error) {
 }
 
 // shifts returns when a person works on a date. All of it lies within that date.
+//
+// It draws from two sources. One is the same on every day, and gives the person's habits.
+// The other varies them from day to day. Changing the order of the draws changes the
+// history, which a resumed run would then send on top of the old one.
 func (c company) shifts(person int, date time.Time) []shift {
-	habit := rand.New(rand.NewPCG(c.seed, uint64(person)))
-	luck := rand.New(rand.NewPCG(habit.Uint64(), uint64(date.Unix())))
+	personal := rand.New(rand.NewPCG(c.seed, uint64(person)))
+	daily := rand.New(rand.NewPCG(personal.Uint64(), uint64(date.Unix())))
 	device := simulate.Config{
 		Seed: c.seed, User: simulate.Person(person), Name: c.devices[person], Persona: roles[person%len(roles)],
-		MeanEvent: hours(between(habit, 2, 4) / 60),
+		MeanEvent: hours(between(personal, 2, 4) / 60),
 	}
-	arrival, stamina := between(habit, 7, 10), between(habit, 2.8, 4.2)
-	device.AIShare = c.aiShare(habit, device.Persona, date) * between(luck, 0.7, 1.3)
+	arrival := between(personal, 7, 10)
+	usualAfternoon := between(personal, 2.8, 4.2)
+	device.AIShare = c.aiShare(personal, device.Persona, date) * between(daily, 0.7, 1.3)
 	from := func(hour, length float64) shift {
 		device.Start = date.Add(hours(hour))
-		return shift{device, device.Start.Add(hours(length))}
+		return shift{device: device, end: device.Start.Add(hours(length))}
 	}
 
 	if weekday := date.Weekday(); weekday == time.Saturday || weekday == time.Sunday {
 		// Support covers the weekend; the others seldom look in.
-		if device.Persona != simulate.Support && luck.Float64() > 0.1 {
+		if device.Persona != simulate.Support && daily.Float64() > 0.1 {
 			return nil
 		}
-		return []shift{from(between(luck, 9, 16), between(luck, 0.5, 3))}
+		return []shift{from(between(daily, 9, 16), between(daily, 0.5, 3))}
 	}
-	if luck.Float64() < 0.06 { // a day off
+	if daily.Float64() < 0.06 { // a day off
 		return nil
 	}
-	arrival += between(luck, -0.5, 0.5)
-	morning, lunch, afternoon := between(luck, 3, 4), between(luck, 0.5, 1.2), stamina+between(luck, -0.7, 0.7)
+	arrival += between(daily, -0.5, 0.5)
+	morning := between(daily, 3, 4)
+	lunch := between(daily, 0.5, 1.2)
+	afternoon := usualAfternoon + between(daily, -0.7, 0.7)
 	if date.Weekday() == time.Friday {
 		afternoon--
 	}
@@ -119,16 +126,17 @@ func (c company) shifts(person int, date time.Time) []shift {
 
 // aiShare is the part of a usual day that a person spends in AI tools. Most use
 // them from the start, some take them up as the weeks pass, and a few never do.
-func (c company) aiShare(habit *rand.Rand, persona simulate.Persona, date time.Time) float64 {
-	appetite, firstDay := between(habit, 0.06, 0.24), between(habit, -90, 8)
+func (c company) aiShare(personal *rand.Rand, persona simulate.Persona, date time.Time) float64 {
+	usualShare := between(personal, 0.06, 0.24)
+	firstDay := between(personal, -90, 8) // counted from c.created; after it means never
 	if persona == simulate.Developer {
-		appetite *= 1.7
+		usualShare *= 1.7
 	}
 	days := date.Sub(c.created).Hours() / 24
 	if days < firstDay || firstDay > 0 {
 		return 0
 	}
-	return appetite * min(max(1+days/90, 0.3), 1.3)
+	return usualShare * min(max(1+days/90, 0.3), 1.3)
 }
 
 // liveAgents returns the second computers of three people. They report at any

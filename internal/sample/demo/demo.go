@@ -24,7 +24,8 @@ import (
 
 const (
 	// historyDays gives the default range a period before it to be compared with.
-	historyDays    = 60
+	historyDays = 60
+	// reportInterval is the desktop agent's default.
 	reportInterval = 30 * time.Second
 	day            = 24 * time.Hour
 )
@@ -71,8 +72,8 @@ func run(ctx context.Context, c Config) error {
 	}
 	c.Ready(s.Login)
 
-	out := newSender(c.URL, s.Login.APIKey, c.TLS)
-	defer out.client.CloseIdleConnections()
+	out := newClient(c.URL, s.Login.APIKey, c.TLS)
+	defer out.http.CloseIdleConnections()
 	err = report(ctx, s, out)
 	if errors.Is(err, errKeyRefused) {
 		return fmt.Errorf("%w; delete %s to get a new sample organization", err, path)
@@ -101,11 +102,11 @@ func create(ctx context.Context, service *auth.Service, path string) (*state, er
 	return s, s.save()
 }
 
-// report furnishes the organization once, and then keeps the history up to date
+// report sets the organization up once, and then keeps the history up to date
 // and the live agents reporting, until ctx ends.
-func report(ctx context.Context, s *state, out *sender) error {
+func report(ctx context.Context, s *state, out *client) error {
 	if len(s.Devices) != computers {
-		ids, err := furnish(ctx, out, s.Login, s.Created)
+		ids, err := setUp(ctx, out, s.Login, s.Created)
 		if err != nil {
 			return err
 		}
@@ -125,7 +126,8 @@ func report(ctx context.Context, s *state, out *sender) error {
 			return err
 		}
 		for _, agent := range agents {
-			if err := out.send(ctx, agent.AppendUntil(nil, time.Now(), new(simulate.Totals))); err != nil {
+			events := agent.AppendUntil(nil, time.Now(), new(simulate.Totals))
+			if err := out.send(ctx, events); err != nil {
 				return err
 			}
 		}
@@ -138,14 +140,15 @@ func report(ctx context.Context, s *state, out *sender) error {
 }
 
 // catchUp sends the history that was over by now and is not yet sent, newest day first.
-func catchUp(ctx context.Context, s *state, out *sender, now time.Time) error {
+func catchUp(ctx context.Context, s *state, out *client, now time.Time) error {
 	today := now.UTC().Truncate(day)
 	oldest := today.Add(-(historyDays - 1) * day)
 	maps.DeleteFunc(s.SentUntil, func(_ string, until time.Time) bool { return until.Before(oldest) })
 
 	for date := today; !date.Before(oldest); date = date.Add(-day) {
 		key := date.Format(time.DateOnly)
-		from, until := s.SentUntil[key], date.Add(day)
+		from := s.SentUntil[key]
+		until := date.Add(day)
 		if now.Before(until) {
 			until = now.UTC()
 		}
@@ -168,4 +171,6 @@ func catchUp(ctx context.Context, s *state, out *sender, now time.Time) error {
 	return nil
 }
 
-func (s *state) company() company { return company{s.Seed, s.Created, s.Devices} }
+func (s *state) company() company {
+	return company{seed: s.Seed, created: s.Created, devices: s.Devices}
+}

@@ -74,7 +74,7 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// firstRun saves the state that creating and furnishing the organization leaves, and returns its path.
+// firstRun saves the state that creating the organization and setting it up leaves, and returns its path.
 func firstRun(t *testing.T) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "demo.json")
@@ -91,10 +91,13 @@ func resume(t *testing.T, path string, r *receiver, now time.Time) error {
 	t.Helper()
 	s, err := loadState(path)
 	must(t, err)
-	return catchUp(t.Context(), s, newSender(r.url, login.APIKey, nil), now)
+	return catchUp(t.Context(), s, newClient(r.url, login.APIKey, nil), now)
 }
 
 func TestHistoryIsTwoMonthsOfWorkWithQuietWeekendsAndGrowingAIUse(t *testing.T) {
+	if testing.Short() {
+		t.Skip("sums two months of events")
+	}
 	r := receive(t, acceptAll)
 	must(t, resume(t, firstRun(t), r, tuesday))
 

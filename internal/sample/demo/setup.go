@@ -11,7 +11,7 @@ import (
 	"sluice/internal/sample/simulate"
 )
 
-// The computers are one for each of the staff, the live agents', and then a few in a drawer.
+// The computers are one for each of the staff, the live agents', and then a few spare ones.
 const (
 	liveComputers, spareComputers = 3, 2
 	computers                     = staff + liveComputers + spareComputers
@@ -23,7 +23,7 @@ var teamNames = map[simulate.Persona]string{
 }
 
 // terms are what the company has decided about its tools, by their ids in the catalog.
-var terms = [][2]string{
+var terms = []struct{ tool, settings string }{
 	{"chatgpt", `{"approved": "yes", "seats": 25, "seatPriceUsd": 30}`},
 	{"claude", `{"approved": "yes", "seats": 15, "seatPriceUsd": 25}`},
 	{"cursor", `{"approved": "yes", "seats": 12, "seatPriceUsd": 40}`},
@@ -38,21 +38,21 @@ var terms = [][2]string{
 
 type enrolled struct{ UserID, DeviceID string }
 
-// furnish does what an admin would: it registers the computers, names their
+// setUp does what an admin would: it registers the computers, names their
 // people, puts them in teams and records the tools' terms. It returns the
 // computers' ids. After a crash halfway, it can be run again.
-func furnish(ctx context.Context, agent *sender, login Login, now time.Time) (ids []string, err error) {
+func setUp(ctx context.Context, agent *client, login Login, now time.Time) (ids []string, err error) {
 	var grant struct{ Token string }
 	credentials := fmt.Sprintf(`{"email": %q, "password": %q}`, login.Email, login.Password)
 	if err := agent.call(ctx, http.MethodPost, "/api/auth/login", credentials, &grant); err != nil {
 		return nil, err
 	}
-	admin := &sender{client: agent.client, url: agent.url, key: grant.Token}
+	admin := &client{http: agent.http, url: agent.url, key: grant.Token}
 
 	devices := make([]enrolled, computers)
 	for n := range devices {
 		version := "1.4.2"
-		if n%9 == 4 || n == computers-1 {
+		if n%9 == 4 || n == computers-1 { // a few run an older agent
 			version = "1.2.0"
 		}
 		device := fmt.Sprintf(`{"name": %q, "fingerprint": %[1]q, "userId": %q, "type": %q, "agentVersion": %q}`,
@@ -65,20 +65,22 @@ func furnish(ctx context.Context, agent *sender, login Login, now time.Time) (id
 	if err := organize(ctx, admin, devices[:staff]); err != nil {
 		return nil, err
 	}
-	for _, tool := range terms {
-		if err := admin.call(ctx, http.MethodPatch, "/api/catalog/"+tool[0], tool[1], nil); err != nil {
+	for _, t := range terms {
+		if err := admin.call(ctx, http.MethodPatch, "/api/catalog/"+t.tool, t.settings, nil); err != nil {
 			return nil, err
 		}
 	}
-	var lastWords []byte
+	// The spare computers were last seen 12 and 24 days ago.
+	var heartbeats []byte
 	for i, id := range ids[computers-spareComputers:] {
-		lastWords = fmt.Appendf(lastWords, `{"type": "heartbeat", "deviceId": %q, "timestamp": %d}`+"\n", id, now.AddDate(0, 0, -12*(i+1)).Unix())
+		lastSeen := now.AddDate(0, 0, -12*(i+1))
+		heartbeats = fmt.Appendf(heartbeats, `{"type": "heartbeat", "deviceId": %q, "timestamp": %d}`+"\n", id, lastSeen.Unix())
 	}
-	return ids, agent.send(ctx, lastWords)
+	return ids, agent.send(ctx, heartbeats)
 }
 
 // organize gives each person a name and a team.
-func organize(ctx context.Context, admin *sender, people []enrolled) error {
+func organize(ctx context.Context, admin *client, people []enrolled) error {
 	type team struct{ ID, Name string }
 	var teams struct{ Items []team }
 	if err := admin.call(ctx, http.MethodGet, "/api/teams", "", &teams); err != nil {
@@ -88,7 +90,8 @@ func organize(ctx context.Context, admin *sender, people []enrolled) error {
 		name := teamNames[roles[n%len(roles)]]
 		i := slices.IndexFunc(teams.Items, func(t team) bool { return t.Name == name })
 		if i < 0 {
-			i, teams.Items = len(teams.Items), append(teams.Items, team{Name: name})
+			i = len(teams.Items)
+			teams.Items = append(teams.Items, team{Name: name})
 			if err := admin.call(ctx, http.MethodPost, "/api/teams", fmt.Sprintf(`{"name": %q}`, name), &teams.Items[i]); err != nil {
 				return err
 			}

@@ -18,14 +18,21 @@ type state struct {
 	Login   Login     `json:"login"`
 	Seed    uint64    `json:"seed,string"`
 	Created time.Time `json:"created"`
-	// Devices are the computers' ids. There are none until the organization is furnished.
+	// Devices are the computers' ids. There are none until the organization is set up.
 	Devices []string `json:"devices"`
 	// SentUntil maps a date to the time up to which its events are acknowledged.
 	SentUntil map[string]time.Time `json:"sentUntil"`
 }
 
 func newState(path string, login Login, seed uint64, now time.Time) *state {
-	return &state{path, stateVersion, login, seed, now.UTC(), nil, map[string]time.Time{}}
+	return &state{
+		path:      path,
+		Version:   stateVersion,
+		Login:     login,
+		Seed:      seed,
+		Created:   now.UTC(),
+		SentUntil: map[string]time.Time{},
+	}
 }
 
 func loadState(path string) (*state, error) {

@@ -61,7 +61,7 @@ func (t *Totals) Add(other Totals) {
 }
 
 const (
-	// Chances are in parts of whole.
+	// A chance is a number out of whole, so that 16 random bits decide it.
 	whole      = 1 << 16
 	idleChance = whole * 6 / 100
 	// driftChance is how often a favourite window gives way to a new one.
@@ -89,7 +89,7 @@ type Device struct {
 	model                   uint8
 	inSession               bool
 	sessionID               [8]byte
-	date                    calendar
+	date                    dateCache
 }
 
 // NewDevice returns a device that has not yet started its first session.
@@ -111,6 +111,7 @@ func NewDevice(c Config) (*Device, error) {
 	// Requests take no time, so the other events make up for them.
 	d.meanLength = c.MeanEvent.Milliseconds() * whole / (whole - int64(d.requestChance))
 
+	// The habits must not depend on Start, so they are drawn first, from a seed without it.
 	who := xxh3.HashStringSeed(c.User+"\n"+c.Name, c.Seed)
 	d.random.Seed(who, c.Seed)
 	for i := range d.windows {
@@ -143,7 +144,7 @@ func (c Config) validate() error {
 		return fmt.Errorf("mean event length %s is not between 10ms and 1h", c.MeanEvent)
 	case c.Session != 0 && c.Session < c.MeanEvent:
 		return fmt.Errorf("session length %s is below the mean event length, %s", c.Session, c.MeanEvent)
-	case c.AIShare >= 0 && c.AIShare <= 0.9:
+	case c.AIShare >= 0 && c.AIShare <= 0.9: // this way round, NaN is refused too
 		return nil
 	default:
 		return fmt.Errorf("AI share %g is not between 0 and 0.9", c.AIShare)
@@ -166,7 +167,8 @@ func (d *Device) Append(buf []byte, n int, totals *Totals) []byte {
 
 // AppendUntil is Append for the events that are over by now, which may be none.
 func (d *Device) AppendUntil(buf []byte, now time.Time, totals *Totals) []byte {
-	for limit := now.UnixMilli(); d.clock+d.nextLength <= limit; {
+	limit := now.UnixMilli()
+	for d.clock+d.nextLength <= limit {
 		buf = d.appendNext(buf, totals)
 	}
 	return buf
@@ -193,14 +195,19 @@ func (d *Device) appendNext(buf []byte, totals *Totals) []byte {
 	case d.clock >= d.sessionDue:
 		return d.AppendSessionEnd(buf, totals)
 	}
+	// One random number makes four choices, since a load test pays for each that it draws.
 	dice := d.random.Uint64()
-	request, kind, drift, told := uint16(dice), int(uint16(dice>>16)), uint16(dice>>32), dice>>63 == 0
+	request := uint16(dice)
+	kind := int(uint16(dice >> 16))
+	drift := uint16(dice >> 32)
+	namesTool := dice>>63 == 0
 	if request < d.requestChance {
 		return d.appendRequest(buf, totals)
 	}
 
 	length := d.nextLength
-	eventType, tail := "activity", ""
+	eventType := "activity"
+	var tail string // the event's last fields, and its end
 	switch {
 	case kind < idleChance:
 		totals.IdleMillis += length
@@ -210,7 +217,7 @@ func (d *Device) appendNext(buf []byte, totals *Totals) []byte {
 		totals.AIMillis += length
 		d.sessionAI += length
 		tool := &d.habits.ai[d.aiTools[d.skewed(len(d.aiTools))]]
-		if told {
+		if namesTool {
 			eventType, tail = "ai_usage", tool.named[d.skewed(len(tool.named))]
 		} else {
 			tail = tool.plain[d.skewed(len(tool.plain))]
@@ -230,7 +237,10 @@ func (d *Device) appendNext(buf []byte, totals *Totals) []byte {
 }
 
 func (d *Device) appendSessionStart(buf []byte, totals *Totals) []byte {
-	d.inSession, d.sessionStart, d.sessionDue, d.sessionAI = true, d.clock, never, 0
+	d.inSession = true
+	d.sessionStart = d.clock
+	d.sessionDue = never
+	d.sessionAI = 0
 	if d.meanSession > 0 {
 		d.sessionDue = d.clock + d.meanSession/2 + int64(d.below(int(d.meanSession)))
 	}

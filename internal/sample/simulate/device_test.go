@@ -125,7 +125,8 @@ func TestEventsDependOnTheConfigAndNotOnBatching(t *testing.T) {
 	d := device(t, config(0))
 	for tick := range 100 {
 		now := start.Add(time.Duration(tick) * 30 * time.Second)
-		if pieces = d.AppendUntil(pieces, now, &totals); d.Clock().After(now) {
+		pieces = d.AppendUntil(pieces, now, &totals)
+		if d.Clock().After(now) {
 			t.Fatalf("an event ends at %s, after %s", d.Clock(), now)
 		}
 	}

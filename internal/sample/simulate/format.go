@@ -7,6 +7,9 @@ import (
 	"time"
 )
 
+// This file spells ids, times and numbers by hand. A load test shares its cores with the
+// server, so what the generator spends is taken from the result.
+
 // hexDigits returns eight hex digits, packed to be stored little-endian.
 func hexDigits(n uint32) uint64 {
 	// Give each nibble a byte, then add '0' to all and the gap up to 'a' to those over 9.
@@ -34,21 +37,24 @@ func appendUUID(buf []byte, high, low uint64) []byte {
 	return buf
 }
 
-// calendar remembers the text of the last date it wrote.
-type calendar struct {
+// dateCache remembers the text of the last date it wrote.
+type dateCache struct {
 	text [len(time.DateOnly)]byte
 	day  int32 // since 1970, counted from 1 so that the zero value matches none
 }
 
 // appendTime appends a time in UTC, and the quote that closes it.
-func (c *calendar) appendTime(buf []byte, unixMilli int64) []byte {
+func (c *dateCache) appendTime(buf []byte, unixMilli int64) []byte {
 	const millisPerDay = 24 * 60 * 60 * 1000
 	if day := int32(unixMilli/millisPerDay) + 1; day != c.day {
 		c.day = day
 		time.UnixMilli(unixMilli).UTC().AppendFormat(c.text[:0], time.DateOnly)
 	}
 	millis := uint32(unixMilli % millisPerDay)
-	h, m, s, ms := millis/3_600_000, millis/60_000%60, millis/1000%60, millis%1000
+	h := millis / 3_600_000
+	m := millis / 60_000 % 60
+	s := millis / 1000 % 60
+	ms := millis % 1000
 	return append(append(buf, c.text[:]...), 'T', digit(h/10), digit(h), ':', digit(m/10), digit(m), ':',
 		digit(s/10), digit(s), '.', digit(ms/100), digit(ms/10), digit(ms), 'Z', '"')
 }

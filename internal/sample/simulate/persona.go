@@ -45,25 +45,25 @@ var (
 	linear   = place{application: chrome, domain: "linear.app", title: "ENG-# *"}
 	linkedIn = place{application: edge, domain: "linkedin.com", title: "Feed | LinkedIn"}
 
-	chatGPT    = place{chrome, "chatgpt.com", "*", "ChatGPT"}
-	claude     = place{chrome, "claude.ai", "* - Claude", "Claude"}
-	gemini     = place{chrome, "gemini.google.com", "Gemini", "Gemini"}
-	copilot    = place{edge, "copilot.microsoft.com", "Copilot", "Microsoft Copilot"}
-	perplexity = place{chrome, "perplexity.ai", "*", "Perplexity"}
-	grammarly  = place{"Grammarly.exe", "", "*", "Grammarly"}
-	deepL      = place{edge, "deepl.com", "DeepL Translate", "DeepL"}
-	midjourney = place{chrome, "midjourney.com", "Create", "Midjourney"}
+	chatGPT    = place{application: chrome, domain: "chatgpt.com", title: "*", tool: "ChatGPT"}
+	claude     = place{application: chrome, domain: "claude.ai", title: "* - Claude", tool: "Claude"}
+	gemini     = place{application: chrome, domain: "gemini.google.com", title: "Gemini", tool: "Gemini"}
+	copilot    = place{application: edge, domain: "copilot.microsoft.com", title: "Copilot", tool: "Microsoft Copilot"}
+	perplexity = place{application: chrome, domain: "perplexity.ai", title: "*", tool: "Perplexity"}
+	grammarly  = place{application: "Grammarly.exe", title: "*", tool: "Grammarly"}
+	deepL      = place{application: edge, domain: "deepl.com", title: "DeepL Translate", tool: "DeepL"}
+	midjourney = place{application: chrome, domain: "midjourney.com", title: "Create", tool: "Midjourney"}
 )
 
-// personas lists AI tools with the most popular first.
+// personas lists where each line of work spends its time, with the most popular AI tools first.
 var personas = [Personas]struct {
 	subjects    string
 	places      []place
 	callsModels bool
 }{
 	Developer: {
-		"billing,checkout,auth,search,invoices,webhooks,router,cache,scheduler,uploads,metrics,payments,mailer,exports",
-		[]place{
+		subjects: "billing,checkout,auth,search,invoices,webhooks,router,cache,scheduler,uploads,metrics,payments,mailer,exports",
+		places: []place{
 			{application: "Code.exe", title: "*.go - api - VS Code"},
 			{application: "Code.exe", title: "*.tsx - web - VS Code"},
 			{application: "idea64.exe", title: "core – *.kt"},
@@ -71,55 +71,67 @@ var personas = [Personas]struct {
 			{application: chrome, domain: "github.com", title: "Fix * · PR #"},
 			{application: firefox, domain: "stackoverflow.com", title: "Timeout in *"},
 			linear, slack, zoom,
-			{"Cursor.exe", "", "*.ts - Cursor", "Cursor"}, claude, chatGPT,
-			{"claude-code", "", "~/src/*", "Claude Code"}, perplexity,
-			{"Windsurf.exe", "", "*.py - Windsurf", "Windsurf"}, {"ollama", "", "Ollama", "Ollama"},
-		}, true},
+			{application: "Cursor.exe", title: "*.ts - Cursor", tool: "Cursor"}, claude, chatGPT,
+			{application: "claude-code", title: "~/src/*", tool: "Claude Code"}, perplexity,
+			{application: "Windsurf.exe", title: "*.py - Windsurf", tool: "Windsurf"},
+			{application: "ollama", title: "Ollama", tool: "Ollama"},
+		},
+		callsModels: true,
+	},
 	Designer: {
-		"Onboarding,Icon set,Pricing page,Dark mode,Mobile nav,Brand book,Empty states,Checkout,Settings,Type scale",
-		[]place{
+		subjects: "Onboarding,Icon set,Pricing page,Dark mode,Mobile nav,Brand book,Empty states,Checkout,Settings,Type scale",
+		places: []place{
 			{application: "Figma.exe", title: "* – Figma"},
 			{application: "Figma.exe", title: "* v# – Figma"},
 			{application: "Photoshop.exe", title: "*.psd @ 100%"},
 			{application: chrome, domain: "miro.com", title: "* - Miro"},
 			notion, linear, slack, zoom,
-			chatGPT, midjourney, {chrome, "firefly.adobe.com", "Adobe Firefly", "Adobe Firefly"},
-			{chrome, "v0.app", "* - v0", "v0"}, claude,
-		}, false},
+			chatGPT, midjourney,
+			{application: chrome, domain: "firefly.adobe.com", title: "Adobe Firefly", tool: "Adobe Firefly"},
+			{application: chrome, domain: "v0.app", title: "* - v0", tool: "v0"}, claude,
+		},
+	},
 	Sales: {
-		"Q3 pipeline,Renewals,Harbor deal,Price list,Demo script,Forecast,Alder quote,Leads,Territories,Pilot terms",
-		[]place{
+		subjects: "Q3 pipeline,Renewals,Harbor deal,Price list,Demo script,Forecast,Alder quote,Leads,Territories,Pilot terms",
+		places: []place{
 			{application: edge, domain: "salesforce.com", title: "* | Salesforce"},
 			{application: edge, domain: "docusign.com", title: "Contract #"},
 			outlook, outlook, teams, slides, excel, linkedIn, zoom,
-			copilot, chatGPT, {"Otter.exe", "", "* call", "Otter"}, perplexity, grammarly,
-		}, false},
+			copilot, chatGPT, {application: "Otter.exe", title: "* call", tool: "Otter"}, perplexity, grammarly,
+		},
+	},
 	Support: {
-		"Refund,Login fails,Late order,Wrong invoice,Data export,Slow sync,New seat,Lost password,Upgrade,Outage",
-		[]place{
+		subjects: "Refund,Login fails,Late order,Wrong invoice,Data export,Slow sync,New seat,Lost password,Upgrade,Outage",
+		places: []place{
 			{application: chrome, domain: "zendesk.com", title: "Ticket #: *"},
 			{application: chrome, domain: "zendesk.com", title: "Open tickets"},
 			{application: chrome, domain: "admin.example.com", title: "Account #"},
 			notion, slack, outlook, zoom,
 			chatGPT, deepL, claude, grammarly, gemini,
-		}, false},
+		},
+	},
 	Analyst: {
-		"churn,revenue,cohorts,funnel,retention,margins,budget,headcount,usage,forecast,pricing,signups",
-		[]place{
+		subjects: "churn,revenue,cohorts,funnel,retention,margins,budget,headcount,usage,forecast,pricing,signups",
+		places: []place{
 			{application: "datagrip64.exe", title: "*.sql – warehouse"},
 			{application: firefox, domain: "jupyter.example.com", title: "*.ipynb"},
 			{application: "PBIDesktop.exe", title: "* - Power BI"},
 			excel, excel, slides, teams, outlook,
-			claude, chatGPT, gemini, {chrome, "notebooklm.google.com", "*", "NotebookLM"}, copilot,
-		}, true},
+			claude, chatGPT, gemini,
+			{application: chrome, domain: "notebooklm.google.com", title: "*", tool: "NotebookLM"}, copilot,
+		},
+		callsModels: true,
+	},
 	Marketer: {
-		"Launch plan,Newsletter,Case study,Webinar,Ad copy,Blog draft,Press kit,Keywords,Survey,Spring sale",
-		[]place{
+		subjects: "Launch plan,Newsletter,Case study,Webinar,Ad copy,Blog draft,Press kit,Keywords,Survey,Spring sale",
+		places: []place{
 			{application: chrome, domain: "app.hubspot.com", title: "* | HubSpot"},
 			{application: chrome, domain: "canva.com", title: "* - Canva"},
 			docs, docs, slides, linkedIn, slack, outlook,
-			chatGPT, gemini, claude, {chrome, "jasper.ai", "*", "Jasper"}, midjourney, perplexity,
-		}, false},
+			chatGPT, gemini, claude,
+			{application: chrome, domain: "jasper.ai", title: "*", tool: "Jasper"}, midjourney, perplexity,
+		},
+	},
 }
 
 // models carry sample prices, in nano-dollars a token. Cached input costs a tenth.
@@ -127,11 +139,11 @@ var models = [...]struct {
 	fields        string
 	input, output int64
 }{
-	{`,"aiApplication":"Claude Code","provider":"anthropic","model":"claude-sonnet-4-5"`, 3000, 15000},
-	{`,"aiApplication":"Codex","provider":"openai","model":"gpt-5-codex"`, 1250, 10000},
-	{`,"aiApplication":"Gemini CLI","provider":"google","model":"gemini-2.5-pro"`, 1250, 10000},
-	{`,"aiApplication":"Claude Code","provider":"anthropic","model":"claude-opus-4-5"`, 5000, 25000},
-	{`,"aiApplication":"GitHub Copilot","provider":"openai","model":"gpt-5-mini"`, 250, 2000},
+	{fields: `,"aiApplication":"Claude Code","provider":"anthropic","model":"claude-sonnet-4-5"`, input: 3000, output: 15000},
+	{fields: `,"aiApplication":"Codex","provider":"openai","model":"gpt-5-codex"`, input: 1250, output: 10000},
+	{fields: `,"aiApplication":"Gemini CLI","provider":"google","model":"gemini-2.5-pro"`, input: 1250, output: 10000},
+	{fields: `,"aiApplication":"Claude Code","provider":"anthropic","model":"claude-opus-4-5"`, input: 5000, output: 25000},
+	{fields: `,"aiApplication":"GitHub Copilot","provider":"openai","model":"gpt-5-mini"`, input: 250, output: 2000},
 }
 
 // habits is a persona's windows, each as the JSON that ends an event. All
@@ -172,6 +184,7 @@ var allHabits = sync.OnceValue(func() *[Personas]habits {
 	return &all
 })
 
+// tail returns the JSON that ends an event in this place.
 func (p place) tail(subject string, number int) string {
 	fields := `,"application":"` + p.application
 	if p.domain != "" {
