@@ -12,48 +12,8 @@ import (
 	"sluice/internal/sample/simulate"
 )
 
-// Reads is the part of a Report that the mode "reads" adds.
-type Reads struct {
-	StoredEvents int64 `json:"storedEvents"`
-	// RecentEvents are the first organization's in the last 30 days, which a search looks through.
-	RecentEvents int64 `json:"recentEvents"`
-	// StoringSeconds ends when the last event is in the summaries. RollupSeconds follow it.
-	StoringSeconds float64 `json:"storingSeconds"`
-	RollupSeconds  float64 `json:"rollupSeconds"`
-	Items          []Read  `json:"items"`
-}
-
-// Read is the timing of one question to the first organization.
-type Read struct {
-	Name string `json:"name"`
-	Path string `json:"path"`
-	// TargetMillis is for the p95, and doubles while a fleet sends.
-	TargetMillis float32 `json:"targetMillis"`
-	Quiet        Sample  `json:"quiet"`
-	Busy         Sample  `json:"busy,omitzero"`
-}
-
-// Sample is how long a number of reads took.
-type Sample struct {
-	Reads  int    `json:"reads"`
-	Millis Spread `json:"millis"`
-}
-
 // ErrWrongAnswer says that a read did not answer with what was stored.
 var ErrWrongAnswer = errors.New("a read gave a wrong answer")
-
-func (c *Config) checkReads() error {
-	switch {
-	case c.Organizations < 1 || c.Users < 1 || c.Devices < 0:
-		return fmt.Errorf("%d organizations, %d users and %d devices: the first two must be at least 1, and devices at least 0",
-			c.Organizations, c.Users, c.Devices)
-	case c.Stored < 1:
-		return errors.New("reads need stored events; give a number like 10M")
-	case len(c.Compare) > 0 || c.VictoriaLogs != "" || c.History != 0:
-		return errors.New("baselines are for a flood, and history for a fleet; reads take a number of stored events")
-	}
-	return nil
-}
 
 // measureReads stores a year, and then times questions about it.
 func (r *run) measureReads(ctx context.Context, report *Report) error {
@@ -171,31 +131,4 @@ func (r *run) ask(ctx context.Context, questions []question, busy bool) ([]Sampl
 		samples[i] = Sample{len(times[i]), spread(times[i])}
 	}
 	return samples, nil
-}
-
-func (r *Reads) tables(devices int) []table {
-	stored := table{Heading: []string{"Stored", ""}}
-	stored.add("Events", fmt.Sprintf("%s, of which the first organization has %s in the last 30 days", count(r.StoredEvents), count(r.RecentEvents)))
-	stored.add("Storing", fmt.Sprintf("%.0f s until the last was in the summaries, and %.0f s more for the rollups", r.StoringSeconds, r.RollupSeconds))
-	stored.add("Check", "the dashboards equal what was acknowledged, and every answer agreed with it")
-
-	reads := table{Heading: []string{"Read", "Times", "p50", "p95", "Target"}}
-	if devices > 0 {
-		reads.Heading = append(reads.Heading, "With the fleet: times", "p50", "p95", "Target")
-	}
-	for _, item := range r.Items {
-		reads.add(append(append([]string{item.Name}, item.Quiet.cells(item.TargetMillis)...), item.Busy.cells(2*item.TargetMillis)...)...)
-	}
-	return []table{stored, reads}
-}
-
-func (s Sample) cells(target float32) []string {
-	if s.Reads == 0 {
-		return nil
-	}
-	verdict := "met"
-	if s.Millis.P95 >= target {
-		verdict = "MISSED"
-	}
-	return []string{count(s.Reads), fmt.Sprintf("%.1f ms", s.Millis.P50), fmt.Sprintf("%.1f ms", s.Millis.P95), fmt.Sprintf("%.0f ms, %s", target, verdict)}
 }
