@@ -9,23 +9,25 @@ import (
 	"time"
 )
 
-// child describes an engine that runs as a process, and is the life of one.
+// child is an instance of an engine that runs as a process. ClickHouse and Postgres each
+// fill in the fields above process, and call launch.
 type child struct {
-	folder       *folder
-	name         string
+	folder *folder
+	name   string
+	// orphanSignal is what the process gets if the server dies.
 	orphanSignal syscall.Signal
 	// login succeeds once the engine is ready for clients.
 	login func(context.Context) error
 	// stopSignal begins a clean shutdown.
 	stopSignal syscall.Signal
-	// sweep makes sure that no process is left of an earlier life.
-	sweep func(context.Context) error
+	// clearLeftovers makes sure that no process is left of an earlier instance.
+	clearLeftovers func(context.Context) error
 
 	process *process
 }
 
-func (c *child) launch(ctx context.Context, cmd *exec.Cmd) (life, error) {
-	if err := c.sweep(ctx); err != nil {
+func (c *child) launch(ctx context.Context, cmd *exec.Cmd) (instance, error) {
+	if err := c.clearLeftovers(ctx); err != nil {
 		return nil, err
 	}
 	logPath := c.folder.path("logs", c.name+".log")
@@ -34,7 +36,8 @@ func (c *child) launch(ctx context.Context, cmd *exec.Cmd) (life, error) {
 		return nil, err
 	}
 	c.process = p
-	if err = c.folder.recordPid(c.name, p.cmd.Process.Pid); err == nil {
+	err = c.folder.recordPid(c.name, p.cmd.Process.Pid)
+	if err == nil {
 		err = c.awaitLogin(ctx)
 	}
 	if err != nil {
@@ -45,11 +48,11 @@ func (c *child) launch(ctx context.Context, cmd *exec.Cmd) (life, error) {
 }
 
 func (c *child) awaitLogin(ctx context.Context) error {
-	err := waitFor(ctx, startPatience, func() error {
+	err := waitFor(ctx, startTimeout, func() error {
 		if !c.process.running() {
-			return nil
+			return nil // ends the wait; the cause is returned below
 		}
-		attempt, cancel := context.WithTimeout(ctx, loginPatience)
+		attempt, cancel := context.WithTimeout(ctx, loginTimeout)
 		defer cancel()
 		return c.login(attempt)
 	})
@@ -74,10 +77,12 @@ func (c *child) stop() error {
 		_ = p.cmd.Process.Signal(c.stopSignal) // fails only if it is gone
 		select {
 		case <-p.exited:
-		case <-time.After(stopPatience):
-			unclean = fmt.Errorf("embedded %s did not stop within %s and was killed", c.name, stopPatience)
+		case <-time.After(stopTimeout):
+			unclean = fmt.Errorf("embedded %s did not stop within %s and was killed", c.name, stopTimeout)
 			p.kill()
 		}
 	}
-	return errors.Join(unclean, c.folder.recordPid(c.name, 0), c.sweep(context.Background()))
+	pidErr := c.folder.recordPid(c.name, 0)
+	leftoverErr := c.clearLeftovers(context.Background())
+	return errors.Join(unclean, pidErr, leftoverErr)
 }

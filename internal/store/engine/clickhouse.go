@@ -28,9 +28,10 @@ var (
 	clickHouseUsers string
 )
 
+// clickHouse runs chDB's library as a server, in a second process of this program; see RunChild.
 type clickHouse struct {
 	folder *folder
-	files  string
+	files  string // the folder of its release
 	cold   *location.Location
 	port   int
 }
@@ -43,7 +44,7 @@ func (c *clickHouse) prepare(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	if err := c.sweep(ctx); err != nil {
+	if err := c.clearLeftovers(ctx); err != nil {
 		return err
 	}
 	if err := c.configureCold(); err != nil {
@@ -69,10 +70,10 @@ func sha256Hex(s string) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// sweep waits for an earlier ClickHouse, which has been killed, to unlock its data.
-func (c *clickHouse) sweep(ctx context.Context) error {
+// clearLeftovers waits for an earlier ClickHouse, which has been killed, to unlock its data.
+func (c *clickHouse) clearLeftovers(ctx context.Context) error {
 	status := filepath.Join(c.path("data"), "status")
-	return waitFor(ctx, leftoverPatience, func() error {
+	return waitFor(ctx, leftoverTimeout, func() error {
 		free, err := unlocked(status)
 		if err == nil && !free {
 			return fmt.Errorf("another ClickHouse holds %s; stop it", status)
@@ -81,7 +82,7 @@ func (c *clickHouse) sweep(ctx context.Context) error {
 	})
 }
 
-func (c *clickHouse) launch(ctx context.Context) (life, error) {
+func (c *clickHouse) launch(ctx context.Context) (instance, error) {
 	// This path still works after an upgrade has replaced or removed the binary.
 	cmd := exec.Command("/proc/self/exe", childCommand, filepath.Join(c.files, "libchdb.so"),
 		"--config-file="+c.path("config.xml"), "--path="+c.path("data"), "--log-level=warning",
@@ -91,12 +92,12 @@ func (c *clickHouse) launch(ctx context.Context) (life, error) {
 	// Not our environment, whose CLICKHOUSE variables are meant for others.
 	cmd.Env = []string{"TZ=UTC", "HOME=" + cmd.Dir, "TERM=dumb", "GOMAXPROCS=1", "AWS_EC2_METADATA_DISABLED=true"}
 	child := &child{
-		folder:       c.folder,
-		name:         clickHouseName,
-		orphanSignal: syscall.SIGKILL,
-		login:        c.login,
-		stopSignal:   childStopSignal,
-		sweep:        c.sweep,
+		folder:         c.folder,
+		name:           clickHouseName,
+		orphanSignal:   syscall.SIGKILL,
+		login:          c.login,
+		stopSignal:     childStopSignal,
+		clearLeftovers: c.clearLeftovers,
 	}
 	return child.launch(ctx, cmd)
 }

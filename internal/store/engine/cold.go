@@ -35,7 +35,8 @@ const coldConfig = `<!-- Sluice wrote this for cold storage. ClickHouse needs it
 // configureCold writes the cold volume's file. Once ClickHouse has started with one,
 // it stays when the setting is left out, and cannot be moved.
 func (c *clickHouse) configureCold() error {
-	file, remembered := c.path("config.d/cold.xml"), c.folder.state.Cold
+	file := c.path("config.d/cold.xml")
+	remembered := c.folder.state.Cold
 	switch {
 	case c.cold == nil && remembered != "":
 		return nil
@@ -47,11 +48,15 @@ func (c *clickHouse) configureCold() error {
 	case remembered != "" && remembered != c.cold.String():
 		return fmt.Errorf("this data folder keeps its old events in %s, not in %s; to move them, back up and restore", remembered, c.cold)
 	}
-	disk, err := coldDisk(*c.cold, remembered == "")
-	config := fmt.Appendf(nil, coldConfig, disk)
-	// ClickHouse would start with a wrong bucket or key, and fail only at the first move.
-	// One that has worked is not tried again, so that an outage of S3 adds no reason not to start.
-	if before, _ := os.ReadFile(file); c.cold.Folder == "" && !bytes.Equal(before, config) {
+	config := fmt.Appendf(nil, coldConfig, coldDisk(*c.cold))
+	before, _ := os.ReadFile(file) // a missing file counts as a change
+	var err error
+	switch {
+	case c.cold.Folder != "":
+		err = prepareColdFolder(c.cold.Folder, remembered == "")
+	case !bytes.Equal(before, config):
+		// ClickHouse would start with a wrong bucket or key, and fail only at the first move.
+		// One that has worked is not tried again, so that the server can start while S3 is down.
 		err = c.cold.TryBucket()
 	}
 	if err == nil {
@@ -63,18 +68,31 @@ func (c *clickHouse) configureCold() error {
 	return writeFile(file, config)
 }
 
-func coldDisk(l location.Location, first bool) (string, error) {
-	x := html.EscapeString
-	if l.Folder == "" {
-		return fmt.Sprintf("<type>s3</type><endpoint>%s</endpoint><region>%s</region><access_key_id>%s</access_key_id>"+
-			"<secret_access_key>%s</secret_access_key><use_environment_credentials>false</use_environment_credentials>",
-			x(l.String()), x(l.Region), x(l.AccessKey), x(l.SecretKey)), nil
-	}
-	var err error
+// prepareColdFolder creates the folder on its first use only. After that it must exist,
+// since an empty one in its place would hide years of events.
+func prepareColdFolder(dir string, first bool) error {
 	if first {
-		err = os.MkdirAll(l.Folder, 0o700)
-	} else if _, err = os.Stat(l.Folder); err != nil { // an empty one in its place would hide years of events
-		err = fmt.Errorf("%w; is it mounted?", err)
+		return os.MkdirAll(dir, 0o700)
 	}
-	return "<path>" + x(l.Folder) + "/</path>", err
+	if _, err := os.Stat(dir); err != nil {
+		return fmt.Errorf("%w; is it mounted?", err)
+	}
+	return nil
+}
+
+// coldDisk returns the settings of ClickHouse's disk at a location.
+func coldDisk(l location.Location) string {
+	if l.Folder != "" {
+		return element("path", l.Folder+"/")
+	}
+	return element("type", "s3") +
+		element("endpoint", l.String()) +
+		element("region", l.Region) +
+		element("access_key_id", l.AccessKey) +
+		element("secret_access_key", l.SecretKey) +
+		element("use_environment_credentials", "false")
+}
+
+func element(name, text string) string {
+	return "<" + name + ">" + html.EscapeString(text) + "</" + name + ">"
 }

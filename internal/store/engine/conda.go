@@ -12,8 +12,8 @@ import (
 )
 
 // condaPrefix is where conda-forge's Postgres is told that it lives. That path
-// is written into its programs, so a real one would tie them to one folder. This
-// is the folder that a program is handed as its first extra file.
+// is written into its programs, so a real one would tie them to one folder. This one
+// names file descriptor 3, and postgres.command opens the real folder there.
 const condaPrefix = "/proc/self/fd/3"
 
 // installFromConda puts a release's conda-forge package, with the libraries it

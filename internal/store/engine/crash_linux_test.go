@@ -27,6 +27,7 @@ type server struct {
 
 func spawnServer(t *testing.T, dir string) *server {
 	t.Helper()
+	skipIfShort(t)
 	_, err := engine.Fetch(t.Context(), os.Stderr) // keeps the progress line out of stderr
 	must(t, err)
 	s := &server{cmd: exec.Command("/proc/self/exe", serveCommand, dir)}

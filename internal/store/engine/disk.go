@@ -27,7 +27,8 @@ func writeSynced(path string, content io.Reader, mode fs.FileMode) error {
 	if err != nil {
 		return err
 	}
-	if _, err = io.Copy(f, content); err == nil {
+	_, err = io.Copy(f, content)
+	if err == nil {
 		err = f.Sync()
 	}
 	if closeErr := f.Close(); err == nil {
@@ -36,6 +37,7 @@ func writeSynced(path string, content io.Reader, mode fs.FileMode) error {
 	return err
 }
 
+// renameSynced also syncs the folder, without which a power cut could undo the rename.
 func renameSynced(from, to string) error {
 	if err := os.Rename(from, to); err != nil {
 		return err

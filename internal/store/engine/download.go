@@ -47,8 +47,10 @@ func download(ctx context.Context, r release, engines string, progress io.Writer
 	defer location.RemoveLeftovers(work, "download-")
 
 	// A cache of its own spares the user a second copy, and shows the progress.
-	cache, files := filepath.Join(staging, "cache"), filepath.Join(staging, "files")
-	defer showProgress(progress, r, cache)()
+	cache := filepath.Join(staging, "cache")
+	files := filepath.Join(staging, "files")
+	stopProgress := showProgress(progress, r, cache)
+	defer stopProgress()
 	install := installFromNPM
 	if r.tool == micromamba {
 		install = installFromConda
@@ -84,7 +86,10 @@ func showProgress(w io.Writer, r release, dir string) (done func()) {
 			}
 		}
 	}()
-	return func() { close(stop); <-stopped }
+	return func() {
+		close(stop)
+		<-stopped
+	}
 }
 
 // treeSize adds up the files under dir, skipping any that vanish meanwhile.

@@ -5,6 +5,10 @@
 // dies is restarted at the same URL for as long as it takes, and none outlives
 // the server. After a SIGKILL of any of the processes, the next start needs no
 // repair. Connections do not survive a restart: clients must reconnect.
+//
+// NATS runs inside this process, and the other two run as its children. Each has a
+// supervisor (supervisor.go). Their programs are downloaded on first use (releases.go),
+// and their data, ports and passwords live in the data folder (folder.go).
 package engine
 
 import (
@@ -44,7 +48,7 @@ type Config struct {
 	Cold *location.Location
 	// Restoring makes the folder one that no server opens until Restored is called.
 	Restoring bool
-	// Log hears of restarts and of NATS's warnings. The default is slog.Default.
+	// Log is told of restarts and of NATS's warnings. The default is slog.Default.
 	Log *slog.Logger
 	// Progress shows the first download of the engines' files. The default is silence.
 	Progress io.Writer
@@ -95,24 +99,9 @@ func (e *Engines) start(ctx context.Context, c Config) error {
 	} else if exists(e.folder.path(restoringFile)) {
 		return fmt.Errorf("data folder %s holds a restore that did not finish; empty it, and restore again", e.folder.dir)
 	}
-	chosen := map[string]engine{}
-	if c.ClickHouse {
-		files, err := locate(ctx, clickHouseName, c.Progress)
-		if err != nil {
-			return err
-		}
-		chosen[clickHouseName] = &clickHouse{folder: e.folder, files: files, cold: c.Cold}
-	}
-	if c.Postgres {
-		files, err := locate(ctx, postgresName, c.Progress)
-		if err != nil {
-			return err
-		}
-		chosen[postgresName] = &postgres{folder: e.folder, files: files}
-	}
-	if c.NATS {
-		e.nats = &natsServer{folder: e.folder, log: c.Log}
-		chosen[natsName] = e.nats
+	chosen, err := e.choose(ctx, c)
+	if err != nil {
+		return err
 	}
 
 	g, ctx := errgroup.WithContext(ctx)
@@ -133,15 +122,42 @@ func (e *Engines) start(ctx context.Context, c Config) error {
 	}
 
 	s := &e.folder.state
-	if s.Embedded = slices.Sorted(maps.Keys(chosen)); c.ClickHouse && c.Cold != nil {
+	s.Embedded = slices.Sorted(maps.Keys(chosen))
+	if c.ClickHouse && c.Cold != nil {
 		s.Cold = c.Cold.String()
 	}
 	if c.ClickHouse && s.Cold != "" {
 		e.ColdPolicy = coldPolicy
 	}
 	u := s.urls()
-	e.NATSURL, e.ClickHouseURL, e.PostgresURL = u.NATS, u.ClickHouse, u.Postgres
+	e.NATSURL = u.NATS
+	e.ClickHouseURL = u.ClickHouse
+	e.PostgresURL = u.Postgres
 	return e.folder.save()
+}
+
+// choose returns the engines that c embeds, by name. It downloads any files that they lack.
+func (e *Engines) choose(ctx context.Context, c Config) (map[string]engine, error) {
+	chosen := map[string]engine{}
+	if c.ClickHouse {
+		files, err := locate(ctx, clickHouseName, c.Progress)
+		if err != nil {
+			return nil, err
+		}
+		chosen[clickHouseName] = &clickHouse{folder: e.folder, files: files, cold: c.Cold}
+	}
+	if c.Postgres {
+		files, err := locate(ctx, postgresName, c.Progress)
+		if err != nil {
+			return nil, err
+		}
+		chosen[postgresName] = &postgres{folder: e.folder, files: files}
+	}
+	if c.NATS {
+		e.nats = &natsServer{folder: e.folder, log: c.Log}
+		chosen[natsName] = e.nats
+	}
+	return chosen, nil
 }
 
 // Restored lets servers open the folder.

@@ -190,6 +190,7 @@ func TestPostgresComesFromCondaForgeWhenItCan(t *testing.T) {
 }
 
 func TestFailedStartGivesTheCauseAndFreesTheFolder(t *testing.T) {
+	skipIfShort(t)
 	dir := t.TempDir()
 	must(t, start(t, engine.Config{DataDir: dir}).Stop())
 	must(t, os.MkdirAll(filepath.Join(dir, "postgres", "data"), 0o700))

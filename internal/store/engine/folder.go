@@ -26,8 +26,8 @@ const (
 	stateVersion  = 1
 	restoringFile = "restoring"
 
-	// lockPatience lets a server that was just killed finish dying.
-	lockPatience = time.Second
+	// lockTimeout lets a server that was just killed finish dying.
+	lockTimeout = time.Second
 )
 
 // state is what the data folder remembers between starts.
@@ -76,9 +76,10 @@ func openFolder(ctx context.Context, name string) (*folder, error) {
 	}
 
 	f := &folder{dir: dir, lock: flock.New(filepath.Join(dir, lockFile))}
-	wait, cancel := context.WithTimeout(ctx, lockPatience)
+	wait, cancel := context.WithTimeout(ctx, lockTimeout)
 	defer cancel()
-	switch _, err := f.lock.TryLockContext(wait, pollInterval); {
+	_, err = f.lock.TryLockContext(wait, pollInterval)
+	switch {
 	case err == nil:
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
@@ -93,6 +94,7 @@ func openFolder(ctx context.Context, name string) (*folder, error) {
 	return f, nil
 }
 
+// load reads the folder's state, or makes one with new passwords if it has none.
 func (f *folder) load() (err error) {
 	f.state, err = readState(f.dir)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -103,9 +105,15 @@ func (f *folder) load() (err error) {
 			return err
 		}
 		f.state = state{
-			Version:   stateVersion,
-			Ports:     map[string]int{},
-			Passwords: passwords{rand.Text(), rand.Text(), rand.Text(), rand.Text(), rand.Text()},
+			Version: stateVersion,
+			Ports:   map[string]int{},
+			Passwords: passwords{
+				NATS:              rand.Text(),
+				ClickHouse:        rand.Text(),
+				ClickHouseReader:  rand.Text(),
+				Postgres:          rand.Text(),
+				PostgresSuperuser: rand.Text(),
+			},
 		}
 		err = f.save()
 	}
@@ -123,8 +131,8 @@ func (f *folder) load() (err error) {
 
 var ownConfig = regexp.MustCompile(`^<!-- Sluice `)
 
-// checkUnclaimed refuses to make a data folder of one, such as a project's, in which
-// the files that a start rewrites are somebody else's.
+// checkUnclaimed refuses a new data folder in which a start would overwrite somebody else's
+// files. A project's folder, for example, may have a clickhouse/users.xml of its own.
 func (f *folder) checkUnclaimed() error {
 	for _, name := range []string{"config.xml", "users.xml", "config.d/cold.xml"} {
 		if err := location.CheckReplaceable(f.path(clickHouseName, name), "Sluice's", ownConfig); err != nil {
@@ -147,10 +155,15 @@ func CheckOutside(path string) error {
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
-	for name := filepath.Base(abs); dir != filepath.Dir(dir); dir, name = filepath.Dir(dir), filepath.Base(dir) {
+	// Walk up to the root. At each step, name is the entry of dir that leads to the path.
+	name := filepath.Base(abs)
+	for dir != filepath.Dir(dir) {
 		if slices.Contains(ownNames, name) && HasData(dir) {
-			return fmt.Errorf("%s is among the server's own files in the data folder %s; write it elsewhere, such as in %s", path, dir, filepath.Join(dir, "backups"))
+			return fmt.Errorf("%s is among the server's own files in the data folder %s; write it elsewhere, such as in %s",
+				path, dir, filepath.Join(dir, "backups"))
 		}
+		name = filepath.Base(dir)
+		dir = filepath.Dir(dir)
 	}
 	return nil
 }
@@ -188,6 +201,7 @@ func (f *folder) path(elem ...string) string {
 	return filepath.Join(append([]string{f.dir}, elem...)...)
 }
 
+// close gives up the ports and the lock.
 func (f *folder) close() error {
 	var errs []error
 	for _, c := range f.held {

@@ -15,6 +15,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"sluice/internal/lib/pace"
 	"sluice/internal/store/engine"
 )
 
@@ -48,8 +49,18 @@ func all(dir string) engine.Config {
 	return engine.Config{DataDir: dir, NATS: true, ClickHouse: true, Postgres: true, Progress: os.Stderr}
 }
 
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("starts ClickHouse or Postgres")
+	}
+}
+
 func start(t *testing.T, c engine.Config) *engine.Engines {
 	t.Helper()
+	if c.ClickHouse || c.Postgres {
+		skipIfShort(t)
+	}
 	began := time.Now()
 	e, err := engine.Start(t.Context(), c)
 	must(t, err)
@@ -74,10 +85,10 @@ func wantError(t *testing.T, err error, want string) {
 
 func eventually(t *testing.T, what string, ok func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(30 * time.Second); !ok(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("timed out waiting until %s", what)
-		}
+	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+	defer cancel()
+	if err := pace.Until(ctx, 10*time.Millisecond, func() (bool, error) { return ok(), nil }); err != nil {
+		t.Fatalf("timed out waiting until %s", what)
 	}
 }
 

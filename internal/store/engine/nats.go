@@ -18,10 +18,13 @@ import (
 const (
 	// natsMaxStore is in effect no limit. The default is a share of the disk
 	// that is free at the start, and a stream with a larger MaxBytes won't load.
-	natsMaxStore  = 1 << 60
+	natsMaxStore = 1 << 60
+	// natsMaxMemory bounds the streams that are kept in memory. Ours is on disk.
 	natsMaxMemory = 64 << 20
-	// natsRoom must be writable before a launch, as loading a stream writes too.
-	natsRoom          = 1 << 20
+	// natsFreeSpace must be writable before a launch, as loading a stream writes too.
+	natsFreeSpace = 1 << 20
+	// natsCheckInterval is how often JetStream is asked whether it still runs, since it can
+	// shut down while the server stays up.
 	natsCheckInterval = 250 * time.Millisecond
 )
 
@@ -30,7 +33,7 @@ type natsServer struct {
 	folder  *folder
 	log     *slog.Logger
 	port    int
-	current atomic.Pointer[server.Server] // nil between lives
+	current atomic.Pointer[server.Server] // nil during a restart
 }
 
 // InProcessConn implements nats.InProcessConnProvider.
@@ -50,9 +53,9 @@ func (n *natsServer) prepare(ctx context.Context) (err error) {
 	return err
 }
 
-func (n *natsServer) launch(ctx context.Context) (life, error) {
+func (n *natsServer) launch(ctx context.Context) (instance, error) {
 	probe := n.folder.path(natsName, "room")
-	err := writeSynced(probe, bytes.NewReader(make([]byte, natsRoom)), 0o600)
+	err := writeSynced(probe, bytes.NewReader(make([]byte, natsFreeSpace)), 0o600)
 	if err := errors.Join(err, os.RemoveAll(probe)); err != nil {
 		return nil, fmt.Errorf("check for room on the disk: %w", err)
 	}
@@ -73,89 +76,89 @@ func (n *natsServer) launch(ctx context.Context) (life, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &natsLife{owner: n, server: s, log: n.log.With("engine", natsName), failed: make(chan error, 1)}
-	s.SetLogger(l, false, false)
+	i := &natsInstance{owner: n, server: s, log: n.log.With("engine", natsName), failed: make(chan error, 1)}
+	s.SetLogger(i, false, false)
 	s.Start() // returns once the streams are loaded
-	err = waitFor(ctx, loginPatience, func() error {
-		if len(l.failed) == 0 && !s.ReadyForConnections(pollInterval) {
+	err = waitFor(ctx, loginTimeout, func() error {
+		if len(i.failed) == 0 && !s.ReadyForConnections(pollInterval) {
 			return errors.New("it does not accept connections")
 		}
 		return nil
 	})
-	if len(l.failed) > 0 {
-		err = <-l.failed
+	if len(i.failed) > 0 {
+		err = <-i.failed
 	}
 	if err != nil {
-		return nil, errors.Join(err, l.stop())
+		return nil, errors.Join(err, i.stop())
 	}
 	n.current.Store(s)
-	return l, nil
+	return i, nil
 }
 
-// natsLife is one server. It is also that server's logger, because the log is
+// natsInstance is one server. It is also that server's logger, because the log is
 // the only place where some failures show.
-type natsLife struct {
+type natsInstance struct {
 	owner  *natsServer
 	server *server.Server
 	log    *slog.Logger
 	failed chan error // the first failure that only a restart cures
 }
 
-func (l *natsLife) wait(ctx context.Context) error {
+func (i *natsInstance) wait(ctx context.Context) error {
 	tick := time.NewTicker(natsCheckInterval)
 	defer tick.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
-		case err := <-l.failed:
+		case err := <-i.failed:
 			return err
 		case <-tick.C:
-			if !l.server.Running() || !l.server.JetStreamEnabled() {
+			if !i.server.Running() || !i.server.JetStreamEnabled() {
 				return errors.New("JetStream shut down")
 			}
 		}
 	}
 }
 
-func (l *natsLife) stop() error {
-	l.owner.current.Store(nil)
-	l.server.Shutdown()
-	l.server.WaitForShutdown()
+func (i *natsInstance) stop() error {
+	i.owner.current.Store(nil)
+	i.server.Shutdown()
+	i.server.WaitForShutdown()
 	return nil
 }
 
-func (l *natsLife) fail(message string) {
+func (i *natsInstance) fail(message string) {
 	select {
-	case l.failed <- errors.New(message):
+	case i.failed <- errors.New(message):
 	default:
 	}
 }
 
 // Fatalf and the methods below implement server.Logger.
-func (l *natsLife) Fatalf(format string, v ...any) { l.fail(fmt.Sprintf(format, v...)) }
+func (i *natsInstance) Fatalf(format string, v ...any) { i.fail(fmt.Sprintf(format, v...)) }
 
-func (l *natsLife) Errorf(format string, v ...any) {
+func (i *natsInstance) Errorf(format string, v ...any) {
 	message := fmt.Sprintf(format, v...)
-	l.log.Error(message)
+	i.log.Error(message)
 	// After one failed write, as on a full disk, a stream refuses every later
 	// one, while the server and JetStream stay up.
 	if strings.Contains(strings.ToLower(message), "critical write error") {
-		l.fail(message)
+		i.fail(message)
 	}
 }
 
-func (l *natsLife) Warnf(format string, v ...any) {
+func (i *natsInstance) Warnf(format string, v ...any) {
 	message := strings.TrimSpace(fmt.Sprintf(format, v...))
 	switch {
 	case strings.HasPrefix(message, "Plaintext passwords"): // ours is random, and in no config file
 	case strings.HasPrefix(message, "Error recreating stream"): // the server would go on without it
-		l.fail(message)
+		i.fail(message)
 	default:
-		l.log.Warn(message)
+		i.log.Warn(message)
 	}
 }
 
-func (*natsLife) Noticef(string, ...any) {}
-func (*natsLife) Debugf(string, ...any)  {}
-func (*natsLife) Tracef(string, ...any)  {}
+func (*natsInstance) Noticef(string, ...any) {}
+func (*natsInstance) Debugf(string, ...any)  {}
+func (*natsInstance) Tracef(string, ...any)  {}

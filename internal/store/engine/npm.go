@@ -63,7 +63,8 @@ func unpack(ctx context.Context, archive, dir string) error {
 	}
 	defer func() { _ = f.Close() }()
 	// Closing the file interrupts the copy of a large entry.
-	defer context.AfterFunc(ctx, func() { _ = f.Close() })()
+	stop := context.AfterFunc(ctx, func() { _ = f.Close() })
+	defer stop()
 	unzipped, err := gzip.NewReader(f)
 	if err != nil {
 		return err
@@ -95,7 +96,8 @@ func unpackFile(dir string, h *tar.Header, content io.Reader) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
-	return writeSynced(path, content, 0o644|h.FileInfo().Mode()&0o111)
+	executable := h.FileInfo().Mode() & 0o111
+	return writeSynced(path, content, 0o644|executable)
 }
 
 // restoreLinks makes the symbolic links that Postgres's package lists, since

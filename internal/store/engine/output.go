@@ -9,7 +9,7 @@ import (
 
 const (
 	maxLogSize = 4 << 20 // of the log, and of the one older file kept beside it
-	tailSize   = 8 << 10
+	tailSize   = 8 << 10 // of the end that is kept in memory
 )
 
 // output takes what a child prints. It keeps the end in memory, for errors, and
@@ -49,7 +49,8 @@ func (o *output) append(p []byte) {
 		}
 	}
 	n, _ := o.file.Write(p)
-	if o.size += int64(n); o.size >= maxLogSize {
+	o.size += int64(n)
+	if o.size >= maxLogSize {
 		_ = o.file.Close()
 		o.file = nil
 		_ = os.Rename(o.path, o.path+".1")
@@ -67,14 +68,15 @@ func (o *output) close() {
 
 var stackFrame = regexp.MustCompile(`^\d+\. .* @ 0x[0-9a-f]+$`)
 
-// lastWords returns the last few lines printed, as one line.
-func (o *output) lastWords() string {
+// lastLines returns the last few lines printed, as one line and without stack frames.
+func (o *output) lastLines() string {
 	const maxLines, maxLine = 5, 400
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	var lines []string
 	for line := range strings.Lines(string(o.tail)) {
-		if line = strings.TrimSpace(line); line != "" && !stackFrame.MatchString(line) {
+		line = strings.TrimSpace(line)
+		if line != "" && !stackFrame.MatchString(line) {
 			lines = append(lines, strings.ToValidUTF8(line[:min(len(line), maxLine)], ""))
 		}
 	}

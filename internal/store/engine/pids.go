@@ -13,8 +13,8 @@ import (
 )
 
 // Pids returns the process ids of "clickhouse" and "postgres" for the server
-// that is running in dataDir. An engine that is not embedded, or is between
-// two lives, is left out. One that is listed may not accept logins yet.
+// that is running in dataDir. An engine that is not embedded, or is being
+// restarted, is left out. One that is listed may not accept logins yet.
 func Pids(dataDir string) (map[string]int, error) {
 	free, err := unlocked(filepath.Join(dataDir, lockFile))
 	if err != nil {

@@ -4,15 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"net"
 	"os"
 	"time"
 )
 
-// portPatience lets a process that was just killed let go of its port.
-const portPatience = 300 * time.Millisecond
+// portTimeout lets a process that was just killed let go of its port.
+const portTimeout = 300 * time.Millisecond
 
 // port returns an engine's port: the remembered one if it is free, else a new
 // one. The port stays reserved until the folder is closed.
@@ -21,7 +20,7 @@ func (f *folder) port(ctx context.Context, name string) (int, error) {
 	defer f.mu.Unlock()
 
 	if port := f.state.Ports[name]; port != 0 {
-		if err := waitFor(ctx, portPatience, func() error { return f.reserve(port) }); err == nil {
+		if err := waitFor(ctx, portTimeout, func() error { return f.reserve(port) }); err == nil {
 			return port, nil
 		}
 		if ctx.Err() != nil {
@@ -44,12 +43,12 @@ func (f *folder) port(ctx context.Context, name string) (int, error) {
 // number. Every Sluice does so, which keeps two of them from choosing one port
 // while its engine is still starting, or restarting.
 func (f *folder) reserve(port int) error {
-	var udp, tcp io.Closer
 	udp, err := net.ListenPacket("udp4", loopbackAddr(port))
 	if err != nil {
 		return err
 	}
-	if tcp, err = net.Listen("tcp4", loopbackAddr(port)); err != nil {
+	tcp, err := net.Listen("tcp4", loopbackAddr(port))
+	if err != nil {
 		return errors.Join(err, udp.Close())
 	}
 	f.held = append(f.held, udp)

@@ -48,7 +48,7 @@ CREATE DATABASE sluice OWNER sluice
 
 type postgres struct {
 	folder  *folder
-	files   string
+	files   string   // the folder of its release
 	prefix  *os.File // files, held open for conda-forge's build: see condaPrefix
 	port    int
 	account account
@@ -65,12 +65,13 @@ func (p *postgres) prepare(ctx context.Context) (err error) {
 	if err := os.MkdirAll(p.home(), 0o700); err != nil {
 		return err
 	}
-	if err := sweepPostgres(ctx, p.dataDir()); err != nil {
+	if err := clearPostgres(ctx, p.dataDir()); err != nil {
 		return err
 	}
 	location.RemoveLeftovers(p.home(), "init-")
 	if exists(filepath.Join(p.files, "conda-meta")) {
-		if p.prefix, err = os.Open(p.files); err != nil {
+		p.prefix, err = os.Open(p.files)
+		if err != nil {
 			return err
 		}
 	}
@@ -95,7 +96,8 @@ func (p *postgres) create(ctx context.Context) error {
 	}
 	defer location.RemoveLeftovers(p.home(), "init-")
 	secrets := p.folder.state.Passwords
-	data, passwordFile := filepath.Join(staging, "data"), filepath.Join(staging, "password")
+	data := filepath.Join(staging, "data")
+	passwordFile := filepath.Join(staging, "password")
 	if err := os.WriteFile(passwordFile, []byte(secrets.PostgresSuperuser+"\n"), 0o600); err != nil {
 		return err
 	}
@@ -118,6 +120,7 @@ func (p *postgres) create(ctx context.Context) error {
 	return renameSynced(data, p.dataDir())
 }
 
+// command prepares one of Postgres's programs, from npm's build or conda-forge's.
 func (p *postgres) command(program string, args ...string) *exec.Cmd {
 	cmd := exec.Command(filepath.Join(p.files, "native", "bin", program), args...)
 	if p.prefix != nil {
@@ -131,7 +134,7 @@ func (p *postgres) command(program string, args ...string) *exec.Cmd {
 	return cmd
 }
 
-func (p *postgres) launch(ctx context.Context) (life, error) {
+func (p *postgres) launch(ctx context.Context) (instance, error) {
 	args := []string{"-D", p.dataDir(), "-p", strconv.Itoa(p.port)}
 	for _, s := range postgresSettings {
 		args = append(args, "-c", s)
@@ -140,25 +143,31 @@ func (p *postgres) launch(ctx context.Context) (life, error) {
 		folder: p.folder,
 		name:   postgresName,
 		// An immediate shutdown. Unlike SIGKILL, it takes busy backends along.
-		orphanSignal: syscall.SIGQUIT,
-		login:        p.login,
-		stopSignal:   syscall.SIGINT,
-		sweep:        func(ctx context.Context) error { return sweepPostgres(ctx, p.dataDir()) },
+		orphanSignal:   syscall.SIGQUIT,
+		login:          p.login,
+		stopSignal:     syscall.SIGINT,
+		clearLeftovers: func(ctx context.Context) error { return clearPostgres(ctx, p.dataDir()) },
 	}
 	return c.launch(ctx, p.command("postgres", args...))
 }
 
 func (p *postgres) login(ctx context.Context) error {
 	conn, err := pgconn.Connect(ctx, postgresURL(p.folder.state.Passwords.Postgres, p.port))
-	var refusal *pgconn.PgError
-	var badEnvironment *pgconn.ParseConfigError
-	// Classes 28 and 3D are a wrong password and a missing database.
-	if errors.As(err, &badEnvironment) ||
-		errors.As(err, &refusal) && (strings.HasPrefix(refusal.Code, "28") || strings.HasPrefix(refusal.Code, "3D")) {
+	if isLasting(err) {
 		return fmt.Errorf("%w: %w", errLoginRefused, err)
 	}
 	if err != nil {
 		return err
 	}
 	return conn.Close(ctx)
+}
+
+// isLasting reports whether a login failed for a reason that waiting will not cure: bad PG
+// variables in our environment, a wrong password (class 28) or a missing database (class 3D).
+func isLasting(err error) bool {
+	if _, ok := errors.AsType[*pgconn.ParseConfigError](err); ok {
+		return true
+	}
+	failure, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && (strings.HasPrefix(failure.Code, "28") || strings.HasPrefix(failure.Code, "3D"))
 }

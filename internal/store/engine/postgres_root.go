@@ -10,6 +10,7 @@ import (
 	"syscall"
 )
 
+// nobody is the id of the user, and the group, of that name.
 const nobody = 65534
 
 // account is who Postgres runs as, given that it refuses to run as root.
@@ -68,7 +69,7 @@ func (p *postgres) chooseAccount(ctx context.Context) error {
 		return namespaceErr
 	}
 
-	// Let nobody pass through the data folder, though not list it.
+	// Let the user nobody pass through the data folder, though not list it.
 	info, err := os.Stat(p.folder.dir)
 	if err != nil {
 		return err

@@ -11,13 +11,15 @@ import (
 )
 
 const (
-	// startPatience is long because recovery after a crash can be. An engine
+	// startTimeout is long because recovery after a crash can be. An engine
 	// that cannot start exits, and is noticed at once.
-	startPatience = 15 * time.Minute
-	loginPatience = 5 * time.Second
-	stopPatience  = 10 * time.Second
-	// leftoverPatience is for the processes of an earlier life to finish dying.
-	leftoverPatience = 10 * time.Second
+	startTimeout = 15 * time.Minute
+	// loginTimeout bounds one attempt, so that one that hangs does not use up startTimeout.
+	loginTimeout = 5 * time.Second
+	// stopTimeout is for a clean shutdown. The kill that follows needs no repair.
+	stopTimeout = 10 * time.Second
+	// leftoverTimeout is for the processes of an earlier instance to finish dying.
+	leftoverTimeout = 10 * time.Second
 )
 
 // process is a child in its own process group, which does not outlive us.
@@ -36,7 +38,8 @@ func spawn(cmd *exec.Cmd, orphanSignal syscall.Signal, out *output) (*process, e
 	}
 	// Ctrl-C must reach only the server, which needs the engines while it drains.
 	cmd.SysProcAttr.Setpgid = true
-	cmd.Stdout, cmd.Stderr = out, out
+	cmd.Stdout = out
+	cmd.Stderr = out
 	// Grandchildren may keep the output pipe open after the child is gone.
 	cmd.WaitDelay = 100 * time.Millisecond
 
@@ -102,8 +105,8 @@ func (p *process) kill() {
 
 // cause says why a process that has exited did so.
 func (p *process) cause() error {
-	if words := p.output.lastWords(); words != "" {
-		return fmt.Errorf("%s: %s", p.cmd.ProcessState, words)
+	if last := p.output.lastLines(); last != "" {
+		return fmt.Errorf("%s: %s", p.cmd.ProcessState, last)
 	}
 	return errors.New(p.cmd.ProcessState.String())
 }

@@ -26,14 +26,14 @@ func inUserNamespace() *syscall.SysProcAttr {
 	}
 }
 
-// sweepPostgres kills what is left of a Postgres in dataDir, then removes its
+// clearPostgres kills what is left of a Postgres in dataDir, then removes its
 // pid file, which Postgres would believe if the pid were a zombie's or reused.
 //
 // Backends leave the postmaster's process group, and a busy one does not notice
 // its death, so they are found by their working directory. Should one be hidden
 // from us, Postgres's shared memory interlock still refuses a second start.
-func sweepPostgres(ctx context.Context, dataDir string) error {
-	err := waitFor(ctx, leftoverPatience, func() error {
+func clearPostgres(ctx context.Context, dataDir string) error {
+	err := waitFor(ctx, leftoverTimeout, func() error {
 		pids := postgresProcesses(dataDir)
 		for _, pid := range pids {
 			_ = syscall.Kill(pid, syscall.SIGKILL) // the next round sees whether it worked

@@ -17,7 +17,8 @@ func startTied(cmd *exec.Cmd, sig syscall.Signal) (release func(), err error) {
 	}
 	watcher := exec.Command("/bin/sh", "-c", `read -r _; kill -"$0" "$1"`, strconv.Itoa(int(sig)), strconv.Itoa(cmd.Process.Pid))
 	watcher.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	if _, err = watcher.StdinPipe(); err == nil {
+	_, err = watcher.StdinPipe()
+	if err == nil {
 		err = watcher.Start()
 	}
 	if err != nil {
@@ -35,5 +36,5 @@ func end(cmd *exec.Cmd) {
 // inUserNamespace has no namespace to offer here, so Postgres will refuse root.
 func inUserNamespace() *syscall.SysProcAttr { return nil }
 
-// sweepPostgres leaves stale files to Postgres's own checks.
-func sweepPostgres(context.Context, string) error { return nil }
+// clearPostgres leaves stale files to Postgres's own checks.
+func clearPostgres(context.Context, string) error { return nil }

@@ -5,13 +5,20 @@ import (
 	"errors"
 	"log/slog"
 	"time"
+
+	"github.com/cenkalti/backoff/v7"
+
+	"sluice/internal/lib/pace"
 )
 
 const (
+	// pollInterval is short because the server's start waits on these polls.
 	pollInterval = 10 * time.Millisecond
-	minBackoff   = 50 * time.Millisecond
-	maxBackoff   = 2 * time.Second
-	// steadyAfter is how long a life must last for the backoff to start over.
+	// The wait before a restart doubles from minBackoff to maxBackoff. So an engine that
+	// was killed is back at once, and one that cannot start does not spin.
+	minBackoff = 50 * time.Millisecond
+	maxBackoff = 2 * time.Second
+	// steadyAfter is how long an instance must last for the backoff to start over.
 	steadyAfter = 2 * time.Second
 )
 
@@ -20,11 +27,11 @@ type engine interface {
 	// prepare runs once, before the first launch.
 	prepare(ctx context.Context) error
 	// launch returns once the engine accepts logins, or leaves nothing running.
-	launch(ctx context.Context) (life, error)
+	launch(ctx context.Context) (instance, error)
 }
 
-// life is an engine from one launch to its end.
-type life interface {
+// instance is one run of an engine, from its launch to its end.
+type instance interface {
 	// wait returns why the engine stopped working, or nil once ctx is done.
 	wait(ctx context.Context) error
 	// stop ends the engine, cleanly if it still can, and frees what it held.
@@ -58,10 +65,12 @@ func (s *supervisor) stop() error {
 	return <-s.done
 }
 
-func keepAlive(ctx context.Context, e engine, current life, log *slog.Logger) error {
-	backoff := minBackoff
+// keepAlive replaces each instance that stops working. When ctx ends it stops the current
+// one, and returns how that went.
+func keepAlive(ctx context.Context, e engine, current instance, log *slog.Logger) error {
+	waits := &backoff.ExponentialBackOff{InitialInterval: minBackoff, Multiplier: 2, MaxInterval: maxBackoff}
 	for {
-		born := time.Now()
+		launched := time.Now()
 		cause := current.wait(ctx)
 		if ctx.Err() != nil {
 			return current.stop()
@@ -70,43 +79,44 @@ func keepAlive(ctx context.Context, e engine, current life, log *slog.Logger) er
 		if err := current.stop(); err != nil {
 			log.Warn("clean up after embedded engine", "err", err)
 		}
-		if time.Since(born) > steadyAfter {
-			backoff = minBackoff
+		if time.Since(launched) > steadyAfter {
+			waits.Reset()
 		}
-
-		for current = nil; current == nil; backoff = min(2*backoff, maxBackoff) {
-			select {
-			case <-ctx.Done():
-				return nil
-			case <-time.After(backoff):
-			}
-			next, err := e.launch(ctx)
-			if err == nil {
-				current = next
-			} else if ctx.Err() == nil {
-				log.Error("embedded engine did not restart; trying again", "err", err)
-			}
+		current = relaunch(ctx, e, waits, log)
+		if current == nil {
+			return nil
 		}
 		log.Info("embedded engine restarted")
 	}
 }
 
+// relaunch tries to launch an engine, with a wait before each attempt. It returns nil if
+// ctx ends first.
+func relaunch(ctx context.Context, e engine, waits backoff.BackOff, log *slog.Logger) instance {
+	for pace.Sleep(ctx, waits.NextBackOff()) == nil {
+		next, err := e.launch(ctx)
+		if err == nil {
+			return next
+		}
+		if ctx.Err() == nil {
+			log.Error("embedded engine did not restart; trying again", "err", err)
+		}
+	}
+	return nil
+}
+
 // errLoginRefused marks a failed login that waiting will not cure.
 var errLoginRefused = errors.New("login with the password in " + stateFile + " was refused")
 
-// waitFor polls check until it passes or a login is refused. When patience runs
-// out it returns check's last error.
-func waitFor(ctx context.Context, patience time.Duration, check func() error) error {
-	deadline := time.Now().Add(patience)
-	for {
+// waitFor polls check until it passes or a login is refused. After the timeout it
+// returns check's last error.
+func waitFor(ctx context.Context, timeout time.Duration, check func() error) error {
+	deadline := time.Now().Add(timeout)
+	return pace.Until(ctx, pollInterval, func() (bool, error) {
 		err := check()
-		if err == nil || errors.Is(err, errLoginRefused) || time.Now().After(deadline) {
-			return err
+		if errors.Is(err, errLoginRefused) || time.Now().After(deadline) {
+			return true, err
 		}
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(pollInterval):
-		}
-	}
+		return err == nil, nil
+	})
 }

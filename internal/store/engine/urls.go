@@ -15,12 +15,16 @@ type URLs struct {
 	ClickHouseReader string
 }
 
-// External names the engines that have none.
+// External names the engines that have no URL here, because the server does not embed them.
 func (u URLs) External() (names []string) {
-	for _, e := range [][2]string{{"NATS", u.NATS}, {"ClickHouse", u.ClickHouse}, {"Postgres", u.Postgres}} {
-		if e[1] == "" {
-			names = append(names, e[0])
-		}
+	if u.NATS == "" {
+		names = append(names, "NATS")
+	}
+	if u.ClickHouse == "" {
+		names = append(names, "ClickHouse")
+	}
+	if u.Postgres == "" {
+		names = append(names, "Postgres")
 	}
 	return names
 }
