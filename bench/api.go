@@ -13,9 +13,11 @@ import (
 	"strings"
 	"time"
 
+	"sluice/internal/lib/pace"
 	"sluice/internal/sample/simulate"
 )
 
+// client makes every request but those of the load itself, which httpSink writes.
 var client = &http.Client{Timeout: time.Minute, Transport: &http.Transport{MaxIdleConnsPerHost: 32}}
 
 type statusError struct {
@@ -40,7 +42,8 @@ func callWith(ctx context.Context, header http.Header, method, url, bearer, body
 	if err != nil {
 		return nil, err
 	}
-	if req.Header = header; bearer != "" {
+	req.Header = header
+	if bearer != "" {
 		req.Header.Set("Authorization", "Bearer "+bearer)
 	}
 	resp, err := client.Do(req)
@@ -50,19 +53,25 @@ func callWith(ctx context.Context, header http.Header, method, url, bearer, body
 	defer resp.Body.Close()
 	reply, err := io.ReadAll(resp.Body)
 	if err == nil && resp.StatusCode >= http.StatusMultipleChoices {
-		err = &statusError{resp.StatusCode, fmt.Sprintf("%s %s answered %d %.300s", method, req.URL.Path, resp.StatusCode, reply)}
+		text := fmt.Sprintf("%s %s answered %d %.300s", method, req.URL.Path, resp.StatusCode, reply)
+		err = &statusError{status: resp.StatusCode, text: text}
 	}
 	return reply, err
 }
 
 // callJSON is call for a JSON reply. It waits out a 429 or 503.
 func callJSON[T any](ctx context.Context, into *T, method, url, bearer, body string) error {
-	for deadline := time.Now().Add(giveUpAfter); ; {
+	deadline := time.Now().Add(giveUpAfter)
+	for {
 		reply, err := call(ctx, method, url, bearer, body)
 		if err == nil {
 			return json.Unmarshal(reply, into)
 		}
-		if !hasStatus(err, 429) && !hasStatus(err, 503) || time.Now().After(deadline) || !pause(ctx, time.Second) {
+		busy := hasStatus(err, http.StatusTooManyRequests) || hasStatus(err, http.StatusServiceUnavailable)
+		if !busy || time.Now().After(deadline) {
+			return err
+		}
+		if pace.Sleep(ctx, time.Second) != nil {
 			return err
 		}
 	}
@@ -108,15 +117,17 @@ func (s *server) registerDevice(ctx context.Context, d *device) error {
 	return err
 }
 
-// read gets a path as the organization's admin, whose token a long run outlives.
+// read gets a path as the organization's admin. It renews the token, which a long run outlives.
 func read[T any](ctx context.Context, s *server, org *organization, path string) (v T, err error) {
-	if err = callJSON(ctx, &v, http.MethodGet, s.url+path, org.Token, ""); !hasStatus(err, http.StatusUnauthorized) {
+	err = callJSON(ctx, &v, http.MethodGet, s.url+path, org.Token, "")
+	if !hasStatus(err, http.StatusUnauthorized) {
 		return v, err
 	}
 	if err := s.refresh(ctx, org); err != nil {
 		return v, err
 	}
-	return v, callJSON(ctx, &v, http.MethodGet, s.url+path, org.Token, "")
+	err = callJSON(ctx, &v, http.MethodGet, s.url+path, org.Token, "")
+	return v, err
 }
 
 func (s *server) refresh(ctx context.Context, org *organization) error {

@@ -17,7 +17,9 @@ import (
 type engineBaseline func(*run, context.Context, *engine.Engines) (Baseline, error)
 
 var engineBaselines = map[string]engineBaseline{
-	"postgres": (*run).measurePostgres, "clickhouse": (*run).measureClickHouse, "jetstream": (*run).measureJetStream,
+	"postgres":   (*run).measurePostgres,
+	"clickhouse": (*run).measureClickHouse,
+	"jetstream":  (*run).measureJetStream,
 }
 
 func (r *run) measureBaselines(ctx context.Context) (all []Baseline, err error) {
@@ -29,7 +31,8 @@ func (r *run) measureBaselines(ctx context.Context) (all []Baseline, err error) 
 		steps = append(steps, func(ctx context.Context) (Baseline, error) { return r.withEngine(ctx, name) })
 	}
 	for _, step := range steps {
-		if r.fleet, err = r.newFleet(r.fleet.orgs); err != nil {
+		r.fleet, err = r.newFleet(r.fleet.orgs)
+		if err != nil {
 			return all, err
 		}
 		b, err := step(ctx)
@@ -48,7 +51,11 @@ func (r *run) withEngine(ctx context.Context, name string) (_ Baseline, err erro
 	}
 	defer os.RemoveAll(dir)
 	e, err := engine.Start(ctx, engine.Config{
-		DataDir: dir, Progress: r.Progress, Postgres: name == "postgres", ClickHouse: name == "clickhouse", NATS: name == "jetstream",
+		DataDir:    dir,
+		Progress:   r.Progress,
+		Postgres:   name == "postgres",
+		ClickHouse: name == "clickhouse",
+		NATS:       name == "jetstream",
 	})
 	if err != nil {
 		return Baseline{}, err
@@ -65,7 +72,9 @@ func (r *run) floodBaseline(ctx context.Context, b Baseline, newSink func(*recor
 	took := time.Since(rec.began)
 	stop()
 	res := rec.result(rec.events.Load(), took, took)
-	b.Events, b.EventsPerSecond, b.LatencyMillis = res.Events, res.EventsPerSecond, res.LatencyMillis
+	b.Events = res.Events
+	b.EventsPerSecond = res.EventsPerSecond
+	b.LatencyMillis = res.LatencyMillis
 	return b, err
 }
 

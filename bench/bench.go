@@ -1,9 +1,14 @@
 // Package bench load-tests Sluice with a simulated fleet, and checks that the
 // dashboard then equals what was acknowledged.
 //
-// A rate counts until the last event is in the summaries, not until the last
-// 202. In fleet mode, latency counts from when a request was due, so a server
-// that falls behind cannot hide it.
+// There are three modes. In a flood, each connection sends again as soon as it has its
+// reply. In a fleet, each device sends on a schedule. Reads stores a year of events, and
+// times questions about it. A flood can be compared with baselines, which are other systems
+// that are given the same events.
+//
+// A run has settled when every organization's dashboard shows all that was acknowledged.
+// A rate counts until then, not until the last 202. In a fleet, latency counts from when a
+// request was due, so a server that falls behind cannot hide it.
 package bench
 
 import (
@@ -38,34 +43,36 @@ func Run(ctx context.Context, c Config) (*Report, error) {
 	}
 	r := &run{Config: c}
 	report := &Report{Config: c, Date: time.Now().UTC(), Machine: fmt.Sprintf("%d cores, %s", runtime.NumCPU(), proc.Processor())}
-	if err := r.measureSluice(ctx, report); err != nil {
-		if errors.Is(err, ErrMiscount) {
-			return report, err
-		}
+	err := r.measureSluice(ctx, report)
+	if errors.Is(err, ErrMiscount) {
+		return report, err
+	}
+	if err != nil {
 		return nil, err
 	}
-	var err error
 	report.Baselines, err = r.measureBaselines(ctx)
 	return report, err
 }
 
 func (r *run) measureSluice(ctx context.Context, report *Report) (err error) {
-	if r.server, err = openServer(ctx, r.Config); err != nil {
+	r.server, err = openServer(ctx, r.Config)
+	if err != nil {
 		return err
 	}
 	defer func() {
-		if report.ServerWarnings = r.server.close(); err != nil && len(report.ServerWarnings) > 0 {
+		report.ServerWarnings = r.server.close()
+		if err != nil && len(report.ServerWarnings) > 0 {
 			err = fmt.Errorf("%w; the server logged: %s", err, report.ServerWarnings[len(report.ServerWarnings)-1])
 		}
 	}()
-	if r.Mode == "reads" {
+	if r.Mode == modeReads {
 		return r.measureReads(ctx, report)
 	}
 	if err := r.prepare(ctx); err != nil {
 		return err
 	}
 	err = r.measureSending(ctx, report, func(rec *recorder) error {
-		if r.Mode == "flood" {
+		if r.Mode == modeFlood {
 			return r.flood(ctx, r.Batch, r.Connections, r.server.newSink(rec), until(r.Duration))
 		}
 		return r.schedule(ctx, rec)
@@ -73,8 +80,9 @@ func (r *run) measureSluice(ctx context.Context, report *Report) (err error) {
 	if err != nil {
 		return err
 	}
-	if r.Mode == "flood" {
-		if report.Sluice.PassMillis, err = r.referencePass(ctx); err != nil {
+	if r.Mode == modeFlood {
+		report.Sluice.PassMillis, err = r.referencePass(ctx)
+		if err != nil {
 			return err
 		}
 	}
@@ -91,9 +99,11 @@ func (r *run) measureSending(ctx context.Context, report *Report, send func(*rec
 	}
 	stored := r.fleet.acknowledged().Events
 
-	rec, meter := newRecorder(), r.server.meter(ctx)
+	rec := newRecorder()
+	meter := r.server.meter(ctx)
 	defer meter.stop()
-	stopProbe, stopProgress := probe.start(ctx, rec, r.Patience), r.showProgress("sluice", rec)
+	stopProbe := probe.start(ctx, rec, r.Patience)
+	stopProgress := r.showProgress("sluice", rec)
 	err = send(rec)
 	sent := time.Since(rec.began)
 	stopProgress()
@@ -118,13 +128,3 @@ func (r *run) measureSending(ctx context.Context, report *Report, send func(*rec
 }
 
 func (r *run) sayf(format string, args ...any) { fmt.Fprintf(r.Progress, format+"\n", args...) }
-
-// pause reports whether d passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
-}

@@ -12,7 +12,8 @@ import (
 	"sluice/internal/store/warehouse"
 )
 
-// ceiling times only write, on batches of about size events that are made beforehand.
+// ceiling measures the most that one engine could take, were nothing else in the way. It
+// makes batches of about size events, and counts only the time that write reports for them.
 func (r *run) ceiling(ctx context.Context, b Baseline, size int, write func(*wire.Batch) (time.Duration, error)) (Baseline, error) {
 	r.sayf("measuring %s", b.Name)
 	var (
@@ -22,10 +23,13 @@ func (r *run) ceiling(ctx context.Context, b Baseline, size int, write func(*wir
 		spent   time.Duration
 	)
 	const mostEvents = 20e6 // which JetStream keeps, as nothing consumes them
-	for next, done := 0, until(r.Duration); !done() && b.Events < mostEvents; {
+	done := until(r.Duration)
+	next := 0
+	for !done() && b.Events < mostEvents {
 		batch.Reset()
-		for n := 0; n < size; n, next = n+r.Batch, next+1 {
+		for n := 0; n < size; n += r.Batch {
 			d := &r.fleet.devices[next%r.Devices]
+			next++
 			buf = d.Append(buf[:0], r.Batch, &d.sent)
 			err := decode(&decoder, buf, func(e *event.Event) {
 				b.Events++
@@ -36,7 +40,7 @@ func (r *run) ceiling(ctx context.Context, b Baseline, size int, write func(*wir
 			}
 		}
 		took, err := write(&batch)
-		if err = errors.Join(err, ctx.Err()); err != nil {
+		if err := errors.Join(err, ctx.Err()); err != nil {
 			return b, err
 		}
 		spent += took

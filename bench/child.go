@@ -14,6 +14,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"sluice/internal/lib/pace"
 )
 
 // child is a server that the benchmark runs, in a temporary folder.
@@ -54,12 +56,15 @@ func startChild(ctx context.Context, ready string, args func(dir, addr string) [
 	addr := l.Addr().String()
 	l.Close()
 	c := &child{url: "http://" + addr, exited: make(chan struct{})}
-	if c.dir, err = os.MkdirTemp("", "sluice-bench-"); err != nil {
+	c.dir, err = os.MkdirTemp("", "sluice-bench-")
+	if err != nil {
 		return nil, err
 	}
 	command := args(c.data(), addr)
 	c.cmd = exec.Command(command[0], command[1:]...)
-	c.cmd.Stdout, c.cmd.Stderr, c.cmd.WaitDelay = &c.log, &c.log, time.Second
+	c.cmd.Stdout = &c.log
+	c.cmd.Stderr = &c.log
+	c.cmd.WaitDelay = time.Second
 	// Made-up data must never reach the engines that an operator's shell points to.
 	c.cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool {
 		return strings.HasPrefix(v, "SLUICE_") && !strings.HasPrefix(v, "SLUICE_METRICS_LISTEN=")
@@ -71,7 +76,8 @@ func startChild(ctx context.Context, ready string, args func(dir, addr string) [
 		_ = c.cmd.Wait() // the log says more
 		close(c.exited)
 	}()
-	for deadline := time.Now().Add(5 * time.Minute); ; {
+	deadline := time.Now().Add(5 * time.Minute)
+	for {
 		select {
 		case <-c.exited:
 			c.stop()
@@ -79,10 +85,12 @@ func startChild(ctx context.Context, ready string, args func(dir, addr string) [
 			return nil, fmt.Errorf("%s exited: %s", command[0], log[max(0, len(log)-500):])
 		default:
 		}
-		if _, err = call(ctx, http.MethodGet, c.url+ready, "", ""); err == nil {
+		_, err = call(ctx, http.MethodGet, c.url+ready, "", "")
+		if err == nil {
 			return c, nil
 		}
-		if !pause(ctx, 100*time.Millisecond) || time.Now().After(deadline) {
+		interrupted := pace.Sleep(ctx, 100*time.Millisecond)
+		if interrupted != nil || time.Now().After(deadline) {
 			c.stop()
 			return nil, fmt.Errorf("%s did not become ready: %w", command[0], err)
 		}
@@ -93,7 +101,8 @@ func (c *child) data() string { return filepath.Join(c.dir, "data") }
 
 func (c *child) stop() {
 	_ = c.cmd.Process.Signal(syscall.SIGTERM) // fails if it has exited
-	defer time.AfterFunc(time.Minute, func() { _ = c.cmd.Process.Kill() }).Stop()
+	kill := time.AfterFunc(time.Minute, func() { _ = c.cmd.Process.Kill() })
+	defer kill.Stop()
 	<-c.exited
 	os.RemoveAll(c.dir)
 }

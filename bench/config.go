@@ -11,6 +11,13 @@ import (
 	"sluice/internal/event"
 )
 
+// The values of Config.Mode.
+const (
+	modeFlood = "flood"
+	modeFleet = "fleet"
+	modeReads = "reads"
+)
+
 // Config describes a run. Run checks it, and sets no defaults.
 type Config struct {
 	// URL is a running server that allows open registration. If it is empty,
@@ -58,9 +65,10 @@ type Config struct {
 }
 
 func (c *Config) check() error {
-	flood, reads := c.Mode == "flood", c.Mode == "reads"
+	flood := c.Mode == modeFlood
+	reads := c.Mode == modeReads
 	switch {
-	case !flood && !reads && c.Mode != "fleet":
+	case !flood && !reads && c.Mode != modeFleet:
 		return fmt.Errorf("mode is %q; use flood, fleet or reads", c.Mode)
 	case !reads && (c.Organizations < 1 || c.Users < c.Organizations || c.Devices < c.Users):
 		return fmt.Errorf("%d organizations, %d users and %d devices: each must be at least the one before, and at least 1",

@@ -29,19 +29,27 @@ type device struct {
 // eventLength makes ten events in an agent's 30 seconds.
 const eventLength = 3 * time.Second
 
+// eventsPerSession makes a session of an hour, at eventLength.
+const eventsPerSession = 1200
+
 // newFleet makes the same devices, with the same events, each time it is called.
 func (r *run) newFleet(orgs []*organization) (*fleet, error) {
 	length := eventLength
-	if r.Mode == "flood" {
+	if r.Mode == modeFlood {
 		length = r.floodEventLength()
 	}
 	f := &fleet{orgs: orgs, devices: make([]device, r.Devices)}
 	for i := range f.devices {
 		user := i % r.Users
 		d, err := simulate.NewDevice(simulate.Config{
-			Seed: r.Seed, User: simulate.Person(user), Name: simulate.Computer(i),
-			Persona: simulate.Persona(user / r.Organizations % int(simulate.Personas)),
-			Start:   r.start, MeanEvent: length, Session: 1200 * length, AIShare: float64(user%7) * 0.05,
+			Seed:      r.Seed,
+			User:      simulate.Person(user),
+			Name:      simulate.Computer(i),
+			Persona:   simulate.Persona(user / r.Organizations % int(simulate.Personas)),
+			Start:     r.start,
+			MeanEvent: length,
+			Session:   eventsPerSession * length,
+			AIShare:   float64(user%7) * 0.05,
 		})
 		if err != nil {
 			return nil, err
@@ -52,16 +60,19 @@ func (r *run) newFleet(orgs []*organization) (*fleet, error) {
 	return f, nil
 }
 
-// A flood runs through the devices' time faster than the clock does, so it
-// starts far enough in the past for the most events that it could send.
+// floodEventsPerDevice is more than one device could send in a flood. A flood runs through
+// the devices' time faster than the clock does, and the server refuses events from the
+// future. So the flood starts far enough in the past for this many events.
 func (r *run) floodEventsPerDevice() float64 {
-	const bestRate = 3e6
+	const bestRate = 3e6 // events a second
 	return 1.5*(bestRate*r.Duration.Seconds()+float64(r.Stored))/float64(r.Devices) + float64(r.Batch) + 1000
 }
 
+// floodEventLength shortens the events, if they would otherwise reach too far into the past.
 func (r *run) floodEventLength() time.Duration {
 	const longestPast = 1000 * 24 * time.Hour
-	return max(min(eventLength, time.Duration(float64(longestPast)/r.floodEventsPerDevice())), 10*time.Millisecond)
+	fitting := time.Duration(float64(longestPast) / r.floodEventsPerDevice())
+	return max(min(eventLength, fitting), 10*time.Millisecond)
 }
 
 func (f *fleet) acknowledged() (all simulate.Totals) {
@@ -74,10 +85,11 @@ func (f *fleet) acknowledged() (all simulate.Totals) {
 func (r *run) registerOrganizations(ctx context.Context) ([]*organization, error) {
 	r.sayf("registering %d organizations", r.Organizations)
 	orgs := make([]*organization, r.Organizations)
-	return orgs, parallel(ctx, len(orgs), 2, func(ctx context.Context, i int) (err error) {
+	err := parallel(ctx, len(orgs), 2, func(ctx context.Context, i int) (err error) {
 		orgs[i], err = r.server.register(ctx, fmt.Sprintf("Load test %d", i+1))
 		return err
 	})
+	return orgs, err
 }
 
 // prepare registers the fleet and sends what is to be stored before the run.
@@ -86,10 +98,14 @@ func (r *run) prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if r.start = time.Now().Add(-r.History - 2*r.Interval); r.Mode == "flood" {
-		r.start = time.Now().Add(-time.Duration(r.floodEventsPerDevice() * float64(r.floodEventLength()))).Truncate(24 * time.Hour)
+	if r.Mode == modeFlood {
+		past := time.Duration(r.floodEventsPerDevice() * float64(r.floodEventLength()))
+		r.start = time.Now().Add(-past).Truncate(24 * time.Hour)
+	} else {
+		r.start = time.Now().Add(-r.History - 2*r.Interval)
 	}
-	if r.fleet, err = r.newFleet(orgs); err != nil {
+	r.fleet, err = r.newFleet(orgs)
+	if err != nil {
 		return err
 	}
 	if err := r.enroll(ctx); err != nil {
@@ -102,33 +118,40 @@ func (r *run) prepare(ctx context.Context) error {
 func (r *run) enroll(ctx context.Context) error {
 	if r.DeviceKeys {
 		r.sayf("registering %d devices", r.Devices)
-		err := parallel(ctx, r.Devices, 16, func(ctx context.Context, i int) error { return r.server.registerDevice(ctx, &r.fleet.devices[i]) })
+		err := parallel(ctx, r.Devices, 16, func(ctx context.Context, i int) error {
+			return r.server.registerDevice(ctx, &r.fleet.devices[i])
+		})
 		if err != nil {
 			return err
 		}
 	}
 	rec := newRecorder()
-	defer r.showProgress("storing", rec)()
-	if r.Mode != "flood" {
+	stopProgress := r.showProgress("storing", rec)
+	defer stopProgress()
+	if r.Mode != modeFlood {
 		return r.sendHistory(ctx, rec)
 	}
 	if err := r.sendOnce(ctx, 1, rec); err != nil || r.Stored == 0 {
 		return err
 	}
-	return r.flood(ctx, 500, min(32, r.Devices), r.server.newSink(rec), func() bool { return rec.events.Load() >= r.Stored })
+	enough := func() bool { return rec.events.Load() >= r.Stored }
+	return r.flood(ctx, 500, min(32, r.Devices), r.server.newSink(rec), enough)
 }
 
 // parallel calls do for 0 to n-1, on some goroutines, until one fails.
 func parallel(ctx context.Context, n, workers int, do func(context.Context, int) error) error {
 	g, ctx := errgroup.WithContext(ctx)
 	for w := range workers {
-		g.Go(func() (err error) {
-			for i := w; i < n && err == nil; i += workers {
-				if err = ctx.Err(); err == nil {
-					err = do(ctx, i)
+		g.Go(func() error {
+			for i := w; i < n; i += workers {
+				if err := ctx.Err(); err != nil {
+					return err
+				}
+				if err := do(ctx, i); err != nil {
+					return err
 				}
 			}
-			return err
+			return nil
 		})
 	}
 	return g.Wait()

@@ -27,6 +27,8 @@ type chart struct {
 type line struct {
 	Name, Points string
 	value        func(Second) float64
+	// zeroIsValue is for a count. A time of 0 means that nothing was measured, and is left out.
+	zeroIsValue bool
 }
 
 type bar struct {
@@ -47,13 +49,13 @@ func newChart(title string, timeline []Second, lines ...line) chart {
 	for i, l := range lines {
 		var points strings.Builder
 		for x, s := range timeline {
-			if v := l.value(s); v > 0 || len(lines) == 1 && l.Name == "" {
+			if v := l.value(s); v > 0 || l.zeroIsValue {
 				fmt.Fprintf(&points, "%.1f,%.1f ", float64(x+1)*chartWidth/float64(len(timeline)), chartHeight*(1-v/top))
 			}
 		}
 		lines[i].Points = points.String()
 	}
-	return chart{title, tick(top), tick(top / 2), len(timeline), lines}
+	return chart{Title: title, Top: tick(top), Middle: tick(top / 2), Seconds: len(timeline), Lines: lines}
 }
 
 // WriteHTML writes the report as one page that needs no other file.
@@ -64,21 +66,30 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		Tables                 []table
 		Bars                   []bar
 		Charts                 []chart
-	}{r.title(), r.Date.Format("2 January 2006, 15:04 MST"), barsTitle, r.tables(), bars, r.charts()})
+	}{
+		Title:     r.title(),
+		Date:      r.Date.Format("2 January 2006, 15:04 MST"),
+		BarsTitle: barsTitle,
+		Tables:    r.tables(),
+		Bars:      bars,
+		Charts:    r.charts(),
+	})
 }
 
 func (r *Report) bars() (title string, bars []bar) {
 	if r.Reads != nil {
 		title = "p95 of each read"
 		for _, item := range r.Reads.Items {
-			bars = append(bars, bar{item.Name, fmt.Sprintf("%.1f ms", item.Quiet.Millis.P95), float64(item.Quiet.Millis.P95)})
+			p95 := item.Quiet.Millis.P95
+			bars = append(bars, bar{Name: item.Name, Value: fmt.Sprintf("%.1f ms", p95), Percent: float64(p95)})
 		}
 	} else if len(r.Baselines) > 0 {
 		title = "Events a second"
 		for _, b := range append([]Baseline{{Name: "Sluice", EventsPerSecond: r.Sluice.EventsPerSecond}}, r.Baselines...) {
-			bars = append(bars, bar{b.Name, count(b.EventsPerSecond), b.EventsPerSecond})
+			bars = append(bars, bar{Name: b.Name, Value: count(b.EventsPerSecond), Percent: b.EventsPerSecond})
 		}
 	}
+	// Scale the values to percentages of the longest.
 	var longest float64
 	for _, b := range bars {
 		longest = max(longest, b.Percent)
@@ -95,7 +106,8 @@ func (r *Report) charts() []chart {
 		return nil
 	}
 	return []chart{
-		newChart("Events acknowledged each second", timeline, line{value: func(s Second) float64 { return float64(s.Events) }}),
+		newChart("Events acknowledged each second", timeline,
+			line{zeroIsValue: true, value: func(s Second) float64 { return float64(s.Events) }}),
 		newChart("Latency in milliseconds", timeline,
 			line{Name: "p99", value: func(s Second) float64 { return float64(s.P99Millis) }},
 			line{Name: "p50", value: func(s Second) float64 { return float64(s.P50Millis) }}),

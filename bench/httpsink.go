@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/valyala/fasthttp"
+
+	"sluice/internal/lib/pace"
 )
 
 // giveUpAfter is how long one request is retried.
@@ -20,9 +22,10 @@ const giveUpAfter = 2 * time.Minute
 
 // target is where events are posted.
 type target struct {
-	addr, head string
-	tls        *tls.Config
-	loopback   bool
+	addr     string
+	head     string // the lines with which every request begins
+	tls      *tls.Config
+	loopback bool
 }
 
 func newTarget(rawURL, path string) (target, error) {
@@ -41,6 +44,7 @@ func newTarget(rawURL, path string) (target, error) {
 	return t, nil
 }
 
+// connection is open unless its Conn is nil.
 type connection struct{ net.Conn }
 
 func (c *connection) close() {
@@ -74,42 +78,64 @@ func (s *httpSink) send(ctx context.Context, req request) error {
 		}
 		conn = req.device.conn
 	}
-	for first := time.Now(); ; {
-		wait, cause := 100*time.Millisecond, "no reply"
+	began := time.Now()
+	for {
 		err := s.exchange(ctx, conn, req)
 		if err != nil || s.reply.ConnectionClose() {
 			conn.close()
 		}
+		wait, cause := 100*time.Millisecond, "no reply"
 		if err == nil {
-			status, body := s.reply.StatusCode(), s.reply.Body()
-			if status == fasthttp.StatusOK || status == fasthttp.StatusAccepted && bytes.Contains(body, []byte(`"rejected":[]`)) {
+			if s.tookAll() {
 				s.rec.acknowledged(req)
 				return nil
 			}
-			if err = fmt.Errorf("the server answered %d %.300s", status, body); status != 429 && status != 503 {
+			status := s.reply.StatusCode()
+			err = fmt.Errorf("the server answered %d %.300s", status, s.reply.Body())
+			if status != fasthttp.StatusTooManyRequests && status != fasthttp.StatusServiceUnavailable {
 				return err
 			}
 			seconds, _ := strconv.Atoi(string(s.reply.Header.Peek("Retry-After")))
-			wait, cause = time.Duration(max(seconds, 1))*time.Second, strconv.Itoa(status)
+			wait = time.Duration(max(seconds, 1)) * time.Second
+			cause = strconv.Itoa(status)
 		}
 		s.rec.refused(cause)
-		if time.Since(first) > giveUpAfter || !pause(ctx, wait) {
+		expired := time.Since(began) > giveUpAfter
+		if !expired {
+			_ = pace.Sleep(ctx, wait) // ctx is checked next
+		}
+		if expired || ctx.Err() != nil {
 			return errors.Join(fmt.Errorf("gave up on a request: %w", err), ctx.Err())
 		}
 	}
 }
 
-func (s *httpSink) exchange(ctx context.Context, conn *connection, req request) (err error) {
+// tookAll reports whether the last reply accepts every event. VictoriaLogs says so with a 200.
+func (s *httpSink) tookAll() bool {
+	status := s.reply.StatusCode()
+	return status == fasthttp.StatusOK ||
+		(status == fasthttp.StatusAccepted && bytes.Contains(s.reply.Body(), []byte(`"rejected":[]`)))
+}
+
+// exchange writes one request, and reads its reply into s.reply.
+func (s *httpSink) exchange(ctx context.Context, conn *connection, req request) error {
 	if conn.Conn == nil {
-		if conn.Conn, err = s.dial(ctx, req.device.number); err != nil {
+		dialed, err := s.dial(ctx, req.device.number)
+		if err != nil {
 			return err
 		}
+		conn.Conn = dialed
 	}
-	h := append(append(append(s.head[:0], s.target.head...), "Authorization: Bearer "...), req.device.key...)
+	h := append(s.head[:0], s.target.head...)
+	h = append(h, "Authorization: Bearer "...)
+	h = append(h, req.device.key...)
 	if s.reuse == "none" {
 		h = append(h, "\r\nConnection: close"...)
 	}
-	s.head = append(strconv.AppendInt(append(h, "\r\nContent-Length: "...), int64(len(req.body)), 10), "\r\n\r\n"...)
+	h = append(h, "\r\nContent-Length: "...)
+	h = strconv.AppendInt(h, int64(len(req.body)), 10)
+	h = append(h, "\r\n\r\n"...)
+	s.head = h
 	_ = conn.SetDeadline(time.Now().Add(30 * time.Second)) // the write fails if this does
 	if _, err := (&net.Buffers{s.head, req.body}).WriteTo(conn.Conn); err != nil {
 		return err
@@ -128,7 +154,8 @@ func (s *httpSink) dial(ctx context.Context, device int) (net.Conn, error) {
 		d.LocalAddr = &net.TCPAddr{IP: net.IPv4(127, 0, 0, byte(1+group%250))}
 	}
 	if s.loopback && s.tls == nil { // it answers at once, so spare the timer and its goroutine
-		d.Timeout, ctx = 0, context.Background()
+		d.Timeout = 0
+		ctx = context.Background()
 	}
 	if s.tls != nil {
 		return (&tls.Dialer{NetDialer: &d, Config: s.tls}).DialContext(ctx, "tcp", s.addr)

@@ -24,15 +24,20 @@ type sink interface {
 	close()
 }
 
+// until returns a function that reports whether d has passed.
 func until(d time.Duration) func() bool {
 	end := time.Now().Add(d)
 	return func() bool { return time.Now().After(end) }
 }
 
-// sweep gives each of some goroutines its own devices, and has it send for them
-// in turn, again and again, until next says that a device has no request. One
-// user's devices come together, or storing a past would change every slice all along.
-func (r *run) sweep(ctx context.Context, workers int, newSink func() sink, next func(d *device, round int, buf []byte) (body []byte, ok bool)) error {
+// nextBody appends a device's events for one round to buf. It may append none. With ok
+// false, it ends the rounds of the goroutine that asked.
+type nextBody func(d *device, round int, buf []byte) (body []byte, ok bool)
+
+// sendInRounds deals the devices out to some goroutines. In each round, a goroutine sends one
+// request for each of its devices. One user's devices go at about the same time: otherwise
+// the aggregator would have to sum each stretch of a stored past again for every device.
+func (r *run) sendInRounds(ctx context.Context, workers int, newSink func() sink, next nextBody) error {
 	byUser := make([]*device, len(r.fleet.devices))
 	for i := range byUser {
 		byUser[i] = &r.fleet.devices[i]
@@ -45,14 +50,18 @@ func (r *run) sweep(ctx context.Context, workers int, newSink func() sink, next 
 		for round := 0; ; round++ {
 			for i := w; i < len(byUser); i += workers {
 				d := byUser[i]
-				before, ok := d.sent.Events, false
-				if buf, ok = next(d, round, buf[:0]); !ok || ctx.Err() != nil {
+				before := d.sent.Events
+				var ok bool
+				buf, ok = next(d, round, buf[:0])
+				if !ok || ctx.Err() != nil {
 					return ctx.Err()
 				}
-				if len(buf) > 0 {
-					if err := s.send(ctx, request{d, buf, d.sent.Events - before, time.Now()}); err != nil {
-						return err
-					}
+				if len(buf) == 0 {
+					continue
+				}
+				req := request{device: d, body: buf, events: d.sent.Events - before, due: time.Now()}
+				if err := s.send(ctx, req); err != nil {
+					return err
 				}
 			}
 		}
@@ -61,7 +70,7 @@ func (r *run) sweep(ctx context.Context, workers int, newSink func() sink, next 
 
 // flood sends as fast as the sinks take it, until done.
 func (r *run) flood(ctx context.Context, batch, connections int, newSink func() sink, done func() bool) error {
-	return r.sweep(ctx, connections, newSink, func(d *device, _ int, buf []byte) ([]byte, bool) {
+	return r.sendInRounds(ctx, connections, newSink, func(d *device, _ int, buf []byte) ([]byte, bool) {
 		if done() {
 			return buf, false
 		}
@@ -71,7 +80,7 @@ func (r *run) flood(ctx context.Context, batch, connections int, newSink func() 
 
 // sendOnce has each device send one request.
 func (r *run) sendOnce(ctx context.Context, events int, rec *recorder) error {
-	return r.sweep(ctx, min(256, r.Devices), r.server.newSink(rec), func(d *device, round int, buf []byte) ([]byte, bool) {
+	return r.sendInRounds(ctx, min(256, r.Devices), r.server.newSink(rec), func(d *device, round int, buf []byte) ([]byte, bool) {
 		if round > 0 {
 			return buf, false
 		}
@@ -89,18 +98,21 @@ func (r *run) phase(device int) time.Duration {
 func (r *run) sendHistory(ctx context.Context, rec *recorder) error {
 	const step = 500 * eventLength
 	end := r.start.Add(r.History + r.Interval)
-	return r.sweep(ctx, min(256, r.Devices), r.server.newSink(rec), func(d *device, round int, buf []byte) ([]byte, bool) {
+	return r.sendInRounds(ctx, min(256, r.Devices), r.server.newSink(rec), func(d *device, round int, buf []byte) ([]byte, bool) {
 		from := r.start.Add(time.Duration(round) * step)
 		if !from.Before(end) {
 			return buf, false
 		}
-		return d.AppendUntil(buf, from.Add(min(step, end.Sub(from))+r.phase(d.number)), &d.sent), true
+		to := from.Add(min(step, end.Sub(from)) + r.phase(d.number))
+		return d.AppendUntil(buf, to, &d.sent), true
 	})
 }
 
 // schedule has each device send once an interval, evenly spread, whether or not
 // the server keeps up. The devices' clocks go on where their history ended, so
 // they are behind by the time that storing it took.
+//
+// This goroutine queues each request when it is due, and one for each connection sends them.
 func (r *run) schedule(ctx context.Context, rec *recorder) error {
 	// Waking for every request would cost a tenth of a core. What this makes
 	// a request late by counts as latency.
@@ -121,11 +133,14 @@ func (r *run) schedule(ctx context.Context, rec *recorder) error {
 				busy[d.number].Lock()
 				before := d.sent.Events
 				buf = d.AppendUntil(buf[:0], req.due.Add(-behind), &d.sent)
+				req.body = buf
+				req.events = d.sent.Events - before
 				var err error
-				if req.body, req.events = buf, d.sent.Events-before; req.events > 0 {
+				if req.events > 0 {
 					err = s.send(ctx, req)
 				}
-				if busy[d.number].Unlock(); err != nil {
+				busy[d.number].Unlock()
+				if err != nil {
 					return err
 				}
 			}

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"sluice/internal/lib/pace"
 	"sluice/internal/lib/proc"
 	"sluice/internal/store/engine"
 )
@@ -23,12 +24,13 @@ type watched struct {
 	peak  int64
 }
 
-// meter watches the server's processes, or of one given by its URL, what its metrics tell.
+// meter starts to watch the generator and the server's processes. Of a server given by its
+// URL, it knows only what the metrics tell.
 func (s *server) meter(ctx context.Context) *meter {
 	m := &meter{}
 	watch := func(name string, read func() proc.Usage) {
 		if first := read(); first.Bytes > 0 {
-			m.watched = append(m.watched, watched{name, read, first, first.Bytes})
+			m.watched = append(m.watched, watched{name: name, read: read, first: first, peak: first.Bytes})
 		}
 	}
 	watch("generator", func() proc.Usage { return proc.Of(os.Getpid()) })
@@ -50,7 +52,7 @@ func (s *server) meter(ctx context.Context) *meter {
 	sampling, cancel := context.WithCancel(ctx)
 	var wg sync.WaitGroup
 	wg.Go(func() {
-		for n := 0; pause(sampling, 500*time.Millisecond); n++ {
+		for n := 0; pace.Sleep(sampling, 500*time.Millisecond) == nil; n++ {
 			for i := range m.watched {
 				if w := &m.watched[i]; w.name != "Postgres" || n%10 == 0 { // its family is slow to read
 					w.peak = max(w.peak, w.read().Bytes)
@@ -58,7 +60,10 @@ func (s *server) meter(ctx context.Context) *meter {
 			}
 		}
 	})
-	m.stop = func() { cancel(); wg.Wait() }
+	m.stop = func() {
+		cancel()
+		wg.Wait()
+	}
 	return m
 }
 
@@ -67,7 +72,12 @@ func (m *meter) result(events int64) (processes []Process) {
 	for _, w := range m.watched {
 		last := w.read()
 		cpu := (last.CPU - w.first.CPU).Seconds()
-		processes = append(processes, Process{w.name, cpu, cpu * 1e6 / float64(max(events, 1)), max(w.peak, last.Bytes)})
+		processes = append(processes, Process{
+			Name:           w.name,
+			CPUSeconds:     cpu,
+			MicrosPerEvent: cpu * 1e6 / float64(max(events, 1)),
+			PeakBytes:      max(w.peak, last.Bytes),
+		})
 	}
 	return processes
 }

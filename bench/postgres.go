@@ -62,6 +62,7 @@ type postgresSink struct {
 func (*postgresSink) close() {}
 
 func (s *postgresSink) send(ctx context.Context, req request) error {
+	// These are the arrays of postgresInsert, in its order: texts, numbers and times.
 	var (
 		t     [8][]string
 		n     [5][]int64
@@ -76,12 +77,14 @@ func (s *postgresSink) send(ctx context.Context, req request) error {
 		}
 		times = append(times, time.UnixMilli(e.Timestamp))
 	})
-	if err == nil {
-		_, err = s.pool.Exec(ctx, postgresInsert, req.device.user%s.orgs,
-			t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], n[0], n[1], n[2], n[3], n[4], times)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		s.rec.acknowledged(req)
+	_, err = s.pool.Exec(ctx, postgresInsert, req.device.user%s.orgs,
+		t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], n[0], n[1], n[2], n[3], n[4], times)
+	if err != nil {
+		return err
 	}
-	return err
+	s.rec.acknowledged(req)
+	return nil
 }

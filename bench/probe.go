@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"sluice/internal/lib/pace"
 	"sluice/internal/testbed/ledger"
 )
 
@@ -19,7 +20,7 @@ type probe struct {
 
 func newProbe(ctx context.Context, s *server) (*probe, error) {
 	org, err := s.register(ctx, "Load test probe")
-	return &probe{s, org}, err
+	return &probe{server: s, org: org}, err
 }
 
 // start probes until stop, which waits for the events still on their way.
@@ -27,9 +28,11 @@ func (p *probe) start(ctx context.Context, rec *recorder, patience time.Duration
 	stopping, cancel := context.WithCancel(ctx)
 	var done sync.WaitGroup
 	done.Go(func() {
-		var acknowledged []time.Time
-		began, shown, lastProgress := time.Now(), 0, time.Now()
-		for next := began; pause(ctx, 200*time.Millisecond); {
+		var acknowledged []time.Time // the time of each event's 202
+		shown := 0                   // how many of them the dashboard has
+		began := time.Now()
+		next, lastProgress := began, began
+		for pace.Sleep(ctx, 200*time.Millisecond) == nil {
 			if stopping.Err() != nil && (shown == len(acknowledged) || time.Since(lastProgress) > patience) {
 				return
 			}
@@ -37,7 +40,8 @@ func (p *probe) start(ctx context.Context, rec *recorder, patience time.Duration
 				// After a failure the same event goes again, as it may have been stored.
 				body := fmt.Sprintf(`{"userId": "probe", "id": "%d", "timestamp": %d}`, len(acknowledged), began.Unix())
 				if _, err := call(ctx, http.MethodPost, p.server.url+"/api/agent/batch", p.org.APIKey, body); err == nil {
-					acknowledged, next = append(acknowledged, time.Now()), time.Now().Add(900*time.Millisecond)
+					acknowledged = append(acknowledged, time.Now())
+					next = time.Now().Add(900 * time.Millisecond) // which the polls round up to a second
 				}
 			}
 			report, _ := read[ledger.Report](ctx, p.server, p.org, dashboardSince(began)) // a failure shows nothing
@@ -47,5 +51,8 @@ func (p *probe) start(ctx context.Context, rec *recorder, patience time.Duration
 			}
 		}
 	})
-	return func() { cancel(); done.Wait() }
+	return func() {
+		cancel()
+		done.Wait()
+	}
 }

@@ -75,7 +75,11 @@ func (r *run) facts(y *year) (f facts) {
 	for i := range r.Users {
 		d, p := &r.fleet.devices[i], &y.people[i]
 		f.Add(d.sent)
-		f.recentEvents, f.siteMillis, f.needles = f.recentEvents+p.recentEvents, f.siteMillis+p.siteMillis, f.needles+int64(min(p.needleDay, 1))
+		f.recentEvents += p.recentEvents
+		f.siteMillis += p.siteMillis
+		if p.needleDay != 0 {
+			f.needles++
+		}
 		if f.top == nil || d.sent.SessionMillis > f.top.sent.SessionMillis {
 			f.top = d
 		}
@@ -83,10 +87,11 @@ func (r *run) facts(y *year) (f facts) {
 	return f
 }
 
-// questions begins with the cached dashboard. Their dates are fixed, so that a
-// run may pass midnight.
+// questions lists the reads to time, of which the first is the cached dashboard. Their
+// dates are fixed, so that a run may pass midnight.
 func (r *run) questions(ctx context.Context, y *year) ([]question, error) {
-	f, org := r.facts(y), r.fleet.orgs[0]
+	f := r.facts(y)
+	org := r.fleet.orgs[0]
 	since := func(day uint16) string {
 		return "from=" + y.date(day).Format(time.DateOnly) + "&to=" + y.today.Format(time.DateOnly)
 	}
@@ -103,7 +108,8 @@ func (r *run) questions(ctx context.Context, y *year) ([]question, error) {
 	summary := func(name, path string, figure func(*answer) int64, want int64) {
 		all = append(all, question{name: name + ", a year", path: path + whole, as: org, target: summaryTarget, figure: figure, want: want})
 	}
-	events, active := sumOf(func(i item) int64 { return i.Events }), sumOf(func(i item) int64 { return int64(i.Active) })
+	events := sumOf(func(i item) int64 { return i.Events })
+	active := sumOf(func(i item) int64 { return int64(i.Active) })
 	ai := sumOf(func(i item) int64 { return int64(i.TotalAIUsage) })
 	summary("Dashboard", "/api/admindashboard?", totalEvents, f.Events)
 	summary("Top users", "/api/admindashboard/top-users?", longestDuration, f.top.sent.SessionMillis)
@@ -119,9 +125,11 @@ func (r *run) questions(ctx context.Context, y *year) ([]question, error) {
 	summary("Sessions", "/api/sessions?", func(a *answer) int64 { return a.Total }, f.Sessions)
 	if r.server.own != nil { // on any other, the benchmark cannot be the SuperAdmin
 		summary("All organizations", "/api/admin/report?", totalEvents, r.Stored)
-		if all[len(all)-1].as, err = r.server.registerOperator(ctx); err != nil {
+		operator, err := r.server.registerOperator(ctx)
+		if err != nil {
 			return nil, err
 		}
+		all[len(all)-1].as = operator
 	}
 	search := func(kind, word string, figure func(*answer) int64, want int64) {
 		all = append(all, question{
@@ -135,17 +143,19 @@ func (r *run) questions(ctx context.Context, y *year) ([]question, error) {
 	return all, nil
 }
 
-// ask returns the milliseconds until the whole reply had come, if it is right.
+// ask returns the milliseconds until the whole reply had come. A wrong answer is an error.
+// With mayGrow a larger figure is right too, since events are still arriving.
 func (q *question) ask(ctx context.Context, s *server, mayGrow bool) (millis float32, err error) {
 	header := http.Header{}
 	if q.repeat == 0 {
 		header.Set("Cache-Control", "no-cache")
 	}
 	var body []byte
-	for range 2 {
+	for range 2 { // the second time with a new token
 		began := time.Now()
 		body, err = callWith(ctx, header, http.MethodGet, s.url+q.path, q.as.Token, "")
-		if millis = millisSince(began); !hasStatus(err, http.StatusUnauthorized) {
+		millis = millisSince(began)
+		if !hasStatus(err, http.StatusUnauthorized) {
 			break
 		}
 		if err := s.refresh(ctx, q.as); err != nil {
@@ -159,7 +169,7 @@ func (q *question) ask(ctx context.Context, s *server, mayGrow bool) (millis flo
 	if err := json.Unmarshal(body, &a); err != nil {
 		return 0, fmt.Errorf("read the reply to %s: %w", q.path, err)
 	}
-	if got := q.figure(&a); got < q.want || got > q.want && !mayGrow {
+	if got := q.figure(&a); got < q.want || (got > q.want && !mayGrow) {
 		return 0, fmt.Errorf("%w: %s gave %d where %d was sent", ErrWrongAnswer, q.path, got, q.want)
 	}
 	return millis, q.checkFound(a.Items)
@@ -167,11 +177,15 @@ func (q *question) ask(ctx context.Context, s *server, mayGrow bool) (millis flo
 
 // checkFound wants a search's events to hold its word, and to come once each, newest first.
 func (q *question) checkFound(items []item) error {
+	if q.word == "" {
+		return nil
+	}
 	seen := map[[2]string]bool{}
-	for i := 0; q.word != "" && i < len(items); i++ {
-		e, key := &items[i], [2]string{items[i].UserID, items[i].ID}
-		if !strings.Contains(strings.ToLower(e.Application+" "+e.Domain+" "+e.WindowTitle), q.word) ||
-			seen[key] || i > 0 && e.Timestamp.After(items[i-1].Timestamp) {
+	for i, e := range items {
+		key := [2]string{e.UserID, e.ID}
+		hasWord := strings.Contains(strings.ToLower(e.Application+" "+e.Domain+" "+e.WindowTitle), q.word)
+		outOfOrder := i > 0 && e.Timestamp.After(items[i-1].Timestamp)
+		if !hasWord || seen[key] || outOfOrder {
 			return fmt.Errorf("%w: in %s, event %d lacks the word, repeats or is out of order", ErrWrongAnswer, q.path, i)
 		}
 		seen[key] = true

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"sluice/internal/lib/pace"
 	"sluice/internal/sample/simulate"
 )
 
@@ -49,7 +50,8 @@ func (r *run) measureReads(ctx context.Context, report *Report) error {
 	for i, q := range questions {
 		reads.Items = append(reads.Items, Read{Name: q.name, Path: q.path, TargetMillis: q.target, Quiet: samples[i]})
 	}
-	report.Reads, reads.RecentEvents = reads, questions[0].want
+	reads.RecentEvents = questions[0].want
+	report.Reads = reads
 	if r.Devices == 0 {
 		return nil
 	}
@@ -57,19 +59,21 @@ func (r *run) measureReads(ctx context.Context, report *Report) error {
 }
 
 func (r *run) awaitRollups(ctx context.Context) error {
-	for last, changed := 0.0, time.Now(); ; {
+	var last float64
+	changed := time.Now()
+	return pace.Until(ctx, time.Second, func() (bool, error) {
 		waiting := r.server.metric(ctx, "sluice_aggregator_rollups_waiting")
 		switch {
 		case waiting == 0:
-			return ctx.Err()
+			return true, ctx.Err() // an interrupted read of the metric gives 0 too
 		case waiting != last:
 			last, changed = waiting, time.Now()
 			r.sayf("waiting for the rollups of %s days", count(waiting))
 		case time.Since(changed) > r.Patience:
-			return fmt.Errorf("the rollups of %s days have stood still for %s", count(waiting), r.Patience)
+			return false, fmt.Errorf("the rollups of %s days have stood still for %s", count(waiting), r.Patience)
 		}
-		pause(ctx, time.Second)
-	}
+		return false, nil
+	})
 }
 
 // readBesideFleet asks again while a fleet sends. The fleet has two devices for
@@ -79,12 +83,14 @@ func (r *run) readBesideFleet(ctx context.Context, questions []question, report 
 	sender := &run{Config: r.Config, server: r.server, start: time.Now().Add(-2 * r.Interval)}
 	sender.fleet = &fleet{orgs: orgs, devices: make([]device, r.Devices)}
 	for i := range sender.fleet.devices {
-		c := simulate.Config{Name: simulate.Computer(len(stored) + i), MeanEvent: eventLength, Session: 1200 * eventLength}
-		if sender.fleet.devices[i], err = sender.newReadsDevice(orgs, i, i%max(len(stored), r.Devices/2), c); err != nil {
+		c := simulate.Config{Name: simulate.Computer(len(stored) + i), MeanEvent: eventLength, Session: eventsPerSession * eventLength}
+		user := i % max(len(stored), r.Devices/2)
+		sender.fleet.devices[i], err = sender.newReadsDevice(orgs, i, user, c)
+		if err != nil {
 			return err
 		}
 	}
-	// What settles is the year and the fleet together.
+	// The dashboards must show the year's events and the fleet's together.
 	gather := func() { r.fleet.devices = slices.Concat(stored, sender.fleet.devices) }
 	if err := sender.enroll(ctx); err != nil {
 		return err
@@ -112,7 +118,8 @@ func (r *run) readBesideFleet(ctx context.Context, questions []question, report 
 // busy it leaves out the searches, and figures may have grown.
 func (r *run) ask(ctx context.Context, questions []question, busy bool) ([]Sample, error) {
 	times := make([][]float32, len(questions))
-	for done := until(r.Duration); !done(); {
+	done := until(r.Duration)
+	for !done() {
 		for i, q := range questions {
 			if busy && q.word != "" {
 				continue
@@ -128,7 +135,7 @@ func (r *run) ask(ctx context.Context, questions []question, busy bool) ([]Sampl
 	}
 	samples := make([]Sample, len(questions))
 	for i := range times {
-		samples[i] = Sample{len(times[i]), spread(times[i])}
+		samples[i] = Sample{Reads: len(times[i]), Millis: spread(times[i])}
 	}
 	return samples, nil
 }

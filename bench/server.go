@@ -36,7 +36,7 @@ func openServer(ctx context.Context, c Config) (s *server, err error) {
 	return s, err
 }
 
-// close returns the first warnings that a server of our own has logged.
+// close stops a server that the run started, and returns the first warnings of its log.
 func (s *server) close() (warnings []string) {
 	if s.own == nil {
 		return nil
@@ -87,7 +87,7 @@ func tableSizes(ctx context.Context, db *warehouse.DB, events int64) (map[string
 		bytes  proto.ColUInt64
 	)
 	sizes := map[string]float64{}
-	return sizes, db.Do(ctx, ch.Query{
+	err := db.Do(ctx, ch.Query{
 		Body:   "SELECT table, sum(bytes_on_disk) AS bytes FROM system.parts WHERE active AND database = currentDatabase() GROUP BY table",
 		Result: proto.Results{{Name: "table", Data: &tables}, {Name: "bytes", Data: &bytes}},
 		OnResult: func(context.Context, proto.Block) error {
@@ -97,4 +97,5 @@ func tableSizes(ctx context.Context, db *warehouse.DB, events int64) (map[string
 			return nil
 		},
 	})
+	return sizes, err
 }

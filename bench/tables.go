@@ -15,15 +15,16 @@ func count[N int | int64 | float64](n N) string { return humanize.Comma(int64(n)
 
 func (r *Report) title() string {
 	c := r.Config
-	if c.Mode == "reads" {
-		title := fmt.Sprintf("Reads for %s: %s organizations, the first with %s users, seed %d.", c.Duration, count(c.Organizations), count(c.Users), c.Seed)
+	if c.Mode == modeReads {
+		title := fmt.Sprintf("Reads for %s: %s organizations, the first with %s users, seed %d.",
+			c.Duration, count(c.Organizations), count(c.Users), c.Seed)
 		if c.Devices > 0 {
 			title += fmt.Sprintf(" Then again beside %s devices, each sending every %s.", count(c.Devices), c.Interval)
 		}
 		return title + " " + r.Machine + "."
 	}
 	work := fmt.Sprintf("Flood: %s events a request on %d connections", count(c.Batch), c.Connections)
-	if c.Mode == "fleet" {
+	if c.Mode == modeFleet {
 		work = fmt.Sprintf("Fleet: each device every %s, connection reuse %s", c.Interval, c.Reuse)
 	}
 	return fmt.Sprintf("%s, for %s. %s devices, %s users, %s organizations, seed %d. %s.",
@@ -50,7 +51,8 @@ func (r *Report) tables() []table {
 		t := table{Heading: []string{"Process", "Cores", "CPU µs an event", "Peak memory"}}
 		total := Process{Name: "all"}
 		for _, p := range r.Sluice.Processes {
-			total.CPUSeconds, total.MicrosPerEvent = total.CPUSeconds+p.CPUSeconds, total.MicrosPerEvent+p.MicrosPerEvent
+			total.CPUSeconds += p.CPUSeconds
+			total.MicrosPerEvent += p.MicrosPerEvent
 			total.PeakBytes += p.PeakBytes
 		}
 		for _, p := range append(slices.Clone(r.Sluice.Processes), total) {
@@ -76,7 +78,8 @@ func (r *Report) tables() []table {
 }
 
 func (r *Report) summary() table {
-	s, t := r.Sluice, table{Heading: []string{"Sluice", ""}}
+	s := r.Sluice
+	t := table{Heading: []string{"Sluice", ""}}
 	add := func(name, format string, args ...any) { t.add(name, fmt.Sprintf(format, args...)) }
 	if r.Miscount == "" {
 		add("Events a second", "%s, until the last was in the summaries", count(s.EventsPerSecond))
@@ -99,7 +102,10 @@ func (r *Report) summary() table {
 		add("Aggregator", "%.0f ms for ten more events from each device", s.PassMillis)
 	}
 	if len(s.BytesPerEvent) > 0 {
-		when := map[bool]string{true: "after merging", false: "as it stands"}[r.Config.Merge]
+		when := "as it stands"
+		if r.Config.Merge {
+			when = "after merging"
+		}
 		add("Bytes an event", "%.1f %s%s", sum(s.BytesPerEvent), when, parts(s.BytesPerEvent, "%s %.1f"))
 	}
 	return t
@@ -143,7 +149,9 @@ func (r *Reads) tables(devices int) []table {
 		reads.Heading = append(reads.Heading, "With the fleet: times", "p50", "p95", "Target")
 	}
 	for _, item := range r.Items {
-		reads.add(append(append([]string{item.Name}, item.Quiet.cells(item.TargetMillis)...), item.Busy.cells(2*item.TargetMillis)...)...)
+		quiet := item.Quiet.cells(item.TargetMillis)
+		busy := item.Busy.cells(2 * item.TargetMillis)
+		reads.add(slices.Concat([]string{item.Name}, quiet, busy)...)
 	}
 	return []table{stored, reads}
 }
@@ -156,5 +164,10 @@ func (s Sample) cells(target float32) []string {
 	if s.Millis.P95 >= target {
 		verdict = "MISSED"
 	}
-	return []string{count(s.Reads), fmt.Sprintf("%.1f ms", s.Millis.P50), fmt.Sprintf("%.1f ms", s.Millis.P95), fmt.Sprintf("%.0f ms, %s", target, verdict)}
+	return []string{
+		count(s.Reads),
+		fmt.Sprintf("%.1f ms", s.Millis.P50),
+		fmt.Sprintf("%.1f ms", s.Millis.P95),
+		fmt.Sprintf("%.0f ms, %s", target, verdict),
+	}
 }

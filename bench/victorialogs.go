@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"path/filepath"
 	"time"
+
+	"sluice/internal/lib/pace"
 )
 
 func (r *run) measureVictoriaLogs(ctx context.Context) (Baseline, error) {
@@ -32,16 +34,18 @@ func (r *run) measureVictoriaLogs(ctx context.Context) (Baseline, error) {
 		return b, fmt.Errorf("VictoriaLogs took %d of the %d events that it acknowledged", took, b.Events)
 	}
 	_, _ = call(ctx, http.MethodGet, c.url+"/internal/force_flush", "", "") // the pause is for versions without it
-	pause(ctx, 6*time.Second)
-	var size int64
-	_ = filepath.WalkDir(c.data(), func(_ string, d fs.DirEntry, err error) error {
-		if err == nil { // a merge may remove files meanwhile
-			if info, err := d.Info(); err == nil && !d.IsDir() {
-				size += info.Size()
-			}
+	_ = pace.Sleep(ctx, 6*time.Second)
+	b.BytesPerEvent = float64(folderSize(c.data())) / float64(b.Events)
+	return b, nil
+}
+
+// folderSize passes over the files that a merge removes meanwhile.
+func folderSize(dir string) (size int64) {
+	_ = filepath.Walk(dir, func(_ string, info fs.FileInfo, err error) error {
+		if err == nil && !info.IsDir() {
+			size += info.Size()
 		}
 		return nil
 	})
-	b.BytesPerEvent = float64(size) / float64(b.Events)
-	return b, nil
+	return size
 }

@@ -14,14 +14,16 @@ import (
 
 const (
 	yearDays, recentDays = 365, 30
-	smallOrgUsers        = 5
+	// smallOrgUsers is the size of each organization but the first.
+	smallOrgUsers = 5
 
-	// A user's day is one burst. Most fit into one five-minute slice, as the
-	// aggregator's work is for each slice.
+	// A user's day is one burst of events. The aggregator's work is for each five-minute
+	// slice of a user's time, so a burst that fits into one makes a year quick to store.
 	burstLength           = 150 * time.Second
 	leastBurst, mostBurst = 8, 5000
 
-	// The titles of needles hold rareWord, which no simulated window does.
+	// A needle is an event that is planted for a search to find. Its title holds rareWord,
+	// which no simulated window does.
 	commonWord, rareWord, absentWord = "chrome", "zanzibar", "xylophone"
 	needles                          = 25
 )
@@ -30,13 +32,13 @@ const (
 // device, and those of the first organization come first.
 type year struct {
 	today  time.Time
-	people []past
+	people []userYear
 	// Every burst has this many events, and the first extra of them one more.
 	burst, extra int64
 }
 
-// past is one user's part of a year. One goroutine at a time uses it.
-type past struct {
+// userYear is one user's part of a year. One goroutine at a time uses it.
+type userYear struct {
 	days []uint16 // those still to send, counted from the year's first
 	// next is the number of the next burst, among everyone's.
 	next int64
@@ -60,26 +62,35 @@ func (r *run) orgOf(user int) int {
 // planYear picks each user's weekdays, and shares out exactly r.Stored events.
 // The year ends with yesterday.
 func (r *run) planYear() (*year, error) {
-	y := &year{today: time.Now().UTC().Truncate(24 * time.Hour), people: make([]past, r.yearUsers())}
+	y := &year{today: time.Now().UTC().Truncate(24 * time.Hour), people: make([]userYear, r.yearUsers())}
 	attendance := min(0.9, float64(r.Stored)/float64(len(y.people)*yearDays*leastBurst))
-	random, bursts, planted := rand.New(rand.NewPCG(r.Seed, 0)), int64(0), 0
+	random := rand.New(rand.NewPCG(r.Seed, 0))
+	var bursts int64
+	planted := 0
 	for i := range y.people {
 		p := &y.people[i]
 		for day := range uint16(yearDays - 1) {
+			if weekday := y.date(day).Weekday(); weekday == time.Saturday || weekday == time.Sunday {
+				continue
+			}
 			// The first user never misses a day, so that no read has an empty answer.
-			if weekday := y.date(day).Weekday(); weekday != time.Saturday && weekday != time.Sunday &&
-				(random.Float64() < attendance || i == 0) {
+			if random.Float64() < attendance || i == 0 {
 				p.days = append(p.days, day)
 			}
 		}
-		p.next, bursts = bursts, bursts+int64(len(p.days))
+		p.next = bursts
+		bursts += int64(len(p.days))
+		// Spread the needles evenly over the first organization's users, and over their last days.
 		if n := len(p.days); n > 0 && i < r.Users && planted*r.Users <= i*needles {
 			if day := p.days[max(0, n-1-planted%15)]; isRecent(day) {
-				p.needleDay, planted = day, planted+1
+				p.needleDay = day
+				planted++
 			}
 		}
 	}
-	if y.burst, y.extra = r.Stored/bursts, r.Stored%bursts; y.burst < 4 || y.burst >= mostBurst {
+	y.burst = r.Stored / bursts
+	y.extra = r.Stored % bursts
+	if y.burst < 4 || y.burst >= mostBurst {
 		return nil, fmt.Errorf("%s stored events make %d for each user's day; that must be from 4 to %d, so change stored or users",
 			count(r.Stored), y.burst, mostBurst-1)
 	}
@@ -96,20 +107,28 @@ func (r *run) storeYear(ctx context.Context, y *year, orgs []*organization) (err
 	r.fleet = &fleet{orgs: orgs, devices: make([]device, len(y.people))}
 	length := min(max(burstLength/time.Duration(y.burst), 10*time.Millisecond), 15*time.Second)
 	for i := range r.fleet.devices {
-		if r.fleet.devices[i], err = r.newReadsDevice(orgs, i, i, simulate.Config{Name: simulate.Computer(i), MeanEvent: length}); err != nil {
+		c := simulate.Config{Name: simulate.Computer(i), MeanEvent: length}
+		r.fleet.devices[i], err = r.newReadsDevice(orgs, i, i, c)
+		if err != nil {
 			return err
 		}
 	}
 	rec := newRecorder()
-	defer r.showProgress("storing", rec)()
-	step := int(max(1, 700/y.burst))
-	return r.sweep(ctx, min(32, len(y.people)), r.server.newSink(rec), func(d *device, round int, buf []byte) ([]byte, bool) {
-		for p := &y.people[d.number]; len(p.days) > 0 && int(p.days[0]) < (round+1)*step; p.days = p.days[1:] {
+	stopProgress := r.showProgress("storing", rec)
+	defer stopProgress()
+	step := int(max(1, 700/y.burst)) // days in a round, of which five in seven have a burst
+	return r.sendInRounds(ctx, min(32, len(y.people)), r.server.newSink(rec), func(d *device, round int, buf []byte) ([]byte, bool) {
+		p := &y.people[d.number]
+		for len(p.days) > 0 && int(p.days[0]) < (round+1)*step {
+			day := p.days[0]
+			p.days = p.days[1:]
 			start, before := len(buf), d.sent.Events
-			if buf = y.appendBurst(buf, d, p); d.org != orgs[0] {
+			buf = y.appendBurst(buf, d, p, day)
+			if d.org != orgs[0] {
 				continue
 			}
-			if p.siteMillis += siteMillis(buf[start:]); isRecent(p.days[0]) {
+			p.siteMillis += siteMillis(buf[start:])
+			if isRecent(day) {
 				p.recentEvents += d.sent.Events - before
 			}
 		}
@@ -119,27 +138,34 @@ func (r *run) storeYear(ctx context.Context, y *year, orgs []*organization) (err
 
 // newReadsDevice completes c for a user.
 func (r *run) newReadsDevice(orgs []*organization, number, user int, c simulate.Config) (device, error) {
-	c.Seed, c.Start, c.User = r.Seed, r.start, simulate.Person(user)
-	c.Persona, c.AIShare = simulate.Persona(user%int(simulate.Personas)), float64((user+3)%7)*0.05
+	c.Seed = r.Seed
+	c.Start = r.start
+	c.User = simulate.Person(user)
+	c.Persona = simulate.Persona(user % int(simulate.Personas))
+	c.AIShare = float64((user+3)%7) * 0.05
 	d, err := simulate.NewDevice(c)
 	org := orgs[r.orgOf(user)]
 	return device{Device: d, number: number, user: user, org: org, key: org.APIKey}, err
 }
 
-// appendBurst appends the user's next day: one session, between 08:00 and 17:00.
-func (y *year) appendBurst(buf []byte, d *device, p *past) []byte {
-	day, events := p.days[0], int(y.burst)
+// appendBurst appends a user's day: one session, between 08:00 and 17:00.
+func (y *year) appendBurst(buf []byte, d *device, p *userYear, day uint16) []byte {
+	events := int(y.burst)
 	if p.next < y.extra {
 		events++
 	}
 	p.next++
-	d.SkipTo(y.date(day).Add(8*time.Hour + time.Duration((d.number+7*int(day))%108)*5*time.Minute))
+	const slices = 9 * 12 // of five minutes, in those nine hours
+	slice := (d.number + 7*int(day)) % slices
+	d.SkipTo(y.date(day).Add(8*time.Hour + time.Duration(slice)*5*time.Minute))
 	if p.needleDay != 0 && day == p.needleDay {
 		buf = fmt.Appendf(buf, `{"userId":%q,"timestamp":%d,"application":"outlook.exe","windowTitle":"Trip to Zanzibar"}`+"\n",
 			simulate.Person(d.user), d.Clock().UnixMilli())
-		d.sent.Events, events = d.sent.Events+1, events-1
+		d.sent.Events++
+		events--
 	}
-	return d.AppendSessionEnd(d.Append(buf, events-1, &d.sent), &d.sent)
+	buf = d.Append(buf, events-1, &d.sent)
+	return d.AppendSessionEnd(buf, &d.sent)
 }
 
 // siteMillis is the time of the simulated events that have a domain.
