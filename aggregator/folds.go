@@ -2,94 +2,174 @@ package aggregator
 
 import (
 	"cmp"
-	"maps"
+	"context"
 	"slices"
-	"time"
+
+	"github.com/ClickHouse/ch-go"
+	"github.com/ClickHouse/ch-go/proto"
+
+	"sluice/internal/event/wire"
+	"sluice/internal/store/warehouse"
+	"sluice/internal/summary"
 )
 
-// maxFolds bounds each level's cache. One takes about a kilobyte.
-const maxFolds = 200_000
+const hourSeconds = 3600
 
-// part is a stored row that feeds a row of the level above: a slice of an hour,
-// or an hour of a day.
-type part struct {
+func hourOf(slice warehouse.Key) warehouse.Key { return slice.At(slice.When - slice.When%hourSeconds) }
+
+// child is a row that feeds a row of the level above: a slice of an hour, or an hour of a day.
+type child struct {
 	start   uint32 // Unix seconds
-	value   []byte
-	changed int64 // when this process last rebuilt it, in Unix seconds
+	value   []byte // its encoded sums
+	changed int64  // when this process last rebuilt it, in Unix seconds
 }
 
-// fold is all the parts of a user's hour or day. Those that have stopped
-// changing are folded already, so that a pass need neither read nor decode them.
+// newChild returns a child that this pass has rebuilt.
+func (r *rebuild) newChild(start uint32, entries []summary.Entry) child {
+	return child{start: start, value: r.codec.EncodeForMemory(entries), changed: r.now}
+}
+
+// fold is all the children of a user's hour or day, which add up to it.
+//
+// Under a live fleet, only the newest child changes from pass to pass. So the folds of
+// recent hours and days stay in memory, with the children that have stopped changing
+// already added together. A pass then reads none of them, and decodes one value for all.
+// Should one of those change after all, the fold is read afresh.
 type fold struct {
-	closed []byte // the parts that start before from, or nil
+	// folded is the encoded sum of the children that start before from, or nil.
+	folded []byte
 	from   uint32
-	open   []part
-	used   int64 // Unix seconds
+	// separate has the other children, in order.
+	separate []child
+	used     int64 // Unix seconds
 }
 
-// part returns the open part that starts then, and adds a blank one if need be.
-func (f *fold) part(start uint32) *part {
-	i, found := slices.BinarySearchFunc(f.open, start, func(p part, start uint32) int { return cmp.Compare(p.start, start) })
+// child returns the separate child that starts then, and adds a blank one if need be.
+func (f *fold) child(start uint32) *child {
+	i, found := slices.BinarySearchFunc(f.separate, start, func(c child, start uint32) int { return cmp.Compare(c.start, start) })
 	if !found {
-		f.open = slices.Insert(f.open, i, part{start: start})
+		f.separate = slices.Insert(f.separate, i, child{start: start})
 	}
-	return &f.open[i]
+	return &f.separate[i]
 }
 
-// folds remembers what was last written for the hours, days and sessions in
-// use. It lives and dies with a recentEvents, for the same reason.
-type folds struct {
-	hours, days map[key]*fold
-	sessions    map[sessionKey]storedSession
-}
+// lastStart is the start of the newest child.
+func (f *fold) lastStart() uint32 { return f.separate[len(f.separate)-1].start }
 
-func newFolds() folds {
-	return folds{map[key]*fold{}, map[key]*fold{}, map[sessionKey]storedSession{}}
-}
-
-func (f folds) trim(oldest int64) {
-	unused := func(_ key, f *fold) bool { return f.used < oldest }
-	maps.DeleteFunc(f.hours, unused)
-	maps.DeleteFunc(f.days, unused)
-	maps.DeleteFunc(f.sessions, func(_ sessionKey, s storedSession) bool { return s.changed < oldest })
-}
-
-// isRecent reports whether agents may still be sending to what starts then.
-func isRecent(start uint32, now int64) bool { return int64(start) > now-int64(recentFor/time.Second) }
-
-// keep closes the oldest parts of f that have stopped changing, and remembers it.
-func (r *rebuild) keep(cache map[key]*fold, k key, f *fold) error {
-	if len(cache) >= maxFolds && cache[k] == nil {
-		return nil
-	}
-	f.used, cache[k] = r.now, f
-	n := slices.IndexFunc(f.open, func(p part) bool { return p.changed >= r.now-int64(keepFor/time.Second) })
-	if n < 1 {
-		return nil
-	}
-	r.scratch.reset()
-	if err := r.fold(&r.scratch, &fold{closed: f.closed, open: f.open[:n]}, nil); err != nil {
-		return err
-	}
-	f.closed, f.from = r.remember(r.scratch.entries), f.open[n-1].start+1
-	f.open = slices.Delete(f.open, 0, n)
-	return nil
-}
-
-// fold adds the parts of f to into, but for those that skip names.
-func (r *rebuild) fold(into *sums, f *fold, skip func(start uint32) bool) error {
-	add := func(e *entry) { into.at(e.label).add(&e.figures) }
-	if f.closed != nil {
-		if err := r.decode(f.closed, add); err != nil {
+// addFold adds the children of f to sums, but for the separate ones that skip names. skip may be nil.
+func (r *rebuild) addFold(sums *summary.Sums, f *fold, skip func(start uint32) bool) error {
+	if f.folded != nil {
+		if err := r.codec.AddTo(sums, f.folded); err != nil {
 			return err
 		}
 	}
-	for _, p := range f.open {
-		if skip == nil || !skip(p.start) {
-			if err := r.decode(p.value, add); err != nil {
-				return err
-			}
+	for _, c := range f.separate {
+		if skip != nil && skip(c.start) {
+			continue
+		}
+		if err := r.codec.AddTo(sums, c.value); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// keep puts f in a cache, and adds together those of its oldest children that have
+// stopped changing. It uses r.scratch.
+func (r *rebuild) keep(cache map[warehouse.Key]*fold, k warehouse.Key, f *fold) error {
+	if len(cache) >= maxKeptSums && cache[k] == nil {
+		return nil
+	}
+	f.used = r.now
+	cache[k] = f
+	quiet := slices.IndexFunc(f.separate, func(c child) bool { return c.changed >= r.now-keepSeconds })
+	if quiet < 1 {
+		return nil
+	}
+	r.scratch.Reset()
+	if err := r.addFold(&r.scratch, &fold{folded: f.folded, separate: f.separate[:quiet]}, nil); err != nil {
+		return err
+	}
+	f.folded = r.codec.EncodeForMemory(r.scratch.Entries)
+	f.from = f.separate[quiet-1].start + 1
+	f.separate = slices.Delete(f.separate, 0, quiet)
+	return nil
+}
+
+const (
+	slicesQuery = `
+SELECT org, toUInt32(toStartOfHour(slice)), project, user, toUInt32(slice), sums
+FROM slice_sums FINAL
+PREWHERE (org, slice, project, user) IN wanted`
+
+	hoursQuery = `
+SELECT org, toUInt32(day), project, user, toUInt32(hour), sums
+FROM hour_sums FINAL
+PREWHERE (org, day, project, user) IN wanted`
+)
+
+// loadHours returns the fold of each hour that holds one of the changed slices, which are in order.
+func (r *rebuild) loadHours(ctx context.Context, changed []warehouse.Key) (map[warehouse.Key]*fold, error) {
+	firstChanged := map[warehouse.Key]uint32{}
+	for _, k := range slices.Backward(changed) {
+		firstChanged[hourOf(k)] = k.When
+	}
+	hours, missing := takeFolds(r.recent.hours, firstChanged)
+	wanted := warehouse.NewKeyBlock("wanted", warehouse.SliceColumn)
+	for hour := range missing {
+		for offset := uint32(0); offset < hourSeconds; offset += wire.SliceSeconds {
+			wanted.AddKey(hour.At(hour.When + offset))
+		}
+	}
+	return hours, r.readChildren(ctx, slicesQuery, wanted.Block, missing)
+}
+
+// loadDays returns the fold of each day that has changed hours, which are in order.
+func (r *rebuild) loadDays(ctx context.Context, changed map[warehouse.Key][]child) (map[warehouse.Key]*fold, error) {
+	firstChanged := make(map[warehouse.Key]uint32, len(changed))
+	for k, hours := range changed {
+		firstChanged[k] = hours[0].start
+	}
+	days, missing := takeFolds(r.recent.days, firstChanged)
+	return days, r.readChildren(ctx, hoursQuery, warehouse.Wanted(warehouse.DayColumn, missing), missing)
+}
+
+// takeFolds returns a fold for each key of firstChanged, which has the start of its earliest
+// changed child. It is the cached one, if that child is still separate there. Otherwise it
+// is empty, and is in missing too.
+func takeFolds(cache map[warehouse.Key]*fold, firstChanged map[warehouse.Key]uint32) (all, missing map[warehouse.Key]*fold) {
+	all = make(map[warehouse.Key]*fold, len(firstChanged))
+	missing = map[warehouse.Key]*fold{}
+	for k, start := range firstChanged {
+		f := cache[k]
+		if f == nil || start < f.from {
+			delete(cache, k)
+			f = &fold{}
+			missing[k] = f
+		}
+		all[k] = f
+	}
+	return all, missing
+}
+
+// readChildren adds the rows of slicesQuery or hoursQuery to their folds.
+func (r *rebuild) readChildren(ctx context.Context, query string, wanted *warehouse.Block, into map[warehouse.Key]*fold) error {
+	if len(into) == 0 {
+		return nil
+	}
+	var (
+		keys   warehouse.KeyColumns
+		starts proto.ColUInt32
+		values proto.ColStr
+	)
+	return r.db.Do(ctx, wanted.Filter(ch.Query{
+		Body:   query,
+		Result: keys.Results(&starts, &values),
+		OnResult: func(context.Context, proto.Block) error {
+			for i, start := range starts {
+				into[keys.Key(i)].child(start).value = slices.Clone(values.RowBytes(i))
+			}
+			return nil
+		},
+	}))
 }

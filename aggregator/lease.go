@@ -9,7 +9,10 @@ import (
 
 const (
 	leaseName = "aggregator"
-	leaseTTL  = 5 * time.Second
+	// leaseTTL is how long summaries stand still after their aggregator has died.
+	leaseTTL = 5 * time.Second
+	// standByInterval is how often an aggregator without the lease asks for it.
+	standByInterval = time.Second
 )
 
 // lease is the right to rebuild. Its epoch leads the version of every row
@@ -17,9 +20,10 @@ const (
 // successor's rows.
 type lease struct {
 	*pg.Lease
-	passes atomic.Uint32
+	versions atomic.Uint32
 }
 
-func (l *lease) nextVersion() uint64 {
-	return uint64(l.Epoch)<<32 | uint64(l.passes.Add(1))
+// NextVersion returns a version for rows that are to replace all those written before.
+func (l *lease) NextVersion() uint64 {
+	return uint64(l.Epoch)<<32 | uint64(l.versions.Add(1))
 }

@@ -1,13 +1,11 @@
 package aggregator
 
 import (
-	"context"
-
 	"sluice/internal/store/warehouse"
-	"sluice/internal/tenant"
+	"sluice/internal/summary"
 )
 
-// The sources of a row of daily.
+// A user's day has a row of daily for each source, and reads add them up. The numbers are stored.
 const (
 	sourceEvents   = 1
 	sourceSessions = 2
@@ -15,188 +13,210 @@ const (
 	sourceEnum     = "Enum8('events' = 1, 'sessions' = 2, 'readings' = 3)"
 )
 
-// dailyColumns names the figures that daily holds, in a row and in its parts.
-var dailyColumns = [...]string{
-	fActive: "active_ms", fEvents: "events", fAI: "ai_ms", fIdle: "idle_ms", fRequests: "requests",
-	fInput: "input_tokens", fCached: "cached_tokens", fOutput: "output_tokens", fCost: "cost_nanos",
-	fUnpriced: "unpriced_tokens", fSessions: "sessions", fSessionTime: "session_ms",
-	fIsActive: "is_active", fIsAI: "is_ai",
-}
-
-// output gathers rebuilt rows for the four tables. Each row replaces any that
-// has its key and a lower version. It takes none for a closed day.
+// output gathers rebuilt rows for the four tables, until rebuild.write inserts them. Each
+// row replaces any that has its key and a lower version. It takes none for a closed day
+// or an expired slice: see summary.Rules.
 type output struct {
 	version uint64
-	orgs    map[uint32]*tenant.Org
+	rules   map[uint32]*summary.Rules
+
+	slices   sliceRows
+	hours    hourRows
+	sessions sessionRows
+	daily    dailyRows
 	// days are those that the rows of daily belong to.
 	days map[warehouse.OrgDay]bool
-
-	slices struct {
-		keyBlock
-		version, sums *warehouse.Column
-	}
-	hours struct {
-		keyBlock
-		hour, version, sums *warehouse.Column
-	}
-	sessions struct {
-		keyBlock
-		id, version, marked, ended, device, sums                  *warehouse.Column
-		beganAt, endedAt, lastActive, duration, active, ai, extra *warehouse.Column
-	}
-	daily struct {
-		keyBlock
-		source, version, device          *warehouse.Column
-		tool, application, domain, model *warehouse.Dictionary
-		totals, parts                    [len(dailyColumns)]*warehouse.Column
-		ends                             warehouse.Ends
-	}
 }
 
 func newOutput() *output {
-	const instant = "DateTime64(3, 'UTC')"
-	o := &output{days: map[warehouse.OrgDay]bool{}}
-
-	s := &o.slices
-	s.keyBlock = newKeyBlock("slice_sums", sliceColumn)
-	s.version, s.sums = s.Column("version", "UInt64"), s.Column("sums", "String")
-
-	h := &o.hours
-	h.keyBlock = newKeyBlock("hour_sums", dayColumn)
-	h.hour, h.version, h.sums = h.Column("hour", "DateTime('UTC')"), h.Column("version", "UInt64"), h.Column("sums", "String")
-
-	n := &o.sessions
-	n.keyBlock = newKeyBlock("sessions", dayColumn)
-	n.id, n.version, n.sums = n.Column("session", "String"), n.Column("version", "UInt64"), n.Column("sums", "String")
-	n.marked, n.ended, n.device = n.Column("marked", "Bool"), n.Column("ended", "Bool"), n.Column("device", "String")
-	n.beganAt, n.endedAt, n.lastActive = n.Column("began_at", instant), n.Column("ended_at", instant), n.Column("last_active_at", instant)
-	n.duration, n.active = n.Column("duration_ms", "UInt64"), n.Column("active_ms", "UInt64")
-	n.ai, n.extra = n.Column("ai_ms", "UInt64"), n.Column("extra_ai_ms", "UInt64")
-
-	d := &o.daily
-	d.keyBlock = newKeyBlock("daily", dayColumn)
-	d.source, d.version = d.Column("source", sourceEnum), d.Column("version", "UInt64")
-	d.device = d.Array("parts.device", "String", &d.ends)
-	d.tool, d.application = d.DictionaryArray("parts.tool", &d.ends), d.DictionaryArray("parts.application", &d.ends)
-	d.domain, d.model = d.DictionaryArray("parts.domain", &d.ends), d.DictionaryArray("parts.model", &d.ends)
-	for f, column := range dailyColumns {
-		typ := "UInt64"
-		if figure(f) >= fIsActive {
-			typ = "Bool"
-		}
-		d.totals[f], d.parts[f] = d.Column(column, typ), d.Array("parts."+column, typ, &d.ends)
+	return &output{
+		slices:   newSliceRows(),
+		hours:    newHourRows(),
+		sessions: newSessionRows(),
+		daily:    newDailyRows(),
+		days:     map[warehouse.OrgDay]bool{},
 	}
-	return o
 }
 
-func (o *output) addSlice(k key, value []byte) {
-	if isExpired(o.orgs[k.org], k.when) {
+// size is about the number of bytes gathered.
+func (o *output) size() int {
+	return o.slices.Size() + o.hours.Size() + o.sessions.Size() + o.daily.Size()
+}
+
+func (o *output) reset() {
+	o.slices.Reset()
+	o.hours.Reset()
+	o.sessions.Reset()
+	o.daily.Reset()
+	clear(o.days)
+}
+
+type sliceRows struct {
+	warehouse.KeyBlock
+	version, sums *warehouse.Column
+}
+
+func newSliceRows() sliceRows {
+	b := warehouse.NewKeyBlock("slice_sums", warehouse.SliceColumn)
+	return sliceRows{KeyBlock: b, version: b.Column("version", "UInt64"), sums: b.Column("sums", "String")}
+}
+
+func (o *output) addSlice(k warehouse.Key, sums []byte) {
+	if o.rules[k.Org].IsExpired(k.When) {
 		return
 	}
-	o.slices.addKey(k)
+	o.slices.AddKey(k)
 	o.slices.version.Uint64(o.version)
-	o.slices.sums.Bytes(value)
+	o.slices.sums.Bytes(sums)
 }
 
-func (o *output) addHour(k key, start uint32, value []byte) {
-	if isClosed(o.orgs[k.org], k.when) {
+type hourRows struct {
+	warehouse.KeyBlock
+	hour, version, sums *warehouse.Column
+}
+
+func newHourRows() hourRows {
+	b := warehouse.NewKeyBlock("hour_sums", warehouse.DayColumn)
+	return hourRows{
+		KeyBlock: b,
+		hour:     b.Column("hour", "DateTime('UTC')"),
+		version:  b.Column("version", "UInt64"),
+		sums:     b.Column("sums", "String"),
+	}
+}
+
+// addHour adds what the hour that begins at start gives to a day.
+func (o *output) addHour(day warehouse.Key, start uint32, sums []byte) {
+	if o.rules[day.Org].IsClosed(day.When) {
 		return
 	}
-	o.hours.addKey(k)
+	o.hours.AddKey(day)
 	o.hours.hour.Uint32(start)
 	o.hours.version.Uint64(o.version)
-	o.hours.sums.Bytes(value)
+	o.hours.sums.Bytes(sums)
 }
 
-func (o *output) addSession(k sessionKey, s *session, value []byte, names *names) {
-	if s.marked && isClosed(o.orgs[k.user.org], s.day) {
-		return
-	}
-	n := &o.sessions
-	n.addKey(k.user.at(s.day))
-	n.id.Bytes(names.texts[k.id])
-	n.version.Uint64(o.version)
-	n.sums.Bytes(value)
-	n.marked.Bool(s.marked)
-	n.ended.Bool(s.ended)
-	n.device.Bytes(names.texts[s.device])
-	n.beganAt.Uint64(s.beganAt)
-	n.endedAt.Uint64(s.endedAt)
-	n.lastActive.Uint64(s.lastActive)
-	n.duration.Uint64(s.duration)
-	n.active.Uint64(s.active)
-	n.ai.Uint64(s.ai)
-	n.extra.Uint64(s.extra)
+type sessionRows struct {
+	warehouse.KeyBlock
+	id, version, sums, marked, ended, device *warehouse.Column
+	beganAt, endedAt, lastActiveAt           *warehouse.Column
+	duration, active, ai, extraAI            *warehouse.Column
 }
 
-// addDaily leaves out the entries that are blank or a session's.
-func (o *output) addDaily(k key, source uint8, entries []entry, names *names) {
-	if isClosed(o.orgs[k.org], k.when) {
+func newSessionRows() sessionRows {
+	const instant = "DateTime64(3, 'UTC')"
+	b := warehouse.NewKeyBlock("sessions", warehouse.DayColumn)
+	return sessionRows{
+		KeyBlock:     b,
+		id:           b.Column("session", "String"),
+		version:      b.Column("version", "UInt64"),
+		sums:         b.Column("sums", "String"),
+		marked:       b.Column("marked", "Bool"),
+		ended:        b.Column("ended", "Bool"),
+		device:       b.Column("device", "String"),
+		beganAt:      b.Column("began_at", instant),
+		endedAt:      b.Column("ended_at", instant),
+		lastActiveAt: b.Column("last_active_at", instant),
+		duration:     b.Column("duration_ms", "UInt64"),
+		active:       b.Column("active_ms", "UInt64"),
+		ai:           b.Column("ai_ms", "UInt64"),
+		extraAI:      b.Column("extra_ai_ms", "UInt64"),
+	}
+}
+
+func (o *output) addSession(k sessionKey, s *summary.Session, sums []byte, names *summary.Names) {
+	if s.Marked && o.rules[k.user.Org].IsClosed(s.Day) {
 		return
 	}
-	d := &o.daily
-	var total figures
+	rows := &o.sessions
+	rows.AddKey(k.user.At(s.Day))
+	rows.id.Bytes(names.Text(k.id))
+	rows.version.Uint64(o.version)
+	rows.sums.Bytes(sums)
+	rows.marked.Bool(s.Marked)
+	rows.ended.Bool(s.Ended)
+	rows.device.Bytes(names.Text(s.Device))
+	rows.beganAt.Uint64(s.BeganAt)
+	rows.endedAt.Uint64(s.EndedAt)
+	rows.lastActiveAt.Uint64(s.LastActiveAt)
+	rows.duration.Uint64(s.Duration)
+	rows.active.Uint64(s.ActiveTime)
+	rows.ai.Uint64(s.AITime)
+	rows.extraAI.Uint64(s.ExtraAITime)
+}
+
+// dailyRows has each figure twice: as the row's total, and in an array with an element for each part.
+type dailyRows struct {
+	warehouse.KeyBlock
+	source, version, device          *warehouse.Column
+	tool, application, domain, model *warehouse.Dictionary
+	totals, parts                    figureColumns
+	ends                             *warehouse.Ends
+}
+
+func newDailyRows() dailyRows {
+	b := warehouse.NewKeyBlock("daily", warehouse.DayColumn)
+	ends := &warehouse.Ends{}
+	rows := dailyRows{
+		KeyBlock:    b,
+		source:      b.Column("source", sourceEnum),
+		version:     b.Column("version", "UInt64"),
+		device:      b.Array("parts.device", "String", ends),
+		tool:        b.DictionaryArray("parts.tool", ends),
+		application: b.DictionaryArray("parts.application", ends),
+		domain:      b.DictionaryArray("parts.domain", ends),
+		model:       b.DictionaryArray("parts.model", ends),
+		ends:        ends,
+	}
+	for f := range summary.DailyCount {
+		typ := "Bool"
+		if f.IsSum() {
+			typ = "UInt64"
+		}
+		rows.totals[f] = b.Column(f.Column(), typ)
+		rows.parts[f] = b.Array("parts."+f.Column(), typ, ends)
+	}
+	return rows
+}
+
+// addDaily adds a day's row for one source, with those of the entries that are parts.
+func (o *output) addDaily(day warehouse.Key, source uint8, entries []summary.Entry, names *summary.Names) {
+	if o.rules[day.Org].IsClosed(day.When) {
+		return
+	}
+	rows := &o.daily
 	parts := 0
 	for i := range entries {
 		e := &entries[i]
-		if e.session != 0 || e.figures == (figures{}) {
+		if !e.IsPart() {
 			continue
 		}
-		d.device.Bytes(names.texts[e.device])
-		d.tool.Bytes(names.texts[e.tool])
-		d.application.Bytes(names.texts[e.application])
-		d.domain.Bytes(names.texts[e.domain])
-		d.model.Bytes(names.texts[e.model])
-		addFigures(&d.parts, &e.figures)
-		if e.device == 0 {
-			total.add(&e.figures)
-		}
+		rows.device.Bytes(names.Text(e.Device))
+		rows.tool.Bytes(names.Text(e.Tool))
+		rows.application.Bytes(names.Text(e.Application))
+		rows.domain.Bytes(names.Text(e.Domain))
+		rows.model.Bytes(names.Text(e.Model))
+		rows.parts.add(&e.Figures)
 		parts++
 	}
-	o.days[warehouse.OrgDay{Org: k.org, Day: uint16(k.when)}] = true
-	d.addKey(k)
-	d.source.Uint8(source)
-	d.version.Uint64(o.version)
-	d.ends.Row(parts)
-	addFigures(&d.totals, &total)
+	total := summary.Total(entries)
+	rows.AddKey(day)
+	rows.source.Uint8(source)
+	rows.version.Uint64(o.version)
+	rows.ends.Row(parts)
+	rows.totals.add(&total)
+	o.days[warehouse.OrgDay{Org: day.Org, Day: uint16(day.When)}] = true
 }
 
-func addFigures(columns *[len(dailyColumns)]*warehouse.Column, values *figures) {
-	for f, c := range columns {
-		if figure(f) >= fIsActive {
-			c.Bool(values[f] != 0)
+// figureColumns has a column for each figure of daily.
+type figureColumns [summary.DailyCount]*warehouse.Column
+
+func (c *figureColumns) add(figures *summary.Figures) {
+	for f := range summary.DailyCount {
+		if f.IsSum() {
+			c[f].Uint64(figures[f])
 		} else {
-			c.Uint64(values[f])
+			c[f].Bool(figures[f] != 0)
 		}
 	}
-}
-
-// blocks is in the order of writing. A level remembers which rows above it it
-// has fed, so it must be on disk before they are.
-func (o *output) blocks() []*warehouse.Block {
-	return []*warehouse.Block{o.slices.Block, o.hours.Block, o.sessions.Block, o.daily.Block}
-}
-
-func (o *output) size() (n int) {
-	for _, b := range o.blocks() {
-		n += b.Size()
-	}
-	return n
-}
-
-func (o *output) write(ctx context.Context, db *warehouse.DB, unsettled *unsettledDays) error {
-	for _, b := range o.blocks() {
-		var err error
-		if b == o.daily.Block {
-			err = unsettled.write(ctx, o.days, b)
-		} else {
-			err = db.Insert(ctx, b)
-		}
-		if err != nil {
-			return err
-		}
-		b.Reset()
-	}
-	clear(o.days)
-	return nil
 }

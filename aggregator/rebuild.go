@@ -1,256 +1,345 @@
 package aggregator
 
+// This file is one pass, in order:
+//
+//  1. Take the marks.
+//  2. Sum each marked slice from its events.
+//  3. Sum each of their hours from its slices.
+//  4. Sum each of their days from its hours, and from the sessions that began on it.
+//  5. Write those levels, and last the table daily, which dashboards read.
+//  6. Clear the marks.
+//
+// A level is summed from the level below it: from the rows just rebuilt, and their stored
+// neighbours. So no step reads a whole day of events, and no stored figure is ever added
+// to. A failure at any step leaves the marks, and the next pass does the same work again.
+
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
-	"github.com/ClickHouse/ch-go"
-	"github.com/ClickHouse/ch-go/proto"
-
-	"sluice/internal/event/wire"
 	"sluice/internal/store/warehouse"
-	"sluice/internal/tenant"
+	"sluice/internal/summary"
 )
-
-// rebuild recomputes all that some marks feed, level by level:
-//
-//	events -> slices -> hours -> days -> daily
-//	                               \--> sessions -> daily
-//
-// Each level is the fold of the level below it: of the rows just rebuilt, and
-// their stored neighbours. So no step rereads a whole day of events, and no
-// stored figure is ever added to. It only reads: the new rows go to out.
-type rebuild struct {
-	codec
-	recent *recentEvents
-	db     *warehouse.DB
-	orgs   map[uint32]*tenant.Org
-	merged map[uint32]uint32 // by a former member, the one who has their events
-	// formers has, by member, those who were merged into them.
-	formers map[uint32][]uint32
-	out     *output
-	now     int64 // Unix seconds
-
-	events   int // that the last run summed afresh
-	tools    map[toolQuestion]name
-	slices   map[key]sliceSums
-	days     map[key][]part // the hours that were rebuilt, in order
-	sessions map[sessionKey]*sessionChange
-	scratch  sums
-	groups   []group // scratch
-}
 
 const (
-	slicesQuery = `
-SELECT org, toUInt32(toStartOfHour(slice)), project, user, toUInt32(slice), sums
-FROM slice_sums FINAL
-PREWHERE (org, slice, project, user) IN wanted`
-
-	hoursQuery = `
-SELECT org, toUInt32(day), project, user, toUInt32(hour), sums
-FROM hour_sums FINAL
-PREWHERE (org, day, project, user) IN wanted`
+	// A pass sums its marks in batches of whole users. These bound its memory, and the
+	// time of each of its statements.
+	marksPerPass   = 100_000
+	marksPerBatch  = 8_000
+	eventsPerBatch = 1_000_000
+	usersPerBatch  = 5_000
+	maxOutputBytes = 24 << 20
+	// The first batch is small, as it is not yet known how many events a mark stands for.
+	firstMarksPerBatch = marksPerBatch / 8
+	// A long pass writes this often, so that dashboards move meanwhile.
+	maxOutputAge = 5 * time.Second
 )
 
-// run rebuilds marks, which must hold all of the pass's marks for their users.
-func (r *rebuild) run(ctx context.Context, marks []warehouse.Mark) error {
-	r.sessions, r.days, r.slices = map[sessionKey]*sessionChange{}, map[key][]part{}, make(map[key]sliceSums, len(marks))
-	sets, err := r.recent.get(ctx, marks)
+// pass rebuilds the oldest changes, and reports whether more wait.
+func (w *worker) pass(ctx context.Context) (more bool, err error) {
+	began := time.Now()
+
+	// Step 1: take the marks, and those of a step through history, if any waits.
+	changes, err := w.Warehouse.PendingChanges(ctx, marksPerPass)
+	if err != nil {
+		return false, err
+	}
+	history, marks, err := w.nextHistoryStep(ctx)
+	if err != nil {
+		return false, err
+	}
+	if changes.Len() == 0 && history == nil {
+		return false, nil
+	}
+	marks = append(marks, changes.Marks...)
+	if slices.Contains(changes.Marks, warehouse.Forget) {
+		w.forget()
+	}
+	defer func() {
+		if err != nil && ctx.Err() != nil {
+			w.handBack(ctx, changes.Reports)
+		}
+	}()
+
+	// Steps 2 to 5: sum and write.
+	if len(marks)+changes.Reports.Len() > 0 {
+		w.roller.SetPassing(true)
+		defer w.roller.SetPassing(false)
+		if err := w.sumAndWrite(ctx, changes, marks); err != nil {
+			return false, err
+		}
+	}
+
+	// Step 6: clear the marks.
+	if err := w.clearMarks(ctx, changes); err != nil {
+		return false, err
+	}
+	if history != nil {
+		err = w.finishHistoryStep(ctx, history)
+	}
+	passSeconds.Observe(time.Since(began).Seconds())
+	return changes.More, err
+}
+
+// sumAndWrite rebuilds all that the marks feed. They include those of changes.
+func (w *worker) sumAndWrite(ctx context.Context, changes warehouse.Changes, marks []warehouse.Mark) error {
+	r, err := w.newRebuild(ctx, marks, changes.Reports)
 	if err != nil {
 		return err
 	}
-	r.events = 0
-	for k, events := range sets {
-		if events.kept.sums == nil { // or else it was in memory, and only its gains are summed
-			r.events += len(events.rows)
-		}
-		if _, gone := r.merged[k.user]; gone {
-			events = &eventSet{}
-		}
-		r.slices[k] = r.sumSet(k, events)
-	}
-	for _, step := range []func(context.Context) error{r.rebuildHours, r.rebuildDays, r.rebuildSessions} {
-		if err := step(ctx); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// loadFolds returns the fold of each changed hour or day: from cache, unless a
-// part that has changed is closed there. first is the earliest such part.
-func loadFolds(first map[key]uint32, cache map[key]*fold, read func(missing map[key]*fold) error) (map[key]*fold, error) {
-	all, missing := make(map[key]*fold, len(first)), map[key]*fold{}
-	for k, start := range first {
-		if all[k] = cache[k]; all[k] == nil || start < all[k].from {
-			delete(cache, k)
-			all[k] = &fold{}
-			missing[k] = all[k]
-		}
-	}
-	if len(missing) == 0 {
-		return all, nil
-	}
-	return all, read(missing)
-}
-
-// readParts adds the rows of slicesQuery or hoursQuery to their folds.
-func (r *rebuild) readParts(ctx context.Context, query string, keys keyBlock, into map[key]*fold) error {
-	var (
-		c      keyColumns
-		start  proto.ColUInt32
-		values proto.ColStr
-	)
-	return r.db.Do(ctx, keys.Filter(ch.Query{
-		Body:   query,
-		Result: results(&c.org, &c.when, &c.project, &c.user, &start, &values),
-		OnResult: func(context.Context, proto.Block) error {
-			for i := range start {
-				into[c.key(i)].part(start[i]).value = slices.Clone(values.RowBytes(i))
-			}
-			return nil
-		},
-	}))
-}
-
-// rebuildHours writes the marked slices, and the hours that hold them.
-func (r *rebuild) rebuildHours(ctx context.Context) error {
-	changed, first := sortedKeys(r.slices), map[key]uint32{}
-	for _, k := range slices.Backward(changed) {
-		first[k.hour()] = k.when
-	}
-	hours, err := loadFolds(first, r.recent.hours, func(missing map[key]*fold) error {
-		keys := newKeyBlock("wanted", sliceColumn)
-		for k := range missing {
-			for s := range slicesOf(k) {
-				keys.addKey(s)
-			}
-		}
-		return r.readParts(ctx, slicesQuery, keys, missing)
-	})
+	marks, err = r.completeMarks(ctx, marks, changes.Reports)
 	if err != nil {
-		return fmt.Errorf("read the slices of changed hours: %w", err)
+		return err
 	}
-	for _, k := range changed {
-		if err := r.replaceSlice(k, hours[k.hour()].part(k.when)); err != nil {
-			return err
-		}
+	if err := w.recent.catchUp(ctx, changes); err != nil {
+		return err
 	}
-	for _, k := range sortedKeys(hours) {
-		if err := r.rebuildHour(k, hours[k]); err != nil {
-			return err
-		}
-	}
-	r.slices = nil
-	return nil
-}
 
-// replaceSlice keeps a blank for every day and session that the slice ever fed,
-// so that what it no longer feeds is rebuilt too, even after a crash.
-func (r *rebuild) replaceSlice(k key, stored *part) error {
-	s := r.slices[k]
-	if stored.value != nil && !s.continued { // continued sums have their blanks
-		err := r.decode(stored.value, func(old *entry) {
-			blank := label{day: old.day}
-			if old.session != 0 {
-				blank = old.label
+	written := time.Now()
+	rest := marks
+	for len(rest) > 0 {
+		batch := wholeUsers(rest, w.marksAtOnce)
+		rest = rest[len(batch):]
+		if err := r.sumBatch(ctx, batch); err != nil {
+			return err
+		}
+		w.marksAtOnce = min(marksPerBatch, len(batch)*eventsPerBatch/max(r.eventsSummed, 1))
+		if r.out.size() > maxOutputBytes || time.Since(written) > maxOutputAge {
+			if err := r.write(ctx); err != nil {
+				return err
 			}
-			s.at(blank).add(&figures{fMarker: old.figures[fMarker]})
-		})
-		if err != nil {
-			return err
+			written = time.Now()
 		}
 	}
-	stored.value, stored.changed = r.remember(s.entries), r.now
-	r.out.addSlice(k, r.encode(s.entries))
-	return nil
+	rebuiltSlices.Add(float64(len(marks)))
+	return r.write(ctx)
 }
 
-func slicesOf(hour key) func(func(key) bool) {
-	return func(yield func(key) bool) {
-		for offset := uint32(0); offset < 3600 && yield(hour.at(hour.when+offset)); {
-			offset += wire.SliceSeconds
-		}
+// completeMarks adds the slices whose events change because of OpenTelemetry's reports
+// (reports.go) and of merged members (merges.go). It returns the marks each once, by user.
+func (r *rebuild) completeMarks(ctx context.Context, marks []warehouse.Mark, reports warehouse.ReportChanges) ([]warehouse.Mark, error) {
+	ofCalls, err := r.reconcileReports(ctx, reports)
+	if err != nil {
+		return nil, err
 	}
+	// What is left of an expired slice must not replace its share of an open day.
+	marks = slices.DeleteFunc(append(marks, ofCalls...), func(m warehouse.Mark) bool {
+		return r.rules[m.Org] == nil || r.rules[m.Org].IsExpired(m.Slice)
+	})
+	movedTo, err := r.moveMergedEvents(ctx, marks)
+	if err != nil {
+		return nil, err
+	}
+	marks = append(marks, movedTo...)
+	slices.SortFunc(marks, func(a, b warehouse.Mark) int {
+		return cmp.Or(userOf(a).Compare(userOf(b)), cmp.Compare(a.Slice, b.Slice))
+	})
+	return slices.Compact(marks), nil
 }
 
-func (r *rebuild) rebuildHour(k key, f *fold) error {
-	hour := &r.scratch
-	hour.reset()
-	var days []uint32 // those that the changed slices feed
-	for _, p := range f.open {
-		s, changed := r.slices[k.at(p.start)]
-		if !changed {
+func userOf(m warehouse.Mark) warehouse.Key { return m.Key().At(0) }
+
+// wholeUsers returns about so many of the first marks. It never divides a user's,
+// so no batch depends on another's output.
+func wholeUsers(marks []warehouse.Mark, about int) []warehouse.Mark {
+	users := 1
+	for i := 1; i < len(marks); i++ {
+		if userOf(marks[i]) == userOf(marks[i-1]) {
 			continue
 		}
-		for i := range s.entries {
-			e := &s.entries[i]
-			if isClosed(r.orgs[k.org], e.day) { // a blank from before a change of zone
+		users++
+		if users > usersPerBatch || i >= about {
+			return marks[:i]
+		}
+	}
+	return marks
+}
+
+// sumBatch sums every level for some users. It only reads: the new rows gather in r.out.
+func (r *rebuild) sumBatch(ctx context.Context, marks []warehouse.Mark) error {
+	r.sessions = map[sessionKey]*sessionChange{}
+	changedSlices, err := r.sumSlices(ctx, marks)
+	if err != nil {
+		return err
+	}
+	changedHours, err := r.sumHours(ctx, changedSlices)
+	if err != nil {
+		return err
+	}
+	if err := r.sumDays(ctx, changedHours); err != nil {
+		return err
+	}
+	return r.sumSessions(ctx)
+}
+
+// Step 2: sum the slices.
+
+// sumSlices sums each marked slice from all its events. The rules of counting are in package summary.
+func (r *rebuild) sumSlices(ctx context.Context, marks []warehouse.Mark) (map[warehouse.Key]summary.SliceSums, error) {
+	sets, err := r.recent.eventsOf(ctx, marks)
+	if err != nil {
+		return nil, err
+	}
+	r.eventsSummed = 0
+	sums := make(map[warehouse.Key]summary.SliceSums, len(sets))
+	for k, events := range sets {
+		r.eventsSummed += events.RowsToSum()
+		if r.merges.IsFormer(k.User) { // these events count for the member who remains
+			events = &summary.EventSet{}
+		}
+		sums[k] = r.summer.Slice(r.rules[k.Org], k.When, events)
+	}
+	return sums, nil
+}
+
+// Step 3: sum the hours.
+
+// sumHours puts the changed slices in place of their stored sums, and sums each hour that
+// holds one. It returns the new hours by the day that they feed, each day's in order.
+func (r *rebuild) sumHours(ctx context.Context, changed map[warehouse.Key]summary.SliceSums) (map[warehouse.Key][]child, error) {
+	keys := warehouse.SortedKeys(changed)
+	hours, err := r.loadHours(ctx, keys)
+	if err != nil {
+		return nil, fmt.Errorf("read the slices of changed hours: %w", err)
+	}
+	for _, k := range keys {
+		if err := r.replaceSlice(k, changed[k], hours[hourOf(k)].child(k.When)); err != nil {
+			return nil, err
+		}
+	}
+
+	byDay := map[warehouse.Key][]child{}
+	for _, k := range warehouse.SortedKeys(hours) {
+		days, err := r.sumHour(&r.scratch, k, hours[k], changed)
+		if err != nil {
+			return nil, err
+		}
+		// An hour has a row for each local day that it feeds.
+		for _, day := range days {
+			entries := entriesOn(day, r.scratch.Entries)
+			r.out.addHour(k.At(day), k.When, r.codec.Encode(entries))
+			byDay[k.At(day)] = append(byDay[k.At(day)], r.newChild(k.When, entries))
+		}
+		if isRecent(hours[k].lastStart(), r.now) {
+			if err := r.keep(r.recent.hours, k, hours[k]); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return byDay, nil
+}
+
+// replaceSlice makes sums the slice's new row. It keeps a blank for every day and session
+// that the slice ever fed, so that what it no longer feeds is rebuilt too, even after a crash.
+func (r *rebuild) replaceSlice(k warehouse.Key, sums summary.SliceSums, stored *child) error {
+	if stored.value != nil && !sums.Continued { // continued sums have their blanks
+		if err := r.codec.Decode(stored.value, sums.KeepBlank); err != nil {
+			return err
+		}
+	}
+	*stored = r.newChild(k.When, sums.Entries)
+	r.out.addSlice(k, r.codec.Encode(sums.Entries))
+	return nil
+}
+
+// sumHour sets hour to the sum of its slices. It notes the sessions that the changed ones
+// feed, and returns the days that they feed.
+func (r *rebuild) sumHour(hour *summary.Sums, k warehouse.Key, f *fold, changed map[warehouse.Key]summary.SliceSums) (days []uint32, err error) {
+	hour.Reset()
+	rules := r.rules[k.Org]
+	for _, slice := range f.separate {
+		sums, ok := changed[k.At(slice.start)]
+		if !ok {
+			continue
+		}
+		for i := range sums.Entries {
+			e := &sums.Entries[i]
+			if rules.IsClosed(e.Day) { // a blank from before a change of zone
 				continue
 			}
-			hour.at(e.label).add(&e.figures)
-			if !slices.Contains(days, e.day) {
-				days = append(days, e.day)
+			hour.At(e.Label).Add(&e.Figures)
+			if !slices.Contains(days, e.Day) {
+				days = append(days, e.Day)
 			}
-			if e.session != 0 && (!s.continued || slices.Contains(s.gained, e.session)) {
+			if e.Session != 0 && sums.MayHaveChanged(e.Session) {
 				r.touchSession(k, e)
 			}
 		}
 	}
-	if err := r.fold(hour, f, func(start uint32) bool { return r.slices[k.at(start)].sums != nil }); err != nil {
-		return err
-	}
-	for _, day := range days {
-		entries := hour.entries
-		if otherDay := func(e entry) bool { return e.day != day }; slices.ContainsFunc(entries, otherDay) {
-			entries = slices.DeleteFunc(slices.Clone(entries), otherDay)
-		}
-		r.out.addHour(k.at(day), k.when, r.encode(entries))
-		r.days[k.at(day)] = append(r.days[k.at(day)], part{k.when, r.remember(entries), r.now})
-	}
-	if !isRecent(f.open[len(f.open)-1].start, r.now) {
-		return nil
-	}
-	return r.keep(r.recent.hours, k, f)
+	isChanged := func(start uint32) bool { return changed[k.At(start)].Sums != nil }
+	return days, r.addFold(hour, f, isChanged)
 }
 
-// rebuildDays folds each rebuilt hour with the rest of its day.
-func (r *rebuild) rebuildDays(ctx context.Context) error {
-	first := make(map[key]uint32, len(r.days))
-	for k, hours := range r.days {
-		first[k] = hours[0].start
+// entriesOn returns those of the entries that are of one day. Mostly all are.
+func entriesOn(day uint32, entries []summary.Entry) []summary.Entry {
+	ofOtherDay := func(e summary.Entry) bool { return e.Day != day }
+	if !slices.ContainsFunc(entries, ofOtherDay) {
+		return entries
 	}
-	days, err := loadFolds(first, r.recent.days, func(missing map[key]*fold) error {
-		return r.readParts(ctx, hoursQuery, wanted(dayColumn, missing), missing)
-	})
+	return slices.DeleteFunc(slices.Clone(entries), ofOtherDay)
+}
+
+// Step 4: sum the days.
+
+// sumDays puts the changed hours in place of their stored sums, and sums each of their days
+// into a row for daily. The sessions that began on a day make a second row (sessions.go).
+func (r *rebuild) sumDays(ctx context.Context, changed map[warehouse.Key][]child) error {
+	days, err := r.loadDays(ctx, changed)
 	if err != nil {
 		return fmt.Errorf("read the hours of changed days: %w", err)
 	}
-	for _, k := range sortedKeys(days) {
+	for _, k := range warehouse.SortedKeys(days) {
 		f := days[k]
-		for _, h := range r.days[k] {
-			*f.part(h.start) = h
+		for _, hour := range changed[k] {
+			*f.child(hour.start) = hour
 		}
 		day := &r.scratch
-		day.reset()
-		if err := r.fold(day, f, nil); err != nil {
+		day.Reset()
+		if err := r.addFold(day, f, nil); err != nil {
 			return err
 		}
-		for _, e := range day.entries {
-			if e.session == 0 {
-				continue
-			}
-			if s := r.sessions[sessionKey{k.at(0), e.session}]; s != nil && slices.Contains(s.days, e.day) {
-				s.entries = append(s.entries, e)
-			}
-		}
-		r.out.addDaily(k, sourceEvents, day.entries, r.names)
-		if isRecent(f.open[len(f.open)-1].start+3600, r.now) {
+		r.out.addDaily(k, sourceEvents, day.Entries, r.names)
+		r.feedSessions(k, day.Entries)
+		if isRecent(f.lastStart()+hourSeconds, r.now) {
 			if err := r.keep(r.recent.days, k, f); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// Step 5: write daily.
+
+// write inserts the rows that have gathered, from the bottom level up. A level remembers
+// which rows above it it has fed, so it must be on disk before they are.
+func (r *rebuild) write(ctx context.Context) error {
+	for _, level := range []*warehouse.Block{r.out.slices.Block, r.out.hours.Block, r.out.sessions.Block} {
+		if err := r.db.Insert(ctx, level); err != nil {
+			return err
+		}
+	}
+	// Reads take these days from daily, until the roller has rolled them up again.
+	err := r.roller.WhileUnsettled(ctx, r.out.days, func() error {
+		return r.db.Insert(ctx, r.out.daily.Block)
+	})
+	if err != nil {
+		return err
+	}
+	r.out.reset()
+	return nil
+}
+
+// Step 6: clear the marks.
+
+// clearMarks first checks the lease. Rows written without it may lose to the new holder's,
+// so the marks must then stay for that holder to rebuild.
+func (w *worker) clearMarks(ctx context.Context, changes warehouse.Changes) error {
+	if err := w.lease.Renew(); err != nil {
+		return err
+	}
+	return w.Warehouse.FinishChanges(ctx, changes)
 }

@@ -1,7 +1,6 @@
 package aggregator
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -11,153 +10,168 @@ import (
 	"github.com/ClickHouse/ch-go/proto"
 
 	"sluice/internal/store/warehouse"
+	"sluice/internal/summary"
 )
 
-// A session's events may lie on any days. Its row keeps what each day says of
-// it, so a change to one day replaces just that part, and the rest is a fold.
+// A session's events may lie on any days, and it counts on the day on which it began.
+// Its row in the table sessions keeps what each day says of it, so that a change to one
+// day replaces just that day's entries:
+//
+//  1. As the hours are summed, touchSession notes the sessions and days that changed.
+//  2. As the days are summed, feedSessions collects those days' new entries.
+//  3. sumSessions adds the other days' entries from the stored row, and works out the session.
+//  4. countSessions rebuilds the rows of daily for the days on which such a session begins,
+//     or once began, from all the sessions of those days.
 
 type sessionKey struct {
-	user key // when is 0
-	id   name
+	user warehouse.Key // When is 0
+	id   summary.Name
 }
 
 // sessionChange is a session that a marked slice feeds.
 type sessionChange struct {
-	days    []uint32 // whose parts are being replaced
-	entries []entry
-	markers bool // its start or end may have changed
+	// days are those whose entries are being replaced.
+	days    []uint32
+	entries []summary.Entry
+	// markers says that its start or its end may have changed.
+	markers bool
 	// inherited is what closed days say of it under members who were merged into its user.
-	inherited []entry
+	inherited []summary.Entry
 	// countedElsewhere says that it is another user's to count.
 	countedElsewhere bool
 }
 
 // storedSession is what a rebuild needs of a row of sessions.
 type storedSession struct {
-	value   []byte
-	marked  bool
+	value   []byte // its encoded entries
+	marked  bool   // it has a start or an end, so it counts on day
 	day     uint32
 	changed int64 // when this process last rebuilt it, in Unix seconds
 }
 
-// session is what the contract's rules make of a session's entries.
-type session struct {
-	marked, ended                bool
-	day                          uint32
-	device                       name
-	beganAt, endedAt, lastActive uint64
-	duration, active, ai, extra  uint64
-	reportsAI                    bool
+func (s storedSession) countedOnClosedDay(rules *summary.Rules) bool {
+	return s.marked && rules.IsClosed(s.day)
 }
 
-const (
-	sessionsQuery = `
+// touchSession notes that a user's entry for a session may have changed.
+func (r *rebuild) touchSession(user warehouse.Key, e *summary.Entry) {
+	k := sessionKey{user: user.At(0), id: e.Session}
+	change := r.sessions[k]
+	if change == nil {
+		change = &sessionChange{countedElsewhere: r.merges.IsFormer(user.User)}
+		r.sessions[k] = change
+	}
+	if !slices.Contains(change.days, e.Day) {
+		change.days = append(change.days, e.Day)
+	}
+	if e.Figures[summary.HasMarker] != 0 {
+		change.markers = true
+	}
+}
+
+// feedSessions gives the touched sessions their entries among those of a user's whole day.
+func (r *rebuild) feedSessions(user warehouse.Key, entries []summary.Entry) {
+	for i := range entries {
+		e := &entries[i]
+		if e.Session == 0 {
+			continue
+		}
+		change := r.sessions[sessionKey{user: user.At(0), id: e.Session}]
+		if change != nil && slices.Contains(change.days, e.Day) {
+			change.entries = append(change.entries, *e)
+		}
+	}
+}
+
+// sumSessions rebuilds the touched sessions, and the days on which they count.
+func (r *rebuild) sumSessions(ctx context.Context) error {
+	if len(r.sessions) == 0 {
+		return nil
+	}
+	if err := r.loadSessions(ctx); err != nil {
+		return err
+	}
+	rebuilt := make(map[sessionKey]summary.Session, len(r.sessions))
+	days := map[warehouse.Key]*summary.Sums{}
+	for k, change := range r.sessions {
+		s := r.sumSession(k, change)
+		rebuilt[k] = s
+		if !change.markers && !s.ReportsAI && !change.countedElsewhere {
+			continue // mere activity changes nothing that its day shows of it
+		}
+		for _, e := range change.entries {
+			if day := k.user.At(e.Day); e.Figures[summary.Began] != 0 && days[day] == nil {
+				days[day] = &summary.Sums{}
+			}
+		}
+	}
+	return r.countSessions(ctx, days, rebuilt)
+}
+
+// sumSession works out a session from all its entries, and makes its new row.
+func (r *rebuild) sumSession(k sessionKey, change *sessionChange) summary.Session {
+	var s summary.Session
+	if !change.countedElsewhere {
+		s = r.summer.Session(r.rules[k.user.Org], append(change.entries, change.inherited...))
+	}
+	// The row keeps each day on which the session ever began, so that a day it leaves is rebuilt too.
+	began := summary.Entry{Label: summary.Label{Day: s.Day}, Figures: summary.Figures{summary.Began: 1}}
+	if s.Marked && !slices.Contains(change.entries, began) {
+		change.entries = append(change.entries, began)
+	}
+	r.out.addSession(k, &s, r.codec.Encode(change.entries), r.names)
+
+	delete(r.recent.sessions, k)
+	if isRecent(uint32(s.LastActiveAt/1000), r.now) && len(r.recent.sessions) < maxKeptSums {
+		r.recent.sessions[k] = storedSession{value: r.codec.EncodeForMemory(change.entries), marked: s.Marked, day: s.Day, changed: r.now}
+	}
+	return s
+}
+
+const sessionsQuery = `
 SELECT org, toUInt32(0), project, user, session, sums, marked, toUInt32(day)
 FROM sessions FINAL
 PREWHERE (org, project, user, session) IN wanted`
 
-	// Only the key may be filtered before FINAL: the day can change.
-	sessionsByDayQuery = `
-SELECT org, toUInt32(day), project, user, session, device, duration_ms, extra_ai_ms
-FROM sessions FINAL
-PREWHERE (org, project, user) IN (SELECT org, project, user FROM wanted)
-WHERE marked AND (org, day, project, user) IN wanted`
-)
-
-func (r *rebuild) touchSession(user key, e *entry) {
-	k := sessionKey{user.at(0), e.session}
-	s := r.sessions[k]
-	if s == nil {
-		s = &sessionChange{countedElsewhere: r.owner(user.user) != user.user}
-		r.sessions[k] = s
-	}
-	if !slices.Contains(s.days, e.day) {
-		s.days = append(s.days, e.day)
-	}
-	s.markers = s.markers || e.figures[fMarker] != 0
-}
-
-// rebuildSessions writes the changed sessions, and the days on which they begin.
-func (r *rebuild) rebuildSessions(ctx context.Context) error {
-	if len(r.sessions) == 0 {
-		return nil
-	}
-	if err := r.readSessions(ctx); err != nil {
-		return err
-	}
-	days := map[key]*sums{}
-	rebuilt := make(map[sessionKey]session, len(r.sessions))
+// loadSessions adds to each touched session what its other days say of it, from memory or
+// from its row. It drops those that were counted on a closed day, which stay as they are.
+func (r *rebuild) loadSessions(ctx context.Context) error {
+	wanted := warehouse.NewBlock("wanted")
+	orgs := wanted.Column("org", "UInt32")
+	projects := wanted.Column("project", "UInt32")
+	users := wanted.Column("user", "UInt32")
+	sessions := wanted.Column("session", "String")
 	for k, change := range r.sessions {
-		var s session
-		if !change.countedElsewhere {
-			s = r.foldSession(k, append(change.entries, change.inherited...))
-		}
-		if began := (entry{label{day: s.day}, figures{fBegan: 1}}); s.marked && !slices.Contains(change.entries, began) {
-			change.entries = append(change.entries, began)
-		}
-		r.out.addSession(k, &s, r.encode(change.entries), r.names)
-		if delete(r.recent.sessions, k); isRecent(uint32(s.lastActive/1000), r.now) && len(r.recent.sessions) < maxFolds {
-			r.recent.sessions[k] = storedSession{value: r.remember(change.entries), marked: s.marked, day: s.day, changed: r.now}
-		}
-		rebuilt[k] = s
-		if !change.markers && !s.reportsAI && !change.countedElsewhere {
-			continue // mere activity changes nothing that its day shows of it
-		}
-		for _, e := range change.entries {
-			if e.figures[fBegan] != 0 && days[k.user.at(e.day)] == nil {
-				days[k.user.at(e.day)] = &sums{}
-			}
-		}
-	}
-	for k, s := range rebuilt {
-		if day := days[k.user.at(s.day)]; day != nil && s.marked {
-			r.countSession(day, s.device, s.duration, s.extra)
-		}
-	}
-	if err := r.readOtherSessions(ctx, days); err != nil {
-		return err
-	}
-	for _, k := range sortedKeys(days) {
-		r.out.addDaily(k, sourceSessions, days[k].entries, r.names)
-	}
-	return nil
-}
-
-// readSessions adds to each changed session what its other days say of it. Those
-// that were counted on a closed day are no longer among the changed afterwards.
-func (r *rebuild) readSessions(ctx context.Context) error {
-	keys := warehouse.NewBlock("wanted")
-	org, project, user, id := keys.Column("org", "UInt32"), keys.Column("project", "UInt32"), keys.Column("user", "UInt32"), keys.Column("session", "String")
-	for k, s := range r.sessions {
-		merged := s.countedElsewhere || len(r.formers[k.user.user]) > 0
+		merged := change.countedElsewhere || len(r.merges.Formers(k.user.User)) > 0
 		if kept, ok := r.recent.sessions[k]; ok && !merged {
 			if err := r.addOtherDays(k, kept); err != nil {
 				return err
 			}
 			continue
 		}
-		for _, stored := range r.storedAs(k.user.user) {
-			org.Uint32(k.user.org)
-			project.Uint32(k.user.project)
-			user.Uint32(stored)
-			id.Bytes(r.texts[k.id])
+		for _, user := range r.merges.StoredAs(k.user.User) {
+			orgs.Uint32(k.user.Org)
+			projects.Uint32(k.user.Project)
+			users.Uint32(user)
+			sessions.Bytes(r.names.Text(k.id))
 		}
 	}
-	if keys.Rows() == 0 {
+	if wanted.Rows() == 0 {
 		return nil
 	}
+
 	var (
-		c           keyColumns
+		keys        warehouse.KeyColumns
 		ids, values proto.ColStr
 		marked      proto.ColBool
 		days        proto.ColUInt32
 	)
-	err := r.db.Do(ctx, keys.Filter(ch.Query{
+	err := r.db.Do(ctx, wanted.Filter(ch.Query{
 		Body:   sessionsQuery,
-		Result: results(&c.org, &c.when, &c.project, &c.user, &ids, &values, &marked, &days),
+		Result: keys.Results(&ids, &values, &marked, &days),
 		OnResult: func(context.Context, proto.Block) error {
-			for i := range c.org {
-				k := sessionKey{c.key(i), r.of(ids.RowBytes(i))}
+			for i := range keys.Rows() {
+				k := sessionKey{user: keys.Key(i), id: r.names.Of(ids.RowBytes(i))}
 				stored := storedSession{value: values.RowBytes(i), marked: marked[i], day: days[i]}
 				if err := errors.Join(r.inherit(k, stored), r.addOtherDays(k, stored)); err != nil {
 					return err
@@ -173,107 +187,88 @@ func (r *rebuild) readSessions(ctx context.Context) error {
 }
 
 func (r *rebuild) addOtherDays(k sessionKey, stored storedSession) error {
-	s := r.sessions[k]
-	if s == nil {
+	change := r.sessions[k]
+	if change == nil {
 		return nil
 	}
-	if stored.marked && isClosed(r.orgs[k.user.org], stored.day) {
+	if stored.countedOnClosedDay(r.rules[k.user.Org]) {
 		delete(r.sessions, k)
 		return nil
 	}
-	return r.decode(stored.value, func(e *entry) {
-		if e.figures[fBegan] != 0 || !slices.Contains(s.days, e.day) {
-			s.entries = append(s.entries, *e)
+	return r.codec.Decode(stored.value, func(e *summary.Entry) {
+		if e.Figures[summary.Began] != 0 || !slices.Contains(change.days, e.Day) {
+			change.entries = append(change.entries, *e)
 		}
 	})
 }
 
-// inherit lets a member's session know what a merged member's says of closed days,
+// inherit lets a member's session know what a former member's says of closed days,
 // whose events cannot be moved. It is read each time, and so never added twice.
 func (r *rebuild) inherit(former sessionKey, stored storedSession) error {
-	owner := sessionKey{r.owned(former.user), former.id}
-	s, org := r.sessions[owner], r.orgs[former.user.org]
-	if s == nil || owner == former {
+	if !r.merges.IsFormer(former.user.User) {
 		return nil
 	}
-	if stored.marked && isClosed(org, stored.day) {
-		s.countedElsewhere = true // until moveExpired gives the member that row
+	change := r.sessions[sessionKey{user: r.merges.MemberKey(former.user), id: former.id}]
+	if change == nil {
+		return nil
 	}
-	return r.decode(stored.value, func(e *entry) {
-		if isClosed(org, e.day) {
-			s.inherited = append(s.inherited, *e)
+	rules := r.rules[former.user.Org]
+	if stored.countedOnClosedDay(rules) {
+		change.countedElsewhere = true // until moveExpired gives the member that row
+	}
+	return r.codec.Decode(stored.value, func(e *summary.Entry) {
+		if rules.IsClosed(e.Day) {
+			change.inherited = append(change.inherited, *e)
 		}
 	})
 }
 
-// readOtherSessions counts into days the sessions that did not change.
-func (r *rebuild) readOtherSessions(ctx context.Context, days map[key]*sums) error {
+// countSessions makes a row of daily for each of the days, which are empty so far, from the
+// sessions that begin on it: the rebuilt ones, and the stored ones that did not change.
+func (r *rebuild) countSessions(ctx context.Context, days map[warehouse.Key]*summary.Sums, rebuilt map[sessionKey]summary.Session) error {
 	if len(days) == 0 {
 		return nil
 	}
-	var (
-		c               keyColumns
-		ids, devices    proto.ColStr
-		duration, extra proto.ColUInt64
-	)
-	err := r.db.Do(ctx, wanted(dayColumn, days).Filter(ch.Query{
-		Body:   sessionsByDayQuery,
-		Result: results(&c.org, &c.when, &c.project, &c.user, &ids, &devices, &duration, &extra),
-		OnResult: func(context.Context, proto.Block) error {
-			for i := range c.org {
-				if k := c.key(i); r.sessions[sessionKey{k.at(0), r.of(ids.RowBytes(i))}] == nil {
-					r.countSession(days[k], r.of(devices.RowBytes(i)), duration[i], extra[i])
-				}
-			}
-			return nil
-		},
-	}))
-	if err != nil {
+	for k, s := range rebuilt {
+		if day := days[k.user.At(s.Day)]; day != nil && s.Marked {
+			r.summer.CountSession(day, &s)
+		}
+	}
+	if err := r.countUnchangedSessions(ctx, days); err != nil {
 		return fmt.Errorf("read the sessions of changed days: %w", err)
+	}
+	for _, k := range warehouse.SortedKeys(days) {
+		r.out.addDaily(k, sourceSessions, days[k].Entries, r.names)
 	}
 	return nil
 }
 
-func (r *rebuild) countSession(day *sums, device name, duration, extraAI uint64) {
-	day.addPart(label{device: device}, &figures{fSessions: 1, fSessionTime: duration, fIsActive: 1})
-	if extraAI > 0 {
-		day.addPart(label{device: device, tool: r.of([]byte(unknownTool))}, &figures{fAI: extraAI, fIsAI: 1, fIsActive: 1})
-	}
-}
+// Only the key may be filtered before FINAL: the day can change.
+const sessionsByDayQuery = `
+SELECT org, toUInt32(day), project, user, session, device, duration_ms, extra_ai_ms
+FROM sessions FINAL
+PREWHERE (org, project, user) IN (SELECT org, project, user FROM wanted)
+WHERE marked AND (org, day, project, user) IN wanted`
 
-func (r *rebuild) foldSession(k sessionKey, entries []entry) session {
-	var all figures
-	for i := range entries {
-		all.add(&entries[i].figures)
-	}
-	started := all[fFirstStart] != 0
-	s := session{ended: all[fLastEnd] != 0, active: all[fActive], ai: all[fAI], reportsAI: all[fReportedAI] > 0}
-	if s.marked = started || s.ended; !s.marked {
-		return s
-	}
-	if s.ended {
-		s.endedAt = all[fLastEnd] - 1
-	}
-	placedBy := fFirstStart
-	if started {
-		s.beganAt = endOfTime - all[fFirstStart]
-	} else {
-		s.beganAt, placedBy = excess(s.endedAt, all[fLongest]), fLastEnd
-	}
-	if s.duration = all[fLongest]; s.duration == 0 {
-		s.duration = excess(s.endedAt, s.beganAt)
-	}
-	s.extra = excess(all[fReportedAI], s.ai)
-	s.lastActive = max(s.beganAt, excess(all[fLastActive], 1))
-	s.day, _ = openDay(r.orgs[k.user.org], int64(s.beganAt))
-	// Its device is that of the marker that placed it. The name settles a tie.
-	for _, e := range entries {
-		if e.figures[placedBy] == all[placedBy] && bytes.Compare(r.texts[e.device], r.texts[s.device]) > 0 {
-			s.device = e.device
-		}
-	}
-	return s
+func (r *rebuild) countUnchangedSessions(ctx context.Context, days map[warehouse.Key]*summary.Sums) error {
+	var (
+		keys              warehouse.KeyColumns
+		ids, devices      proto.ColStr
+		duration, extraAI proto.ColUInt64
+	)
+	return r.db.Do(ctx, warehouse.Wanted(warehouse.DayColumn, days).Filter(ch.Query{
+		Body:   sessionsByDayQuery,
+		Result: keys.Results(&ids, &devices, &duration, &extraAI),
+		OnResult: func(context.Context, proto.Block) error {
+			for i := range keys.Rows() {
+				day := keys.Key(i)
+				if r.sessions[sessionKey{user: day.At(0), id: r.names.Of(ids.RowBytes(i))}] != nil {
+					continue
+				}
+				s := summary.Session{Device: r.names.Of(devices.RowBytes(i)), Duration: duration[i], ExtraAITime: extraAI[i]}
+				r.summer.CountSession(days[day], &s)
+			}
+			return nil
+		},
+	}))
 }
-
-// excess is a minus b, but never below 0.
-func excess(a, b uint64) uint64 { return a - min(a, b) }

@@ -1,4 +1,4 @@
-package aggregator
+package reconcile
 
 import (
 	"cmp"
@@ -19,15 +19,17 @@ type pairing struct {
 }
 
 const (
-	// Both are shorter than a slice, which settleCalls relies on.
-	idWindow, countsWindow = 240_000, 60_000
+	// Two reports of a call end at most this many milliseconds apart, if they share an id
+	// and if they share only their counts. pairAround needs both to be shorter than a slice.
+	idWindow     = 240_000
+	countsWindow = 60_000
 	// lookAhead bounds the search for a partner among reports with equal counts.
 	lookAhead = 1000
 )
 
 func responseOf(c *call) uint64 { return c.Response }
 func spanOf(c *call) uint64     { return c.Span }
-func answerOf(c *call) uint64   { return c.Answer + 1 }
+func answerOf(c *call) uint64   { return c.Answer + 1 } // no output is a value too
 
 // pairings go from the surest to the least sure.
 var pairings = []pairing{
@@ -41,14 +43,19 @@ var pairings = []pairing{
 }
 
 // pairCalls returns the distinct reports among calls, and sets repeats on all but
-// the best of each call. A report pairs with at most one of each other rank, so two
-// calls with equal counts stay two. The order of calls does not matter.
+// the best of each call. The order of calls does not matter.
+//
+// A report's rank says which kind of signal it is, and the lowest tells the most. One
+// signal reports a call once, so only reports of different ranks can repeat each other.
+// For each rank after the best, it tries the pairings from the surest down, and each
+// gives the reports that are still single a partner of a better rank. A report takes
+// at most one partner of each rank, so two calls with equal counts stay two.
 func pairCalls(calls []*call) []*call {
 	identity := func(a, b *call) int {
 		return cmp.Or(cmp.Compare(a.At, b.At), slices.Compare(a.ID[:], b.ID[:]), cmp.Compare(a.user, b.user))
 	}
 	slices.SortFunc(calls, func(a, b *call) int {
-		return cmp.Or(identity(a, b), cmp.Compare(a.stored.user, b.stored.user), cmp.Compare(a.device, b.device))
+		return cmp.Or(identity(a, b), cmp.Compare(a.stored.User, b.stored.User), cmp.Compare(a.device, b.device))
 	})
 	calls = slices.CompactFunc(calls, func(a, b *call) bool { return identity(a, b) == 0 })
 	if len(calls) == 1 {
@@ -80,6 +87,7 @@ func dropWrappers(calls []*call) {
 }
 
 // pair gives each report of a rank the earliest better one that fits and is free.
+// calls are in order of time, so a report that is too early for one is too early for the rest.
 func (p pairing) pair(calls []*call, rank event.Rank) {
 	free := map[uint64][]*call{}
 	for _, c := range calls {
@@ -97,7 +105,9 @@ func (p pairing) pair(calls []*call, rank event.Rank) {
 		}
 		for i := 0; i < min(len(better), lookAhead) && better[i].At <= c.At+p.within; i++ {
 			if p.fits(better[i], c) {
-				better[i].joined, c.repeats = rank, true
+				c.repeats = true
+				better[i].joined = rank
+				// Remove it by moving those before it, which are few.
 				copy(better[1:], better[:i])
 				better = better[1:]
 				break
@@ -108,7 +118,10 @@ func (p pairing) pair(calls []*call, rank event.Rank) {
 }
 
 func (p pairing) fits(a, b *call) bool {
-	return sameSender(a, b) && (p.anyAnswer || a.Answer == b.Answer) && agree(a.Response, b.Response) && (p.byID || agree(a.Session, b.Session))
+	return sameSender(a, b) &&
+		(p.anyAnswer || a.Answer == b.Answer) &&
+		agree(a.Response, b.Response) &&
+		(p.byID || agree(a.Session, b.Session))
 }
 
 // sameSender lets a report that names nobody be anyone's: some tools put the user

@@ -1,4 +1,4 @@
-package aggregator
+package reconcile
 
 import (
 	"math/rand/v2"
@@ -61,7 +61,8 @@ func TestCrowdOfEqualCallsPairsAlikeInAnyOrder(t *testing.T) {
 		var reports []call
 		calls := 1 + random.IntN(200)
 		for i := range calls {
-			at, who := random.Int64N(100_000), random.Uint32N(3)
+			at := random.Int64N(100_000)
+			who := random.Uint32N(3)
 			for rank := event.RankOwn; rank <= event.RankConvention; rank++ {
 				c := report(rank, at+random.Int64N(40), func(c *call) { c.ID[1], c.user = uint64(i), who })
 				reports = append(reports, slices.Repeat([]call{c}, 1+random.IntN(2))...)

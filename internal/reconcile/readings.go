@@ -1,59 +1,167 @@
-package aggregator
+package reconcile
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 
 	"sluice/internal/event"
-	"sluice/internal/event/wire"
 	"sluice/internal/lib/capped"
 	"sluice/internal/store/warehouse"
+	"sluice/internal/summary"
 )
 
-// reading is one of a cumulative series, or the sum of a slice's like deltas.
+// reading is one point of a cumulative series, or the sum of a slice's deltas that are
+// otherwise alike. Its When is its slice, and its User the member who has it.
 type reading struct {
-	toolSession // when is its slice
+	toolSession
 	event.Reading
+	// millis is when a point of a cumulative series was taken.
 	millis        int64
 	rank          event.Rank
 	anonymous     bool
 	device, model string
 }
 
-// own is the reading's session.
-func (m *reading) own() toolSession { return toolSession{m.at(0), m.tool, m.session} }
-
-// voider is where a call that voids the reading would show: in its session, or
-// if it has none, in a slice.
-func (m *reading) voider(slice uint32) toolSession {
-	s := toolSession{m.at(slice), m.tool, m.session}
-	if m.anonymous {
-		s.user = anyone
-	}
+// ownSession is the row of tool_sessions that has the facts of the reading's session.
+func (m *reading) ownSession() toolSession {
+	s := m.toolSession
+	s.When = 0
 	return s
 }
 
-// voiders yields every such place.
-func (m *reading) voiders(yield func(toolSession) bool) {
-	if m.session != "" {
-		yield(m.voider(0))
-		return
+// dayKey is the key of the user's day on which the reading counts.
+func (r *Reconciler) dayKey(m *reading) warehouse.Key { return m.At(r.dayOf(m.Org, m.When)) }
+
+// figureOfMeasure has the figure to which each bit of an event.Measure adds.
+var figureOfMeasure = [...]struct {
+	measure event.Measure
+	figure  summary.Figure
+}{
+	{event.MeasureInput, summary.InputTokens},
+	{event.MeasureCached, summary.CachedTokens},
+	{event.MeasureOutput, summary.OutputTokens},
+	{event.MeasureCost, summary.Cost},
+}
+
+func (m *reading) figures() summary.Figures {
+	f := summary.Figures{summary.IsActive: 1, summary.IsAI: 1}
+	for _, to := range figureOfMeasure {
+		if m.Measure&to.measure != 0 {
+			f[to.figure] = m.Value
+		}
 	}
-	from := m.when
-	if m.Start != 0 {
-		from = min(from, max(m.Start-m.Start%wire.SliceSeconds, m.when-longestCover))
+	return f
+}
+
+// SumReadings returns the sums of the readings that count on some users' local days. It
+// has an entry for each of the days, which is empty if none do. All their readings are
+// in memory at once.
+func (r *Reconciler) SumReadings(ctx context.Context, days []warehouse.Key) (map[warehouse.Key]*summary.Sums, error) {
+	sums := make(map[warehouse.Key]*summary.Sums, len(days))
+	for _, k := range days {
+		sums[k] = &summary.Sums{}
 	}
-	for slice := from - voidBefore; slice <= m.when+voidAfter && yield(m.voider(slice)); {
-		slice += wire.SliceSeconds
+
+	readings, err := r.readReadings(ctx, days)
+	if err != nil {
+		return nil, err
+	}
+	earlier, err := r.readEarlier(ctx, readings)
+	if err != nil {
+		return nil, err
+	}
+	readings = slices.DeleteFunc(toIncreases(readings, earlier), func(m reading) bool {
+		return r.Rules[m.Org].IsExpired(m.When) || sums[r.dayKey(&m)] == nil
+	})
+
+	sessions := map[toolSession]bool{}
+	for _, m := range readings {
+		sessions[m.ownSession()] = true
+		for s := range m.voiders {
+			sessions[s] = true
+		}
+	}
+	facts, err := r.readFacts(ctx, sessions)
+	if err != nil {
+		return nil, err
+	}
+	r.count(sums, readings, facts)
+	return sums, nil
+}
+
+// count adds to each day its readings that count. They must be increases, not running totals.
+//
+// A reading does not count if it is void, or if its session has a better metric of the
+// same tokens. Tokens get the organization's price, unless their session reports its own
+// cost. A tool's readings without a session are taken as one session for each day.
+func (r *Reconciler) count(days map[warehouse.Key]*summary.Sums, readings []reading, facts map[toolSession]sessionFacts) {
+	ofDays := r.factsOfDays(readings)
+	toPrice := map[warehouse.Key]*summary.Sums{}
+	for _, m := range readings {
+		day := r.dayKey(&m)
+		session := facts[m.ownSession()]
+		if m.session == "" {
+			session = ofDays[toolSession{Key: day, tool: m.tool}]
+		}
+		if m.Value == 0 || m.rank > session.bestRank || m.isVoid(facts) {
+			continue
+		}
+		request := summary.Content{Type: event.AIRequest, AIApplication: r.Names.Of([]byte(m.tool))}
+		label := summary.Label{
+			Day:    day.When,
+			Device: r.Names.Of([]byte(m.device)),
+			Tool:   r.Summer.Tool(r.Rules[m.Org], &request),
+			Model:  r.Names.Of([]byte(m.model)),
+		}
+		figures := m.figures()
+		days[day].AddPart(label, &figures)
+		if !session.priced {
+			if toPrice[day] == nil {
+				toPrice[day] = &summary.Sums{}
+			}
+			toPrice[day].At(label).Add(&figures)
+		}
+	}
+	for day, tokens := range toPrice {
+		r.price(days[day], r.Rules[day.Org], tokens)
 	}
 }
 
-const (
-	// The inner grouping drops copies, also those sent under a merged member's name.
-	readingsQuery = `
+// factsOfDays returns, by day and tool, the facts of the readings that have no session.
+func (r *Reconciler) factsOfDays(readings []reading) map[toolSession]sessionFacts {
+	facts := map[toolSession]sessionFacts{}
+	for _, m := range readings {
+		if m.session != "" {
+			continue
+		}
+		k := toolSession{Key: r.dayKey(&m), tool: m.tool}
+		own := sessionFacts{priced: m.Measure == event.MeasureCost, bestRank: m.rank}
+		if others, ok := facts[k]; ok {
+			own = own.with(others)
+		}
+		facts[k] = own
+	}
+	return facts
+}
+
+// price adds to a day the organization's price of some tokens, or else shows them as unpriced.
+func (r *Reconciler) price(day *summary.Sums, rules *summary.Rules, tokens *summary.Sums) {
+	for _, e := range tokens.Entries {
+		input, output := e.Figures[summary.InputTokens], e.Figures[summary.OutputTokens]
+		cached := min(e.Figures[summary.CachedTokens], input)
+		if cost, ok := rules.Catalog.PriceSum(string(r.Names.Text(e.Model)), input, cached, output); ok {
+			day.AddPart(e.Label, &summary.Figures{summary.Cost: cost})
+		} else {
+			day.AddPart(e.Label, &summary.Figures{summary.UnpricedTokens: capped.Add(input, output)})
+		}
+	}
+}
+
+// readingsQuery lacks the expression for a row's member. The inner grouping drops copies,
+// also those sent under a former member's name. The outer one sums a slice's deltas, and
+// keeps the points of a cumulative series apart.
+const readingsQuery = `
 FROM (SELECT org, project, owner AS user, slice, tool, session, model, device, rank, anonymous, measure, cumulative, amount,
              if(cumulative, series, 0) AS line, if(cumulative, at_ms, 0) AS millis, if(cumulative, start, start - start %% 300) AS since
       FROM (SELECT org, project, %s AS owner, slice, series, at_ms, tool, session, model,
@@ -63,179 +171,50 @@ FROM (SELECT org, project, owner AS user, slice, tool, session, model, device, r
             GROUP BY org, project, owner, slice, series, at_ms, tool, session, model, rank, measure, cumulative, start))
 GROUP BY org, project, user, slice, tool, session, model, device, rank, anonymous, measure, cumulative, line, millis, since`
 
-	// Each day's last reading of some series.
-	lastReadingsQuery = `
-FROM readings
-PREWHERE (org, project, user, series) IN wanted AND day BETWEEN toDate(toUInt16(%d)) AND toDate(toUInt16(%d))
-GROUP BY org, project, user, series, day`
-)
-
-// sumReadings rebuilds the rows of daily that hold some users' local days of readings.
-func (r *reports) sumReadings(ctx context.Context, days []key) error {
-	readings, err := r.readReadings(ctx, days)
-	if err != nil {
-		return err
-	}
-	if readings, err = r.toIncreases(ctx, readings); err != nil {
-		return err
-	}
-	// A session that reports its cost is not priced again, and of two metrics that
-	// count the same tokens the better is taken. Without a session, each day decides.
-	facts, ofDay, rows := map[toolSession]sessionFacts{}, map[toolSession]sessionFacts{}, map[key]*sums{}
-	for _, k := range days {
-		rows[k] = &sums{}
-	}
-	localDay := func(m *reading) toolSession { return toolSession{m.at(r.dayOf(m.org, m.when)), m.tool, ""} }
-	readings = slices.DeleteFunc(readings, func(m reading) bool { return isExpired(r.orgs[m.org], m.when) || rows[localDay(&m).key] == nil })
-	for _, m := range readings {
-		if facts[m.own()] = (sessionFacts{}); m.session == "" {
-			f := ofDay[localDay(&m)]
-			ofDay[localDay(&m)] = sessionFacts{priced: f.priced || m.Measure == event.MeasureCost, bestRank: min(cmp.Or(f.bestRank, m.rank), m.rank)}
-		}
-		for s := range m.voiders {
-			facts[s] = sessionFacts{}
-		}
-	}
-	if err := r.readFacts(ctx, facts); err != nil {
-		return err
-	}
-	unpriced := map[key]*sums{}
-	for _, m := range readings {
-		day, f := localDay(&m), facts[m.own()]
-		if m.session == "" {
-			f = ofDay[day]
-		}
-		if m.Value == 0 || m.rank > f.bestRank || m.isVoid(facts) {
-			continue
-		}
-		tool := r.tool(toolQuestion{org: m.org, kind: event.AIRequest, aiApplication: r.of([]byte(m.tool))})
-		l := label{day: day.when, device: r.of([]byte(m.device)), tool: tool, model: r.of([]byte(m.model))}
-		if rows[day.key].addPart(l, m.figures()); !f.priced {
-			unpriced[day.key] = cmp.Or(unpriced[day.key], &sums{})
-			unpriced[day.key].at(l).add(m.figures())
-		}
-	}
-	for k, s := range unpriced {
-		r.priceReadings(k.org, s, rows[k])
-	}
-	for _, k := range days {
-		r.out.addDaily(k, sourceReadings, rows[k].entries, r.names)
-	}
-	return nil
-}
-
-func (m *reading) isVoid(facts map[toolSession]sessionFacts) bool {
-	for s := range m.voiders {
-		if facts[s].called {
-			return true
-		}
-	}
-	return false
-}
-
-func (m *reading) figures() *figures {
-	f := figures{fIsActive: 1, fIsAI: 1}
-	for bit, to := range [...]figure{fInput, fCached, fOutput, fCost} {
-		if m.Measure&(1<<bit) != 0 {
-			f[to] = m.Value
-		}
-	}
-	return &f
-}
-
-// priceReadings adds to a day the organization's price of some tokens, or else
-// shows them as unpriced.
-func (r *reports) priceReadings(org uint32, tokens, day *sums) {
-	for _, e := range tokens.entries {
-		input, output := e.figures[fInput], e.figures[fOutput]
-		if cost, ok := r.orgs[org].Catalog.PriceSum(string(r.texts[e.model]), input, min(e.figures[fCached], input), output); ok {
-			day.addPart(e.label, &figures{fCost: cost})
-		} else {
-			day.addPart(e.label, &figures{fUnpriced: capped.Add(input, output)})
-		}
-	}
-}
-
 // readReadings returns the readings of every UTC day that some local days touch.
-// A merged member has none: they are their owner's.
-func (r *reports) readReadings(ctx context.Context, days []key) (readings []reading, err error) {
-	keys := map[key]bool{}
-	for _, k := range days {
-		if r.owner(k.user) != k.user {
-			continue
-		}
-		for day := k.when - 1; day <= k.when+1; day++ {
-			if r.dayOf(k.org, day*daySeconds) > k.when || r.dayOf(k.org, (day+1)*daySeconds-1) < k.when {
-				continue
-			}
-			for _, user := range r.storedAs(k.user) {
-				keys[key{k.org, day, k.project, user}] = true
-			}
-		}
-	}
+func (r *Reconciler) readReadings(ctx context.Context, days []warehouse.Key) ([]reading, error) {
+	var readings []reading
 	var m reading
-	fields := m.fields("slice", text("tool", &m.tool), text("session", &m.session), text("model", &m.model), text("device", &m.device),
-		number("rank", &m.rank), flag("anonymous", &m.anonymous), number("measure", &m.Measure), flag("cumulative", &m.Cumulative),
-		number("line", &m.Series), number("millis", &m.millis), number("since", &m.Start), number(capped.SumSQL("amount"), &m.Value))
-	query := fmt.Sprintf(readingsQuery, ownerSQL(r.merged))
-	if err := scan(ctx, r.db, fields, query, wanted(dayColumn, keys).Block, func() { readings = append(readings, m) }); err != nil {
+	err := r.Warehouse.Select(ctx, warehouse.Selection{
+		Fields: m.Fields("slice",
+			warehouse.Text("tool", &m.tool),
+			warehouse.Text("session", &m.session),
+			warehouse.Text("model", &m.model),
+			warehouse.Text("device", &m.device),
+			warehouse.Number("rank", &m.rank),
+			warehouse.Flag("anonymous", &m.anonymous),
+			warehouse.Number("measure", &m.Measure),
+			warehouse.Flag("cumulative", &m.Cumulative),
+			warehouse.Number("line", &m.Series),
+			warehouse.Number("millis", &m.millis),
+			warehouse.Number("since", &m.Start),
+			warehouse.Number(capped.SumSQL("amount"), &m.Value)),
+		From:   fmt.Sprintf(readingsQuery, r.Merges.MemberSQL()),
+		Wanted: warehouse.Wanted(warehouse.DayColumn, r.storedDays(days)),
+	}, func() { readings = append(readings, m) })
+	if err != nil {
 		return nil, fmt.Errorf("read the readings of changed days: %w", err)
 	}
 	return readings, nil
 }
 
-// toIncreases turns each cumulative reading into what it adds to the one before,
-// which is then its start.
-func (r *reports) toIncreases(ctx context.Context, readings []reading) ([]reading, error) {
-	earlier, err := r.readEarlier(ctx, readings)
-	if err != nil {
-		return nil, err
-	}
-	// Those that were read only to be compared with have no measure, and come second.
-	readings = append(readings, earlier...)
-	series := func(a, b reading) int { return cmp.Or(compareKeys(a.at(0), b.at(0)), cmp.Compare(a.Series, b.Series)) }
-	slices.SortFunc(readings, func(a, b reading) int {
-		return cmp.Or(series(a, b), cmp.Compare(a.millis, b.millis), cmp.Compare(b.Measure, a.Measure), cmp.Compare(a.Value, b.Value))
-	})
-	var before reading
-	for i, m := range readings {
-		if now := &readings[i]; m.Cumulative && before.Cumulative && series(before, m) == 0 {
-			// A series without a start shows that it began again only by falling.
-			if m.Start != 0 || m.Value >= before.Value {
-				now.Value = excess(m.Value, before.Value)
-			}
-			now.Start = before.when
-		}
-		before = m
-	}
-	return slices.DeleteFunc(readings, func(m reading) bool { return m.Measure == 0 }), nil
-}
-
-// readEarlier returns each day's last reading of the series that began on an earlier day.
-func (r *reports) readEarlier(ctx context.Context, readings []reading) (earlier []reading, err error) {
-	keys := warehouse.NewBlock("wanted")
-	org, project, user, series := keys.Column("org", "UInt32"), keys.Column("project", "UInt32"), keys.Column("user", "UInt32"), keys.Column("series", "UInt64")
-	first, last := uint32(math.MaxUint32), uint32(0)
-	for _, m := range readings {
-		if !m.Cumulative || m.Start/daySeconds >= m.when/daySeconds {
+// storedDays returns the users and UTC days under which the readings of some local days
+// are stored. A former member has none: theirs belong to the member who remains.
+func (r *Reconciler) storedDays(localDays []warehouse.Key) map[warehouse.Key]bool {
+	stored := map[warehouse.Key]bool{}
+	for _, k := range localDays {
+		if r.Merges.IsFormer(k.User) {
 			continue
 		}
-		first, last = min(first, m.Start), max(last, m.when)
-		for _, stored := range r.storedAs(m.user) {
-			org.Uint32(m.org)
-			project.Uint32(m.project)
-			user.Uint32(stored)
-			series.Uint64(m.Series)
+		for utcDay := k.When - 1; utcDay <= k.When+1; utcDay++ {
+			begins := utcDay * daySeconds
+			if r.dayOf(k.Org, begins) > k.When || r.dayOf(k.Org, begins+daySeconds-1) < k.When {
+				continue
+			}
+			for _, user := range r.Merges.StoredAs(k.User) {
+				stored[warehouse.Key{Org: k.Org, When: utcDay, Project: k.Project, User: user}] = true
+			}
 		}
 	}
-	m := reading{Reading: event.Reading{Cumulative: true}}
-	fields := m.fields("max(slice)", number("series", &m.Series), number("max(at_ms)", &m.millis), number("argMax(value, (at_ms, value))", &m.Value))
-	err = scan(ctx, r.db, fields, fmt.Sprintf(lastReadingsQuery, first/daySeconds, last/daySeconds), keys, func() {
-		m.key = r.owned(m.key)
-		earlier = append(earlier, m)
-	})
-	if err != nil {
-		return nil, fmt.Errorf("read earlier readings: %w", err)
-	}
-	return earlier, nil
+	return stored
 }

@@ -1,4 +1,4 @@
-package aggregator
+package reconcile
 
 import (
 	"context"
@@ -10,161 +10,139 @@ import (
 	"sluice/internal/store/warehouse"
 )
 
-// A reading without a session is voided by a call that ended in the time that it
-// covers, widened by these many seconds. Codex counts a turn once it is over, which
-// may be long after its last call.
+// A tool that sends both calls and metrics tells of the same tokens twice. The calls
+// tell more, so they void the readings: a void reading counts for nothing.
+//
+// A reading with a session is voided by any call in that session. One without is voided
+// by any call of its user and tool that ended in the time that it covers, or near it.
+// The table tool_sessions answers both questions, without a search through the calls.
 const (
-	voidBefore, voidAfter = 3600, wire.SliceSeconds
-	longestCover          = daySeconds
-	daySeconds            = 24 * 3600
+	// A call voids a reading from this many seconds before and after the time that it
+	// covers. Codex counts a turn once it is over, which may be long after its last call.
+	voidBefore = 3600
+	voidAfter  = wire.SliceSeconds
+	// longestCover is the most seconds that one reading is taken to cover.
+	longestCover = daySeconds
 )
 
-// anyone is the user in tool_sessions that stands for all.
+// anyone is the user in tool_sessions that stands for all. Everyone's calls show under
+// it, and void the readings that name nobody.
 const anyone = 0
 
-// toolSession is the key of a row of tool_sessions. when is 0, or a slice.
+// toolSession is the key of a row of tool_sessions. Its When is 0, except in a row that
+// has no session and says that a call ended in that slice.
 type toolSession struct {
-	key
+	warehouse.Key
 	tool, session string
 }
 
 func (s toolSession) of(user uint32) toolSession {
-	s.user = user
+	s.User = user
 	return s
 }
 
-// sessionFacts is a row of tool_sessions. Without readings, last is 0.
+// sliceRange is the Unix seconds at which a first and a last slice start.
+type sliceRange struct{ first, last uint32 }
+
+// sessionFacts is the rest of a row of tool_sessions.
 type sessionFacts struct {
-	called, priced      bool
-	reader, first, last uint32
-	bestRank            event.Rank
+	// called says that the session has a call. The other fields are about its readings.
+	called bool
+	// priced says that one of them is of cost.
+	priced bool
+	// reader is the user under whom they are stored.
+	reader   uint32
+	readings sliceRange
+	bestRank event.Rank
 }
 
-const (
-	toolSessionsQuery = `
+// noFacts is what is known of a session that has no row.
+var noFacts = sessionFacts{readings: sliceRange{first: math.MaxUint32}, bestRank: math.MaxUint8}
+
+// with combines two rows, as the table does when it merges them.
+func (f sessionFacts) with(other sessionFacts) sessionFacts {
+	return sessionFacts{
+		called:   f.called || other.called,
+		priced:   f.priced || other.priced,
+		reader:   max(f.reader, other.reader),
+		readings: sliceRange{first: min(f.readings.first, other.readings.first), last: max(f.readings.last, other.readings.last)},
+		bestRank: min(f.bestRank, other.bestRank),
+	}
+}
+
+// voider is the row that would show a call that voids the reading: that of its session,
+// for which slice is 0, or that of a slice.
+func (m *reading) voider(slice uint32) toolSession {
+	s := m.toolSession
+	s.When = slice
+	if m.anonymous {
+		s.User = anyone
+	}
+	return s
+}
+
+// voiders yields every such row.
+func (m *reading) voiders(yield func(toolSession) bool) {
+	if m.session != "" {
+		yield(m.voider(0))
+		return
+	}
+	from := m.When
+	if m.Start != 0 {
+		from = min(from, max(m.Start-m.Start%wire.SliceSeconds, m.When-longestCover))
+	}
+	for slice := from - voidBefore; slice <= m.When+voidAfter; slice += wire.SliceSeconds {
+		if !yield(m.voider(slice)) {
+			return
+		}
+	}
+}
+
+func (m *reading) isVoid(facts map[toolSession]sessionFacts) bool {
+	for s := range m.voiders {
+		if facts[s].called {
+			return true
+		}
+	}
+	return false
+}
+
+const toolSessionsQuery = `
 FROM tool_sessions
 PREWHERE (org, slice, project, user, tool, session) IN wanted`
 
-	markedReadingsQuery = `
-FROM readings
-PREWHERE (org, project, user, day, slice) IN (SELECT org, project, user, toDate(slice), slice FROM wanted)
-GROUP BY org, slice, project, user, tool, session, anonymous`
-
-	countedDaysQuery = `
-FROM daily FINAL
-PREWHERE (org, day, project, user) IN wanted AND source = 'readings'
-WHERE is_ai`
-)
-
-// readFacts fills in the facts of sessions, with those of merged members.
-func (r *reports) readFacts(ctx context.Context, facts map[toolSession]sessionFacts) error {
-	keys := newKeyBlock("wanted", whenColumn{"slice", "UInt32"})
-	tools, sessions := keys.Column("tool", "String"), keys.Column("session", "String")
-	for s := range facts {
-		facts[s] = sessionFacts{first: math.MaxUint32, bestRank: math.MaxUint8}
-		for _, user := range r.storedAs(s.user) {
-			keys.addKey(s.of(user).key)
+// readFacts returns the facts of some sessions, which include those of former members.
+func (r *Reconciler) readFacts(ctx context.Context, sessions map[toolSession]bool) (map[toolSession]sessionFacts, error) {
+	facts := make(map[toolSession]sessionFacts, len(sessions))
+	wanted := warehouse.NewKeyBlock("wanted", warehouse.OptionalSliceColumn)
+	tools := wanted.Column("tool", "String")
+	ids := wanted.Column("session", "String")
+	for s := range sessions {
+		facts[s] = noFacts
+		for _, user := range r.Merges.StoredAs(s.User) {
+			wanted.AddKey(s.of(user).Key)
 			tools.Bytes([]byte(s.tool))
-			sessions.Bytes([]byte(s.session))
+			ids.Bytes([]byte(s.session))
 		}
 	}
-	var (
-		s   toolSession
-		row sessionFacts
-	)
-	fields := s.fields("slice", text("tool", &s.tool), text("session", &s.session), flag("called", &row.called), flag("priced", &row.priced),
-		number("reader", &row.reader), number("first_reading", &row.first), number("last_reading", &row.last), number("best_rank", &row.bestRank))
-	err := scan(ctx, r.db, fields, toolSessionsQuery, keys.Block, func() {
-		owned := s.of(r.owner(s.user))
-		f := facts[owned]
-		facts[owned] = sessionFacts{
-			f.called || row.called, f.priced || row.priced,
-			max(f.reader, row.reader), min(f.first, row.first), max(f.last, row.last), min(f.bestRank, row.bestRank),
-		}
+
+	var s toolSession
+	var row sessionFacts
+	fields := s.Fields("slice",
+		warehouse.Text("tool", &s.tool),
+		warehouse.Text("session", &s.session),
+		warehouse.Flag("called", &row.called),
+		warehouse.Flag("priced", &row.priced),
+		warehouse.Number("reader", &row.reader),
+		warehouse.Number("first_reading", &row.readings.first),
+		warehouse.Number("last_reading", &row.readings.last),
+		warehouse.Number("best_rank", &row.bestRank))
+	err := r.Warehouse.Select(ctx, warehouse.Selection{Fields: fields, From: toolSessionsQuery, Wanted: wanted.Block}, func() {
+		ofMember := s.of(r.Merges.Member(s.User))
+		facts[ofMember] = facts[ofMember].with(row)
 	})
 	if err != nil {
-		return fmt.Errorf("read the sessions of tools: %w", err)
+		return nil, fmt.Errorf("read the sessions of tools: %w", err)
 	}
-	return nil
-}
-
-// noteCall notes the sessions whose readings a call may void.
-func (r *reports) noteCall(c *call) {
-	for _, user := range [...]uint32{c.user, anyone} {
-		for _, session := range [...]string{c.Session, ""} {
-			s := toolSession{c.stored.at(0), c.Tool, session}.of(user)
-			span, known := r.called[s]
-			if !known {
-				span[0] = c.stored.when
-			}
-			r.called[s] = [2]uint32{min(span[0], c.stored.when), max(span[1], c.stored.when)}
-		}
-	}
-}
-
-// changedDays returns the days whose readings may count differently, after the
-// noted calls and the readings in some slices.
-//
-// A report adds only to its own day. From other days it can only take, so of those
-// just the ones that count readings now are rebuilt. For a tool that sends both
-// calls and metrics, that is mostly none.
-func (r *reports) changedDays(ctx context.Context, marks []key) (map[key]bool, error) {
-	var (
-		marked []reading
-		row    reading
-		keys   = newKeyBlock("wanted", sliceColumn)
-		facts  = map[toolSession]sessionFacts{}
-	)
-	for _, k := range marks {
-		keys.addKey(k)
-	}
-	fields := row.fields("slice", text("tool", &row.tool), text("session", &row.session), flag("anonymous", &row.anonymous))
-	err := scan(ctx, r.db, fields, markedReadingsQuery, keys.Block, func() {
-		row.key = r.owned(row.key)
-		marked, facts[row.own()], facts[row.voider(0)] = append(marked, row), sessionFacts{}, sessionFacts{}
-	})
-	if err != nil {
-		return nil, fmt.Errorf("list the sessions of new readings: %w", err)
-	}
-	for s := range r.called {
-		facts[s] = sessionFacts{}
-	}
-	if err := r.readFacts(ctx, facts); err != nil {
-		return nil, err
-	}
-
-	changed, suspect := map[key]bool{}, map[key]bool{}
-	suspectDays := func(s toolSession, from, to uint32) {
-		f := facts[s]
-		if s.user = r.owner(f.reader); s.session != "" {
-			from, to = f.first, f.last
-		}
-		if from, to = max(from, f.first), min(to, f.last); from <= to {
-			for day, last := r.dayOf(s.org, from), r.dayOf(s.org, to); day <= last; day++ {
-				suspect[s.at(day)] = true
-			}
-		}
-	}
-	for s, span := range r.called {
-		suspectDays(s, span[0]-voidAfter, span[1]+voidBefore+longestCover)
-	}
-	for _, m := range marked {
-		if m.session == "" || !facts[m.voider(0)].called {
-			changed[m.at(r.dayOf(m.org, m.when))] = true
-			suspectDays(m.own(), m.when, math.MaxUint32)
-		}
-	}
-	for k := range changed {
-		delete(suspect, k)
-	}
-	return changed, r.addCounted(ctx, wanted(dayColumn, suspect).Block, changed)
-}
-
-// addCounted adds to days those of keys that count readings now.
-func (r *reports) addCounted(ctx context.Context, keys *warehouse.Block, days map[key]bool) error {
-	var k key
-	if err := scan(ctx, r.db, k.fields("day"), countedDaysQuery, keys, func() { days[k] = true }); err != nil {
-		return fmt.Errorf("list the days that count readings: %w", err)
-	}
-	return nil
+	return facts, nil
 }

@@ -1,4 +1,4 @@
-package aggregator
+package rollup
 
 import (
 	"context"
@@ -8,12 +8,17 @@ import (
 	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/ch-go/proto"
 
-	"sluice/internal/rollup"
 	"sluice/internal/store/warehouse"
+	"sluice/internal/summary"
 )
 
-// rowsPerStep bounds the rows of daily in one step, unless one day has more.
-const rowsPerStep = 40_000
+const (
+	// rowsPerStep bounds the rows of daily in one step, unless one day has more. The
+	// roller can give way to the passes only between steps.
+	rowsPerStep = 40_000
+	// maxInsertBytes bounds the memory of the rollups that wait to be written.
+	maxInsertBytes = 24 << 20
+)
 
 const (
 	isWanted = "(org, day) IN wanted"
@@ -39,7 +44,8 @@ ORDER BY dimension, span, org, day` + oneThread + `, max_block_size = 256`
 
 func wantedDays(days []warehouse.OrgDay) *warehouse.Block {
 	b := warehouse.NewBlock("wanted")
-	org, day := b.Column("org", "UInt32"), b.Column("day", "Date")
+	org := b.Column("org", "UInt32")
+	day := b.Column("day", "Date")
 	for _, d := range days {
 		org.Uint32(d.Org)
 		day.Uint16(d.Day)
@@ -48,9 +54,9 @@ func wantedDays(days []warehouse.OrgDay) *warehouse.Block {
 }
 
 // eachRow runs a query, and calls each with every index of every block.
-func (r *roller) eachRow(ctx context.Context, wanted *warehouse.Block, sql string, columns []proto.ColResult, each func(i int) error) error {
-	return r.db.Do(ctx, wanted.Filter(ch.Query{
-		Body: sql, Result: results(columns...),
+func (r *Roller) eachRow(ctx context.Context, wanted *warehouse.Block, sql string, columns []proto.ColResult, each func(i int) error) error {
+	return r.Warehouse.Do(ctx, wanted.Filter(ch.Query{
+		Body: sql, Result: warehouse.Results(columns...),
 		OnResult: func(_ context.Context, b proto.Block) error {
 			for i := range b.Rows {
 				if err := each(i); err != nil {
@@ -77,10 +83,12 @@ func (c *rollupKeys) orgDay(i int) warehouse.OrgDay {
 	return warehouse.OrgDay{Org: c.org[i], Day: uint16(c.day[i])}
 }
 
-func (c *rollupKeys) key(i int) rollupKey { return rollupKey{c.orgDay(i), c.project[i]} }
+func (c *rollupKeys) key(i int) rollupKey {
+	return rollupKey{OrgDay: c.orgDay(i), project: c.project[i]}
+}
 
-// steps divides days by the number of their rows.
-func (r *roller) steps(ctx context.Context, versions []warehouse.DayVersion) (steps [][]warehouse.OrgDay, err error) {
+// steps divides days into lists that have about rowsPerStep rows of daily each.
+func (r *Roller) steps(ctx context.Context, versions []warehouse.DayVersion) (steps [][]warehouse.OrgDay, err error) {
 	days := make([]warehouse.OrgDay, len(versions))
 	for i, v := range versions {
 		days[i] = v.OrgDay
@@ -97,8 +105,10 @@ func (r *roller) steps(ctx context.Context, versions []warehouse.DayVersion) (st
 	}
 	var rows uint64
 	for _, d := range days {
-		if rows += sizes[d]; steps == nil || rows > rowsPerStep {
-			steps, rows = append(steps, nil), sizes[d]
+		rows += sizes[d]
+		if steps == nil || rows > rowsPerStep {
+			steps = append(steps, nil)
+			rows = sizes[d]
 		}
 		steps[len(steps)-1] = append(steps[len(steps)-1], d)
 	}
@@ -106,9 +116,9 @@ func (r *roller) steps(ctx context.Context, versions []warehouse.DayVersion) (st
 }
 
 // rollDays writes every dimension of every project of the days, and copies them to user_days.
-func (r *roller) rollDays(ctx context.Context, days []warehouse.OrgDay) error {
-	wanted, out := wantedDays(days), r.newRollups(1)
-	if err := r.db.Do(ctx, wanted.Filter(ch.Query{Body: copyDaysQuery})); err != nil {
+func (r *Roller) rollDays(ctx context.Context, days []warehouse.OrgDay) error {
+	wanted := wantedDays(days)
+	if err := r.Warehouse.Do(ctx, wanted.Filter(ch.Query{Body: copyDaysQuery})); err != nil {
 		return fmt.Errorf("copy days to user_days: %w", err)
 	}
 	var c rollupKeys
@@ -120,7 +130,8 @@ func (r *roller) rollDays(ctx context.Context, days []warehouse.OrgDay) error {
 	if err != nil {
 		return fmt.Errorf("list the projects to roll up: %w", err)
 	}
-	for d := range rollup.Dimensions {
+	out := r.newWriter(1)
+	for d := range Dimensions {
 		tables := make(rollupTables, len(keys))
 		for _, k := range keys {
 			tables.at(k)
@@ -135,19 +146,20 @@ func (r *roller) rollDays(ctx context.Context, days []warehouse.OrgDay) error {
 	return out.write(ctx)
 }
 
-func (r *roller) sumDays(ctx context.Context, wanted *warehouse.Block, d rollup.Dimension, into rollupTables) error {
+// sumDays adds the wanted days of daily to their tables, by one dimension.
+func (r *Roller) sumDays(ctx context.Context, wanted *warehouse.Block, d Dimension, into rollupTables) error {
 	var (
 		c                rollupKeys
 		name, active, ai proto.ColStr
-		sums             [len(rollup.Columns)]proto.ColUInt64
+		sums             [summary.SumCount]proto.ColUInt64
 	)
 	columns := []proto.ColResult{&c.org, &c.day, &c.project, &name}
 	for i := range sums {
 		columns = append(columns, &sums[i])
 	}
-	sql := d.SQL(rollup.Select{Table: "daily", Rows: isWanted, Groups: "org, day, project"}) + oneThread
+	sql := d.SQL(Select{Table: "daily", Rows: isWanted, Groups: "org, day, project"}) + oneThread
 	return r.eachRow(ctx, wanted, sql, append(columns, &active, &ai), func(i int) error {
-		row := rollup.Row{Name: name.RowBytes(i), Active: active.RowBytes(i), AI: ai.RowBytes(i)}
+		row := Row{Name: name.RowBytes(i), Active: active.RowBytes(i), AI: ai.RowBytes(i)}
 		for f := range sums {
 			row.Sums[f] = sums[f][i]
 		}
@@ -156,27 +168,30 @@ func (r *roller) sumDays(ctx context.Context, wanted *warehouse.Block, d rollup.
 	})
 }
 
-// rollSpans builds the long spans that begin on those days from their short
-// ones. It holds one dimension of one span at a time.
-func (r *roller) rollSpans(ctx context.Context, firsts []warehouse.OrgDay, short, long uint8) error {
+// rollSpans builds the long spans that begin on those days from their short ones. The
+// short ones come in order, so it holds only one dimension of one long span at a time.
+func (r *Roller) rollSpans(ctx context.Context, firsts []warehouse.OrgDay, short, long uint8) error {
 	var (
 		c         rollupKeys
 		dimension proto.ColUInt8
 		figures   proto.ColStr
 
-		held   rollup.Dimension
+		held   Dimension
 		span   warehouse.OrgDay
 		tables = rollupTables{}
-		out    = r.newRollups(long)
+		out    = r.newWriter(long)
 	)
 	columns := []proto.ColResult{&dimension, &c.org, &c.day, &c.project, &figures}
 	err := r.eachRow(ctx, wantedSpans(firsts, short, long), spansQuery, columns, func(i int) error {
-		k, d := c.key(i), rollup.Dimension(dimension[i])
-		if k.Day = rollup.SpanOf(k.Day, long).First; d != held || k.OrgDay != span {
+		k := c.key(i)
+		k.Day = SpanOf(k.Day, long).First
+		if d := Dimension(dimension[i]); d != held || k.OrgDay != span {
 			if err := out.add(ctx, held, tables); err != nil {
 				return err
 			}
-			held, span, tables = d, k.OrgDay, rollupTables{}
+			held = d
+			span = k.OrgDay
+			tables = rollupTables{}
 		}
 		return tables.at(k).AddStored(slices.Clone(figures.RowBytes(i)), nil)
 	})
@@ -191,7 +206,7 @@ func (r *roller) rollSpans(ctx context.Context, firsts []warehouse.OrgDay, short
 
 func wantedSpans(firsts []warehouse.OrgDay, short, long uint8) *warehouse.Block {
 	b := newRollupBlock("wanted")
-	for d := range rollup.Dimensions {
+	for d := range Dimensions {
 		for _, first := range firsts {
 			for offset := uint8(0); offset < long; offset += short {
 				b.addKey(d, short, warehouse.OrgDay{Org: first.Org, Day: first.Day + uint16(offset)})
@@ -201,11 +216,11 @@ func wantedSpans(firsts []warehouse.OrgDay, short, long uint8) *warehouse.Block 
 	return b.Block
 }
 
-type rollupTables map[rollupKey]*rollup.Table
+type rollupTables map[rollupKey]*Table
 
-func (t rollupTables) at(k rollupKey) *rollup.Table {
+func (t rollupTables) at(k rollupKey) *Table {
 	if t[k] == nil {
-		t[k] = &rollup.Table{}
+		t[k] = &Table{}
 	}
 	return t[k]
 }
@@ -218,20 +233,26 @@ type rollupBlock struct {
 
 func newRollupBlock(table string) rollupBlock {
 	b := warehouse.NewBlock(table)
-	return rollupBlock{b, b.Column("dimension", "UInt8"), b.Column("span", "UInt8"), b.Column("org", "UInt32"), b.Column("day", "Date")}
+	return rollupBlock{
+		Block:     b,
+		dimension: b.Column("dimension", "UInt8"),
+		span:      b.Column("span", "UInt8"),
+		org:       b.Column("org", "UInt32"),
+		day:       b.Column("day", "Date"),
+	}
 }
 
-func (b rollupBlock) addKey(d rollup.Dimension, span uint8, first warehouse.OrgDay) {
+func (b rollupBlock) addKey(d Dimension, span uint8, first warehouse.OrgDay) {
 	b.dimension.Uint8(uint8(d))
 	b.span.Uint8(span)
 	b.org.Uint32(first.Org)
 	b.day.Uint16(first.Day)
 }
 
-// rollups gathers new rollups of one length.
-type rollups struct {
+// writer gathers and inserts new rollups of one length.
+type writer struct {
 	rollupBlock
-	project, versions, figures *warehouse.Column
+	projects, versions, figures *warehouse.Column
 
 	db      *warehouse.DB
 	length  uint8
@@ -239,29 +260,39 @@ type rollups struct {
 	scratch []byte
 }
 
-func (r *roller) newRollups(length uint8) *rollups {
-	o := &rollups{rollupBlock: newRollupBlock("rollups"), db: r.db, length: length, version: r.lease.nextVersion()}
-	o.project, o.versions, o.figures = o.Column("project", "UInt32"), o.Column("version", "UInt64"), o.Column("figures", "String")
-	return o
+func (r *Roller) newWriter(length uint8) *writer {
+	b := newRollupBlock("rollups")
+	return &writer{
+		rollupBlock: b,
+		projects:    b.Column("project", "UInt32"),
+		versions:    b.Column("version", "UInt64"),
+		figures:     b.Column("figures", "String"),
+		db:          r.Warehouse,
+		length:      length,
+		version:     r.Lease.NextVersion(),
+	}
 }
 
-func (o *rollups) add(ctx context.Context, d rollup.Dimension, tables rollupTables) (err error) {
+// add gathers tables, and writes what it has if that is much.
+func (w *writer) add(ctx context.Context, d Dimension, tables rollupTables) error {
 	for k, table := range tables {
-		if o.scratch, err = table.Encode(o.scratch[:0]); err != nil {
+		encoded, err := table.Encode(w.scratch[:0])
+		if err != nil {
 			return err
 		}
-		o.addKey(d, o.length, k.OrgDay)
-		o.project.Uint32(k.project)
-		o.versions.Uint64(o.version)
-		o.figures.Bytes(o.scratch)
+		w.scratch = encoded
+		w.addKey(d, w.length, k.OrgDay)
+		w.projects.Uint32(k.project)
+		w.versions.Uint64(w.version)
+		w.figures.Bytes(encoded)
 	}
-	if o.Size() > maxOutputBytes {
-		return o.write(ctx)
+	if w.Size() > maxInsertBytes {
+		return w.write(ctx)
 	}
 	return nil
 }
 
-func (o *rollups) write(ctx context.Context) error {
-	defer o.Reset()
-	return o.db.Insert(ctx, o.Block)
+func (w *writer) write(ctx context.Context) error {
+	defer w.Reset()
+	return w.db.Insert(ctx, w.Block)
 }

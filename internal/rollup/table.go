@@ -1,7 +1,9 @@
-// Package rollup sums rows of daily by a dimension, and stores such sums compactly.
+// Package rollup makes long reads quick. A rollup is the rows of daily for a span of days,
+// summed by one dimension and stored compactly. The Roller builds them, and reads add them up.
 //
-// The aggregator and the reads share its SQL and its arithmetic, so a figure is
-// the same whether it comes from a stored rollup or straight from daily.
+// A day is settled while its rollups are known to match daily. Reads take the unsettled
+// days straight from daily, with the same SQL and arithmetic that the Roller uses. So a
+// figure is the same wherever it comes from, however far behind the Roller is.
 package rollup
 
 import (

@@ -1,4 +1,4 @@
-package aggregator
+package rollup
 
 import (
 	"context"
@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"sluice/internal/store/warehouse"
 )
@@ -15,18 +14,26 @@ import (
 const (
 	// A day is rolled up once it has been quiet for minQuiet. That doubles each
 	// time it changes again, so a day that agents still send to is left alone.
-	minQuiet, maxQuiet = 2 * time.Second, 64 * time.Second
-	forgetDayAfter     = 5 * time.Minute
-	maxTrackedDays     = 1_000_000
+	minQuiet = 2 * time.Second
+	maxQuiet = 64 * time.Second
+	// A settled day is forgotten this long after its last change, and then starts again from minQuiet.
+	forgetDayAfter = 5 * time.Minute
+	// maxTrackedDays bounds the memory of unsettledDays.
+	maxTrackedDays = 1_000_000
+	// busyFor is how long after a write to daily the passes still count as having work.
+	busyFor = 2 * time.Second
 )
 
-var rollupsWaiting = promauto.NewGauge(prometheus.GaugeOpts{
-	Name: "sluice_aggregator_rollups_waiting", Help: "Days of one organization that have changed since they were rolled up."})
-
-// unsettledDays is where the passes, which write to daily, meet the roller, which
-// reads it. It lives as long as a lease.
+// unsettledDays is where the aggregator's passes, which write to daily, meet the roller,
+// which reads it. It lives as long as a lease.
+//
+// The table day_versions counts each day's changes, and says which count was last rolled
+// up. A writer marks a day by adding to its count. The roller reads the counts, claims the
+// quiet days, rolls them up, and settles them as of the counts that it read. A day needs
+// only one mark between two claims, however often it is written.
 type unsettledDays struct {
-	db *warehouse.DB
+	db    *warehouse.DB
+	gauge prometheus.Gauge // shows waiting
 
 	// mu is held from a day's mark to the end of the insert that it tells of.
 	mu      sync.Mutex
@@ -39,14 +46,12 @@ type unsettledDays struct {
 type dayState struct {
 	// marked says that day_versions has a change that the roller has not claimed.
 	// Further writes then need no mark, so a steady fleet costs none.
-	marked  bool
+	marked bool
+	// waiting says that the day is unsettled.
 	waiting bool
 	changed time.Time
-	quiet   time.Duration
-}
-
-func newUnsettledDays(db *warehouse.DB) *unsettledDays {
-	return &unsettledDays{db: db, days: map[warehouse.OrgDay]dayState{}}
+	// quiet is how long the day must go unchanged before it is rolled up.
+	quiet time.Duration
 }
 
 func (u *unsettledDays) set(day warehouse.OrgDay, s dayState) {
@@ -61,13 +66,12 @@ func (u *unsettledDays) set(day warehouse.OrgDay, s dayState) {
 		} else {
 			u.waiting--
 		}
-		rollupsWaiting.Set(float64(u.waiting))
+		u.gauge.Set(float64(u.waiting))
 	}
 }
 
-// write inserts rows of daily. It marks their days first, so that no rollup is
-// trusted that lacks them, wherever a crash comes.
-func (u *unsettledDays) write(ctx context.Context, days map[warehouse.OrgDay]bool, rows *warehouse.Block) error {
+// whileUnsettled marks the days, and lets none be claimed until write has returned.
+func (u *unsettledDays) whileUnsettled(ctx context.Context, days map[warehouse.OrgDay]bool, write func() error) error {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	var unmarked []warehouse.OrgDay
@@ -85,28 +89,22 @@ func (u *unsettledDays) write(ctx context.Context, days map[warehouse.OrgDay]boo
 		if !s.marked {
 			s.quiet = min(max(2*s.quiet, minQuiet), maxQuiet)
 		}
-		s.marked, s.waiting, s.changed = true, true, u.written
-		u.set(day, s)
+		u.set(day, dayState{marked: true, waiting: true, changed: u.written, quiet: s.quiet})
 	}
-	return u.db.Insert(ctx, rows)
+	return write()
 }
 
-// beginPass keeps a long pass from looking like none at all.
-func (u *unsettledDays) beginPass() (end func()) {
-	set := func(passing bool) {
-		u.mu.Lock()
-		defer u.mu.Unlock()
-		u.passing = passing
-	}
-	set(true)
-	return func() { set(false) }
+func (u *unsettledDays) setPassing(passing bool) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.passing = passing
 }
 
 // busy reports whether passes have had work of late.
 func (u *unsettledDays) busy() bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return u.passing || time.Since(u.written) < 2*time.Second
+	return u.passing || time.Since(u.written) < busyFor
 }
 
 // learn takes in what day_versions lists, and forgets the days that are long settled.
@@ -118,8 +116,9 @@ func (u *unsettledDays) learn(listed []warehouse.DayVersion) {
 	isListed := make(map[warehouse.OrgDay]bool, len(listed))
 	for _, d := range listed {
 		s := u.days[d.OrgDay]
-		s.waiting, isListed[d.OrgDay] = true, true
+		s.waiting = true
 		u.set(d.OrgDay, s)
+		isListed[d.OrgDay] = true
 	}
 	for day, s := range u.days {
 		if s.waiting && !s.marked && !isListed[day] { // settled by a write that seemed to fail

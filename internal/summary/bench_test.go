@@ -1,4 +1,4 @@
-package aggregator
+package summary
 
 import (
 	"fmt"
@@ -8,28 +8,28 @@ import (
 
 	"sluice/internal/catalog"
 	"sluice/internal/event"
-	"sluice/internal/tenant"
 )
 
 // BenchmarkSlice rebuilds one user's five minutes: 200 events in 20 applications.
 func BenchmarkSlice(b *testing.B) {
-	r := rebuild{
-		codec: codec{names: newNames()}, orgs: map[uint32]*tenant.Org{1: {Location: time.UTC, Catalog: catalog.Builtin()}},
-		tools: map[toolQuestion]name{},
-	}
+	names := NewNames()
+	summer := NewSummer(names)
+	codec := Codec{Names: names}
+	rules := &Rules{Zone: time.UTC, Catalog: catalog.Builtin()}
 	random := rand.New(rand.NewPCG(1, 1))
-	var set eventSet
+	var set EventSet
 	for range 200 {
-		set.add(eventRow{offset: random.Uint32N(300_000), id: random.Uint64(), version: 3000 << 32}, content{
-			kind: event.Activity, device: r.of([]byte("laptop")), session: r.of([]byte("s1")),
-			application: r.of(fmt.Append(nil, "app-", random.IntN(20))),
+		set.Add(random.Uint32N(300_000), random.Uint64(), 3000<<32, Content{
+			Type: event.Activity, Device: names.Of([]byte("laptop")), Session: names.Of([]byte("s1")),
+			Application: names.Of(fmt.Append(nil, "app-", random.IntN(20))),
 		})
 	}
+	var hour Sums
 	b.ReportAllocs()
 	for b.Loop() {
-		value := r.encode(r.sumSet(key{org: 1, when: 1_772_442_000}, &set).entries)
-		r.scratch.reset()
-		if err := r.fold(&r.scratch, &fold{closed: value}, nil); err != nil {
+		value := codec.Encode(summer.Slice(rules, 1_772_442_000, &set).Entries)
+		hour.Reset()
+		if err := codec.AddTo(&hour, value); err != nil {
 			b.Fatal(err)
 		}
 	}

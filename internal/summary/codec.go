@@ -1,4 +1,4 @@
-package aggregator
+package summary
 
 import (
 	"bytes"
@@ -7,37 +7,48 @@ import (
 	"math/bits"
 )
 
-// A sums column is a format byte and then entries, all in uvarints: the day, six
-// names, a mask of the figures that are not 0, and those. A name is 0 for the
-// empty string, 2n for the nth string of this value, or 2n+1 before the n bytes
-// of a new one.
-const sumsFormat = 1
-
-// memoryFormat is for values that are never stored. A name is just its number,
-// so that decoding looks up no string.
-const memoryFormat = 0
+// The column sums, in slice_sums, hour_sums and sessions, holds a format byte and
+// then entries. An entry is all uvarints: the day, six names, a mask with the bit of
+// each figure that is not 0, and those figures from the lowest bit up.
+const (
+	// In storedFormat a name is 0 for the empty string, 2n for the nth string of this
+	// value, or 2n+1 before the n bytes of a new string.
+	storedFormat = 1
+	// In memoryFormat a name is just its number, so that decoding looks up no string.
+	// Such a value is never stored.
+	memoryFormat = 0
+)
 
 var errBadSums = errors.New("a stored sum is damaged, or in a newer format")
 
-// codec reads and writes sums columns.
-type codec struct {
-	*names
-	seen   []name   // scratch: the strings of the value at hand
-	places []uint32 // scratch: by name, its place in seen plus 1
+// figureOfBit is the inverse of the bits in definitions.
+var figureOfBit = func() (figures [figureCount]Figure) {
+	for f := range figureCount {
+		figures[definitions[f].bit] = f
+	}
+	return figures
+}()
+
+// Codec encodes and decodes entries whose names are those of Names. It is for one goroutine.
+type Codec struct {
+	Names *Names
+
+	seen   []Name   // scratch: the strings of the value at hand
+	places []uint32 // scratch: by name, its index in seen plus 1
 	buf    []byte   // scratch
 }
 
-// encode returns a column's value, which is valid until the codec encodes again.
-func (c *codec) encode(entries []entry) []byte {
-	if grow := len(c.texts) - len(c.places); grow > 0 {
+// Encode returns the stored form of entries, which is valid until c encodes again.
+func (c *Codec) Encode(entries []Entry) []byte {
+	if grow := c.Names.Len() - len(c.places); grow > 0 {
 		c.places = append(c.places, make([]uint32, grow)...)
 	}
 	c.seen = c.seen[:0]
 	buf := c.buf[:0]
-	buf = append(buf, sumsFormat)
+	buf = append(buf, storedFormat)
 	for i := range entries {
 		e := &entries[i]
-		buf = binary.AppendUvarint(buf, uint64(e.day))
+		buf = binary.AppendUvarint(buf, uint64(e.Day))
 		for _, n := range e.names() {
 			if *n == 0 || c.places[*n] != 0 {
 				buf = binary.AppendUvarint(buf, 2*uint64(c.places[*n]))
@@ -45,7 +56,9 @@ func (c *codec) encode(entries []entry) []byte {
 			}
 			c.seen = append(c.seen, *n)
 			c.places[*n] = uint32(len(c.seen))
-			buf = append(binary.AppendUvarint(buf, 2*uint64(len(c.texts[*n]))+1), c.texts[*n]...)
+			text := c.Names.Text(*n)
+			buf = binary.AppendUvarint(buf, 2*uint64(len(text))+1)
+			buf = append(buf, text...)
 		}
 		buf = e.appendTo(buf)
 	}
@@ -56,13 +69,14 @@ func (c *codec) encode(entries []entry) []byte {
 	return buf
 }
 
-// remember encodes entries for this process alone.
-func (c *codec) remember(entries []entry) []byte {
+// EncodeForMemory returns a form that is quicker to decode, but only with the same
+// Names. The caller owns the result.
+func (c *Codec) EncodeForMemory(entries []Entry) []byte {
 	buf := c.buf[:0]
 	buf = append(buf, memoryFormat)
 	for i := range entries {
 		e := &entries[i]
-		buf = binary.AppendUvarint(buf, uint64(e.day))
+		buf = binary.AppendUvarint(buf, uint64(e.Day))
 		for _, n := range e.names() {
 			buf = binary.AppendUvarint(buf, uint64(*n))
 		}
@@ -72,48 +86,56 @@ func (c *codec) remember(entries []entry) []byte {
 	return bytes.Clone(buf)
 }
 
-func (f *figures) appendTo(buf []byte) []byte {
+func (f *Figures) appendTo(buf []byte) []byte {
 	var mask uint64
-	for i, v := range f {
-		if v != 0 {
-			mask |= 1 << i
+	for bit, figure := range &figureOfBit {
+		if f[figure] != 0 {
+			mask |= 1 << bit
 		}
 	}
-	for buf = binary.AppendUvarint(buf, mask); mask != 0; mask &= mask - 1 {
-		buf = binary.AppendUvarint(buf, f[bits.TrailingZeros64(mask)])
+	buf = binary.AppendUvarint(buf, mask)
+	for ; mask != 0; mask &= mask - 1 {
+		buf = binary.AppendUvarint(buf, f[lowestFigure(mask)])
 	}
 	return buf
 }
 
-// decode calls each for every entry of value. It must not use the codec.
-func (c *codec) decode(value []byte, each func(*entry)) error {
-	if len(value) == 0 || value[0] > sumsFormat {
+// lowestFigure returns the figure of the lowest bit that is set in mask.
+func lowestFigure(mask uint64) Figure { return figureOfBit[bits.TrailingZeros64(mask)] }
+
+// Decode calls each for every entry of a value in either form. The entry is valid
+// only during the call, and each must not use c.
+func (c *Codec) Decode(value []byte, each func(*Entry)) error {
+	if len(value) == 0 || value[0] > storedFormat {
 		return errBadSums
 	}
-	rest, bad := value[1:], false
+	rest := value[1:]
+	damaged := false
 	next := func() uint64 {
-		if len(rest) > 0 && rest[0] < 0x80 {
+		if len(rest) > 0 && rest[0] < 0x80 { // most numbers are one byte
 			v := rest[0]
 			rest = rest[1:]
 			return uint64(v)
 		}
 		v, n := binary.Uvarint(rest)
-		bad = bad || n <= 0
+		damaged = damaged || n <= 0
 		rest = rest[max(n, 0):]
 		return v
 	}
 	c.seen = append(c.seen[:0], 0)
-	var e entry
+	var e Entry
 	for len(rest) > 0 {
-		e = entry{label: label{day: uint32(next())}}
+		e = Entry{Label: Label{Day: uint32(next())}}
 		for _, n := range e.names() {
-			switch v := next(); {
+			v := next()
+			switch {
 			case value[0] == memoryFormat:
-				*n = name(v)
+				*n = Name(v)
 			case v%2 == 0 && v/2 < uint64(len(c.seen)):
 				*n = c.seen[v/2]
 			case v%2 == 1 && v/2 <= uint64(len(rest)):
-				*n, rest = c.of(rest[:v/2]), rest[v/2:]
+				*n = c.Names.Of(rest[:v/2])
+				rest = rest[v/2:]
 				c.seen = append(c.seen, *n)
 			default:
 				return errBadSums
@@ -124,12 +146,17 @@ func (c *codec) decode(value []byte, each func(*entry)) error {
 			return errBadSums
 		}
 		for ; mask != 0; mask &= mask - 1 {
-			e.figures[bits.TrailingZeros64(mask)] = next()
+			e.Figures[lowestFigure(mask)] = next()
 		}
-		if bad {
+		if damaged {
 			return errBadSums
 		}
 		each(&e)
 	}
 	return nil
+}
+
+// AddTo decodes value, and adds its entries to sums.
+func (c *Codec) AddTo(sums *Sums, value []byte) error {
+	return c.Decode(value, func(e *Entry) { sums.At(e.Label).Add(&e.Figures) })
 }

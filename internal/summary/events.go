@@ -1,4 +1,4 @@
-package aggregator
+package summary
 
 import (
 	"slices"
@@ -9,177 +9,214 @@ import (
 	"sluice/internal/event/wire"
 )
 
-// unknownTool has the AI use for which no tool is named.
-const unknownTool = catalog.Unknown
+// Summer turns events and sessions into sums. It remembers every tool that it has
+// looked up, so use a new one for each batch of work. It is for one goroutine.
+type Summer struct {
+	names  *Names
+	tools  map[toolQuestion]Name
+	groups []group // scratch
+}
 
-// group is the events of a slice that share their content.
-type group struct {
-	count, duration, longest       uint64
-	firstStart, lastStart, lastEnd uint64
+// NewSummer returns a Summer for events and entries whose names are those of names.
+func NewSummer(names *Names) *Summer {
+	return &Summer{names: names, tools: map[toolQuestion]Name{}}
+}
+
+// SliceSums are the sums of a user's slice. They have a later day too if an event runs past midnight.
+type SliceSums struct {
+	*Sums
+	// Continued says that these are the Sums that the set had last time, with only new events added.
+	Continued bool
+	// gained lists the sessions of those new events.
+	gained []Name
+}
+
+// MayHaveChanged reports whether a session's entries may differ from those that the set had last time.
+func (s SliceSums) MayHaveChanged(session Name) bool {
+	return !s.Continued || slices.Contains(s.gained, session)
+}
+
+// keptSums are the sums of a set's distinct rows, and the settings that labelled them.
+type keptSums struct {
+	sums    *Sums
+	zone    *time.Location
+	catalog *catalog.Catalog
 }
 
 // leastKeptRows is the size from which a set keeps its sums. A smaller one is
 // summed again quickly, and its sums would take more memory than its rows.
 const leastKeptRows = 300
 
-// keptSums are the sums of a set's settled rows, and what they were labelled by.
-type keptSums struct {
-	*sums
-	zone    *time.Location
-	catalog *catalog.Catalog
-}
-
-// sliceSums are the sums of a marked slice.
-type sliceSums struct {
-	*sums
-	// continued says that they were last written, but for the events gained since.
-	continued bool
-	gained    []name // the sessions of those events
-}
-
-// sumSet returns the sums of a set's deduplicated events. A user with many devices
-// changes in every pass, so while a large set only gains events, just those are summed.
-func (r *rebuild) sumSet(k key, set *eventSet) sliceSums {
-	org, kept := r.orgs[k.org], set.kept
-	rows, onlyGained := set.deduplicate()
-	s := sliceSums{continued: onlyGained && kept.zone == org.Location && kept.catalog == org.Catalog}
-	if !s.continued {
-		kept = keptSums{&sums{entries: make([]entry, 0, min(len(set.contents), 32)+4)}, org.Location, org.Catalog}
-		rows = set.rows
+// Slice returns the sums of a set's distinct events. start is the slice's Unix second.
+//
+// A user with many devices changes in every pass of the aggregator. So a large set keeps
+// its sums, and while it only gains events, just those are added. It is summed afresh
+// once a longer copy replaces an event, or the time zone or the catalog changes.
+func (s *Summer) Slice(rules *Rules, start uint32, set *EventSet) SliceSums {
+	gained, onlyGained := set.deduplicate()
+	if onlyGained && set.kept.zone == rules.Zone && set.kept.catalog == rules.Catalog {
+		s.addRows(set.kept.sums, rules, start, set, gained)
+		return SliceSums{Sums: set.kept.sums, Continued: true, gained: s.sessionsOfGroups(set)}
 	}
-	s.sums = kept.sums
-	r.sumEvents(s.sums, k, rows, set)
-	for i := 0; s.continued && i < len(r.groups); i++ {
-		if id := set.contents[i].session; r.groups[i].count > 0 && !slices.Contains(s.gained, id) {
-			s.gained = append(s.gained, id)
+
+	// Most contents make one entry, and the device and the session make a few more.
+	sums := &Sums{Entries: make([]Entry, 0, min(len(set.contents), 32)+4)}
+	s.addRows(sums, rules, start, set, set.rows)
+	set.kept = keptSums{}
+	if len(set.rows) >= leastKeptRows {
+		set.kept = keptSums{sums: sums, zone: rules.Zone, catalog: rules.Catalog}
+	}
+	return SliceSums{Sums: sums}
+}
+
+// sessionsOfGroups lists the sessions of the rows that addRows was last given.
+func (s *Summer) sessionsOfGroups(set *EventSet) []Name {
+	var sessions []Name
+	for i := range s.groups {
+		if id := set.contents[i].Session; s.groups[i].count > 0 && !slices.Contains(sessions, id) {
+			sessions = append(sessions, id)
 		}
 	}
-	if set.kept = kept; len(set.rows) < leastKeptRows {
-		set.kept = keptSums{}
-	}
-	return s
+	return sessions
 }
 
-// sumEvents applies the contract's rules to some rows of a set, and adds them to s.
-func (r *rebuild) sumEvents(s *sums, k key, rows []eventRow, events *eventSet) {
-	org, sliceStart := r.orgs[k.org], int64(k.when)*1000
-	day, dayEnd := openDay(org, sliceStart)
-	dayEnd = max(dayEnd, sliceStart+wire.SliceSeconds*1000)
-	part := func(c *content) label {
-		tool := r.tool(toolQuestion{k.org, c.kind, c.application, c.domain, c.aiApplication})
-		return label{day: day, device: c.device, tool: tool, application: c.application, domain: c.domain, model: c.model}
-	}
+// group is the events of a slice that share their content. Its times are in milliseconds.
+type group struct {
+	count, duration, longest       uint64
+	firstStart, lastStart, lastEnd uint64
+	// pastMidnight is the part of duration that falls on later days.
+	pastMidnight uint64
+}
 
-	r.groups = append(r.groups[:0], make([]group, len(events.contents))...)
-	spilled := map[uint32]uint64{} // by content, the time that falls on later days
-	for _, e := range rows {
-		g, start, duration := &r.groups[e.content], uint64(sliceStart)+uint64(e.offset), e.version>>32
-		if g.count == 0 { // the rows are in order of time
+// addRows adds some rows of a set, which are in order of time, to sums.
+//
+// It first gathers the rows into one group for each content, so that an event costs a
+// few additions, and only a group costs a search for its tool, its price and its entries.
+// A slice lies within one day. Time that runs past that day's end counts on the later days.
+func (s *Summer) addRows(sums *Sums, rules *Rules, slice uint32, set *EventSet, rows []row) {
+	sliceStart := int64(slice) * 1000
+	day, dayEnd := rules.OpenDay(sliceStart)
+	dayEnd = max(dayEnd, sliceStart+wire.SliceSeconds*1000)
+
+	s.groups = append(s.groups[:0], make([]group, len(set.contents))...)
+	for _, r := range rows {
+		start := uint64(sliceStart) + uint64(r.offset)
+		end := start + r.duration()
+		g := &s.groups[r.content]
+		if g.count == 0 {
 			g.firstStart = start
 		}
-		g.count, g.duration, g.longest = g.count+1, g.duration+duration, max(g.longest, duration)
-		g.lastStart, g.lastEnd = start, max(g.lastEnd, start+duration)
-		for from, end := dayEnd, int64(start+duration); from < end && events.contents[e.content].takesTime(); {
-			c := &events.contents[e.content]
-			later, until := part(c), int64(0)
-			later.day, until = openDay(org, from)
-			length := uint64(min(until, end) - from)
-			s.addPart(later, timeSpent(c.kind, later.tool != 0, length))
-			spilled[e.content], from = spilled[e.content]+length, until
+		g.count++
+		g.duration += r.duration()
+		g.longest = max(g.longest, r.duration())
+		g.lastStart = start
+		g.lastEnd = max(g.lastEnd, end)
+		if int64(end) > dayEnd && set.contents[r.content].takesTime() {
+			s.addLaterDays(sums, rules, &set.contents[r.content], dayEnd, int64(end))
+			g.pastMidnight += end - uint64(dayEnd)
 		}
 	}
-	for i := range r.groups {
-		if c := &events.contents[i]; r.groups[i].count > 0 {
-			n := events.numbersOf(c)
-			if c.kind == event.AIRequest && !n.priced {
-				n.cost, n.priced = r.orgs[k.org].Catalog.Price(string(r.texts[c.model]), n.input, n.cached, n.output)
-			}
-			s.addGroup(part(c), c, n, &r.groups[i], spilled[uint32(i)])
+
+	for i := range s.groups {
+		if s.groups[i].count == 0 {
+			continue
 		}
+		c := &set.contents[i]
+		n := set.numbersOf(c)
+		if c.Type == event.AIRequest && !n.Priced {
+			n.Cost, n.Priced = rules.Catalog.Price(string(s.names.Text(c.Model)), n.Input, n.Cached, n.Output)
+		}
+		sums.addGroup(s.label(rules, day, c), c, n, &s.groups[i])
 	}
 }
 
-func (c *content) takesTime() bool {
-	return c.kind == event.Activity || c.kind == event.AIUsage || c.kind == event.Idle
+// addLaterDays shares the time between two Unix milliseconds among the days that it falls on.
+func (s *Summer) addLaterDays(sums *Sums, rules *Rules, c *Content, from, end int64) {
+	for from < end {
+		day, until := rules.OpenDay(from)
+		part := s.label(rules, day, c)
+		spent := timeSpent(c.Type, part.Tool != 0, uint64(min(until, end)-from))
+		sums.AddPart(part, &spent)
+		from = until
+	}
 }
 
-func (s *sums) addGroup(part label, c *content, n numbers, g *group, spilled uint64) {
-	own, session := figures{fEvents: g.count}, figures{}
-	switch c.kind {
+func (s *Summer) label(rules *Rules, day uint32, c *Content) Label {
+	return Label{Day: day, Device: c.Device, Tool: s.Tool(rules, c), Application: c.Application, Domain: c.Domain, Model: c.Model}
+}
+
+// takesTime reports whether the event's duration counts as active or idle time.
+func (c *Content) takesTime() bool {
+	return c.Type == event.Activity || c.Type == event.AIUsage || c.Type == event.Idle
+}
+
+// addGroup says what each type of event adds to its day, and to its session.
+func (s *Sums) addGroup(part Label, c *Content, n Numbers, g *group) {
+	var ofDay, ofSession Figures
+	switch c.Type {
 	case 0: // withdrawn
 		return
 	case event.Activity, event.AIUsage, event.Idle:
-		own.add(timeSpent(c.kind, part.tool != 0, g.duration-spilled))
-		session = *timeSpent(c.kind, part.tool != 0, g.duration)
-		session[fLastActive] = g.lastEnd + 1
+		ofDay = timeSpent(c.Type, part.Tool != 0, g.duration-g.pastMidnight)
+		ofSession = timeSpent(c.Type, part.Tool != 0, g.duration)
+		ofSession[lastActive] = g.lastEnd + 1
 	case event.AIRequest:
-		own[fRequests], own[fIsActive], own[fIsAI] = g.count, 1, 1
-		own[fInput], own[fCached], own[fOutput], own[fCost] = n.input, n.cached, n.output, n.cost
-		if !n.priced {
-			own[fUnpriced] = n.input + n.output
+		ofDay = Figures{
+			Requests: g.count, InputTokens: n.Input, CachedTokens: n.Cached, OutputTokens: n.Output, Cost: n.Cost,
+			IsActive: 1, IsAI: 1,
 		}
-		session[fLastActive] = g.lastEnd + 1
+		if !n.Priced {
+			ofDay[UnpricedTokens] = n.Input + n.Output
+		}
+		ofSession[lastActive] = g.lastEnd + 1
 	case event.SessionStart:
-		session[fMarker], session[fFirstStart] = 1, endOfTime-g.firstStart
+		ofSession = Figures{HasMarker: 1, firstStart: endOfTime - g.firstStart}
 	case event.SessionEnd:
-		session[fMarker], session[fLastEnd] = 1, g.lastStart+1
-		session[fLongest], session[fReportedAI] = g.longest, n.reportedAI
+		ofSession = Figures{HasMarker: 1, lastEnd: g.lastStart + 1, longest: g.longest, reportedAI: n.ReportedAI}
 	}
-	s.addPart(part, &own)
-	if c.session != 0 && c.kind != event.Idle {
-		s.at(label{day: part.day, session: c.session, device: part.device}).add(&session)
+	ofDay[Events] = g.count
+	s.AddPart(part, &ofDay)
+	if c.Session != 0 && c.Type != event.Idle {
+		s.At(Label{Day: part.Day, Session: c.Session, Device: part.Device}).Add(&ofSession)
 	}
 }
 
-func timeSpent(kind event.Type, ai bool, millis uint64) *figures {
-	f := figures{fActive: millis, fIsActive: 1}
-	if kind == event.Idle {
-		f = figures{fIdle: millis}
-	} else if ai {
-		f[fAI], f[fIsAI] = millis, min(millis, 1)
+func timeSpent(kind event.Type, inAITool bool, millis uint64) Figures {
+	switch {
+	case kind == event.Idle:
+		return Figures{IdleTime: millis}
+	case inAITool:
+		return Figures{ActiveTime: millis, IsActive: 1, AITime: millis, IsAI: min(millis, 1)}
 	}
-	return &f
+	return Figures{ActiveTime: millis, IsActive: 1}
 }
 
+// toolQuestion is all that decides an event's tool.
 type toolQuestion struct {
-	org                                uint32
+	catalog                            *catalog.Catalog
 	kind                               event.Type
-	application, domain, aiApplication name
+	application, domain, aiApplication Name
 }
 
-// tool returns the AI tool that an event used, or 0.
-func (r *rebuild) tool(q toolQuestion) name {
-	if q.kind != event.Activity && q.kind != event.AIUsage && q.kind != event.AIRequest {
+// Tool returns the AI tool that an event used, or 0. An activity has one only if the
+// catalog knows its application or domain. An ai_usage or an ai_request always has one:
+// the tool that it names, or else the catalog's, or else catalog.Unknown.
+func (s *Summer) Tool(rules *Rules, c *Content) Name {
+	if c.Type != event.Activity && c.Type != event.AIUsage && c.Type != event.AIRequest {
 		return 0
 	}
-	if tool, ok := r.tools[q]; ok {
+	q := toolQuestion{catalog: rules.Catalog, kind: c.Type, application: c.Application, domain: c.Domain, aiApplication: c.AIApplication}
+	if tool, ok := s.tools[q]; ok {
 		return tool
 	}
-	known := r.orgs[q.org].Catalog
-	tool := known.Match(string(r.texts[q.application]), string(r.texts[q.domain]))
-	switch {
-	case q.kind == event.Activity:
-	case q.aiApplication != 0:
-		tool = known.Canonical(string(r.texts[q.aiApplication]))
-	case tool == "":
-		tool = unknownTool
+	tool := rules.Catalog.Match(string(s.names.Text(c.Application)), string(s.names.Text(c.Domain)))
+	if c.Type != event.Activity {
+		if c.AIApplication != 0 {
+			tool = rules.Catalog.Canonical(string(s.names.Text(c.AIApplication)))
+		} else if tool == "" {
+			tool = catalog.Unknown
+		}
 	}
-	r.tools[q] = r.of([]byte(tool))
-	return r.tools[q]
-}
-
-// localDay returns the date at a Unix millisecond, in days since 1970, and a
-// later instant until which that date surely holds: the next midnight, or a
-// change of the clocks before it. So a skipped or repeated midnight is no
-// special case.
-func localDay(zone *time.Location, millis int64) (day uint32, until int64) {
-	const dayMillis = 24 * 3600 * 1000
-	t := time.UnixMilli(millis).In(zone)
-	_, offset := t.Zone()
-	local := max(millis+int64(offset)*1000, 0)
-	until = millis + dayMillis - local%dayMillis
-	if _, change := t.ZoneBounds(); change.After(t) {
-		until = min(until, change.UnixMilli())
-	}
-	return uint32(local / dayMillis), until
+	s.tools[q] = s.names.Of([]byte(tool))
+	return s.tools[q]
 }

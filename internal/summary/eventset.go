@@ -1,200 +1,157 @@
-package aggregator
+package summary
 
 import (
-	"bytes"
 	"cmp"
-	"context"
 	"slices"
 
-	"github.com/ClickHouse/ch-go"
-	"github.com/ClickHouse/ch-go/proto"
-
 	"sluice/internal/event"
-	"sluice/internal/store/warehouse"
 )
 
-// eventSet is a user's events in one slice. Adding a copy that it has already,
-// or one that loses, changes nothing once it is deduplicated.
-type eventSet struct {
-	rows     []eventRow
-	contents []content
-	numbers  []numbers
-	// settled is how many of the rows were there after the last deduplication.
-	settled int
-	kept    keptSums
+// EventSet is a user's events in one slice, which is five minutes. Copies of an event
+// may be added in any order, and the one with the greatest version counts. The zero
+// EventSet is empty and ready.
+//
+// The aggregator keeps millions of events in memory, so a row is small. It holds the
+// event's times, and shares the rest with the other events that have the same Content.
+type EventSet struct {
+	rows     []row
+	contents []Content
+	numbers  []Numbers
+	// distinct is how many of the rows were there after the last deduplication.
+	// Those are in order, and the rows after them are as they were added.
+	distinct int
+	kept     keptSums
 }
 
-type eventRow struct {
+type row struct {
 	offset  uint32 // milliseconds into the slice
-	content uint32 // in contents
-	id      uint64 // a hash
+	content uint32 // an index of contents
+	id      uint64
 	version uint64
 }
 
-// content is what the summaries need of an event besides its times.
-type content struct {
-	kind                                                       event.Type
-	device, session, application, domain, aiApplication, model name
-	numbers                                                    uint32 // if not 0, of one event only: see numbersOf
+// duration is in milliseconds.
+func (r row) duration() uint64 { return r.version >> 32 }
+
+// Content is what the summaries need of an event besides its times.
+type Content struct {
+	// Type is 0 for a row that withdraws its event.
+	Type                                                       event.Type
+	Device, Session, Application, Domain, AIApplication, Model Name
+	// numbers is an index of the set's numbers plus 1, or 0. It is an index, not a
+	// pointer, so that the garbage collector skips it.
+	numbers uint32
 }
 
-type numbers struct {
-	reportedAI, input, cached, output, cost uint64
-	priced                                  bool
+// Numbers are the amounts that an ai_request or a session_end states.
+type Numbers struct {
+	// ReportedAI is the AI time of a session, in milliseconds.
+	ReportedAI                  uint64
+	Input, Cached, Output, Cost uint64
+	// Priced says that the event came with its Cost.
+	Priced bool
 }
 
-// numbersOf finds them by place, as the collector would have to scan pointers.
-func (s *eventSet) numbersOf(c *content) numbers {
+const (
+	// contentsSearched bounds the search for an equal content. One that is missed is
+	// listed twice, which costs only memory.
+	contentsSearched = 48
+	// leastGrowth is the fewest rows by which a set grows.
+	leastGrowth = 32
+)
+
+// SetNumbers gives c the numbers of one event. Call it before that event's Add.
+func (s *EventSet) SetNumbers(c *Content, n Numbers) {
+	s.numbers = append(s.numbers, n)
+	c.numbers = uint32(len(s.numbers))
+}
+
+func (s *EventSet) numbersOf(c *Content) Numbers {
 	if c.numbers == 0 {
-		return numbers{}
+		return Numbers{}
 	}
 	return s.numbers[c.numbers-1]
 }
 
-func (s *eventSet) add(row eventRow, c content) {
-	// The search is bounded, as listing a content twice costs only memory.
+// Add adds a copy of an event. offset is its start, in milliseconds into the slice, and
+// id is a hash of its id: copies agree on both. The upper half of version is its duration.
+func (s *EventSet) Add(offset uint32, id, version uint64, c Content) {
 	i := len(s.contents) - 1
-	for least := max(0, i-48); i >= least && s.contents[i] != c; {
+	oldest := max(0, i-contentsSearched)
+	for i >= oldest && s.contents[i] != c {
 		i--
 	}
 	if i < 0 || s.contents[i] != c {
-		i, s.contents = len(s.contents), append(s.contents, c)
+		i = len(s.contents)
+		s.contents = append(s.contents, c)
 	}
-	if n := len(s.rows); n == cap(s.rows) { // append would double it
-		s.rows = append(make([]eventRow, 0, n+max(n/4, 32)), s.rows...)
+	if n := len(s.rows); n == cap(s.rows) { // grow by a quarter, where append would double
+		s.rows = append(make([]row, 0, n+max(n/4, leastGrowth)), s.rows...)
 	}
-	row.content = uint32(i)
-	s.rows = append(s.rows, row)
+	s.rows = append(s.rows, row{offset: offset, content: uint32(i), id: id, version: version})
 }
 
-// deduplicate keeps the greatest version of each event, as FINAL would, in order of
-// time. Unless a new row has replaced a settled one, it returns the events gained.
-func (s *eventSet) deduplicate() (gained []eventRow, onlyGained bool) {
-	old, added := s.rows[:s.settled], s.rows[s.settled:]
-	slices.SortFunc(added, func(a, b eventRow) int { return cmp.Or(compareEvents(a, b), cmp.Compare(b.version, a.version)) })
-	added = slices.CompactFunc(added, func(a, b eventRow) bool { return compareEvents(a, b) == 0 })
+// Weight is about the memory that the set takes, counted in rows of 24 bytes.
+func (s *EventSet) Weight() int { return len(s.rows) + len(s.contents)/2 + 8 }
+
+// RowsToSum is the number of rows that Summer.Slice is expected to go through. It is
+// 0 for a set that has kept its sums, since only what that has gained is summed.
+func (s *EventSet) RowsToSum() int {
+	if s.kept.sums != nil {
+		return 0
+	}
+	return len(s.rows)
+}
+
+// deduplicate keeps the greatest version of each event, as ClickHouse's FINAL would,
+// and puts the rows in order of time. It returns the events that are new since the last
+// call. onlyGained is false if a new row has also replaced an earlier copy.
+//
+// It sorts only the added rows, looks each up among the old ones, and merges the two
+// lists. So a large set that gains a few events costs little.
+func (s *EventSet) deduplicate() (gained []row, onlyGained bool) {
+	old, added := s.rows[:s.distinct], s.rows[s.distinct:]
+	slices.SortFunc(added, func(a, b row) int { return cmp.Or(compareEvents(a, b), cmp.Compare(b.version, a.version)) })
+	added = slices.CompactFunc(added, func(a, b row) bool { return compareEvents(a, b) == 0 })
 	if len(old) == 0 {
-		s.rows, s.settled = added, len(added)
+		s.rows = added
+		s.distinct = len(added)
 		return added, true
 	}
-	gained, onlyGained = make([]eventRow, 0, len(added)), true
-	for _, row := range added {
-		if i, found := slices.BinarySearchFunc(old, row, compareEvents); !found {
-			gained = append(gained, row)
-		} else if row.version > old[i].version {
-			old[i], onlyGained = row, false
+
+	gained = make([]row, 0, len(added))
+	onlyGained = true
+	for _, r := range added {
+		i, found := slices.BinarySearchFunc(old, r, compareEvents)
+		switch {
+		case !found:
+			gained = append(gained, r)
+		case r.version > old[i].version:
+			old[i] = r
+			onlyGained = false
 		}
 	}
-	s.settled += len(gained)
-	s.rows = s.rows[:s.settled]
-	for i, j := len(old)-1, len(gained)-1; j >= 0; { // merge, from the end
+
+	// Merge from the end, so that no old row is overwritten before it has moved.
+	s.distinct += len(gained)
+	s.rows = s.rows[:s.distinct]
+	i, j := len(old)-1, len(gained)-1
+	for j >= 0 {
 		if i >= 0 && compareEvents(old[i], gained[j]) > 0 {
-			s.rows[i+j+1], i = old[i], i-1
+			s.rows[i+j+1] = old[i]
+			i--
 		} else {
-			s.rows[i+j+1], j = gained[j], j-1
+			s.rows[i+j+1] = gained[j]
+			j--
 		}
 	}
 	return gained, onlyGained
 }
 
-func compareEvents(a, b eventRow) int {
+// compareEvents is 0 for copies of one event.
+func compareEvents(a, b row) int {
 	if a.offset != b.offset {
 		return cmp.Compare(a.offset, b.offset)
 	}
 	return cmp.Compare(a.id, b.id)
-}
-
-// eventsQuery lacks its condition. It has no FINAL: an eventSet deduplicates
-// faster than that does. A row that withdraws its event comes with the type 0.
-const eventsQuery = `
-SELECT org, toUInt32(slice), project, user,
-       toUInt32(toUnixTimestamp64Milli(timestamp) % 300000), sipHash64(id_uuid) + cityHash64(id_text), version,
-       if(deleted = 0, toUInt8(type), 0), device, session, application, domain, ai_application, model,
-       ai_usage_ms, input_tokens, cached_tokens, output_tokens, cost_nanos, toUInt8(priced)
-FROM events
-PREWHERE `
-
-// wordColumn is a LowCardinality(String) of a block that was read.
-type wordColumn struct {
-	proto.ColLowCardinalityRaw
-	words proto.ColStr
-	names []name
-}
-
-func (c *wordColumn) intern(n *names) {
-	c.names = c.names[:0]
-	for i := range c.words.Rows() {
-		c.names = append(c.names, n.of(c.words.RowBytes(i)))
-	}
-}
-
-func (c *wordColumn) at(i int) name {
-	switch c.Key {
-	case proto.KeyUInt8:
-		return c.names[c.Keys8[i]]
-	case proto.KeyUInt16:
-		return c.names[c.Keys16[i]]
-	case proto.KeyUInt32:
-		return c.names[c.Keys32[i]]
-	}
-	return c.names[c.Keys64[i]]
-}
-
-// textColumn is a String in which a value mostly repeats the one before.
-type textColumn struct {
-	proto.ColStr
-	last name
-}
-
-func (c *textColumn) at(i int, n *names) name {
-	if text := c.RowBytes(i); !bytes.Equal(text, n.texts[c.last]) {
-		c.last = n.of(text)
-	}
-	return c.last
-}
-
-// readEvents adds the rows that q finds to their sets, and skips those without one.
-func readEvents(ctx context.Context, db *warehouse.DB, q ch.Query, n *names, sets map[key]*eventSet) error {
-	var (
-		keys                                     keyColumns
-		offset, reportedAI                       proto.ColUInt32
-		id, version, input, cached, output, cost proto.ColUInt64
-		kind, priced                             proto.ColUInt8
-		device, session                          textColumn
-		words                                    [4]wordColumn
-	)
-	for i := range words {
-		words[i].Index = &words[i].words
-	}
-	q.Result = results(&keys.org, &keys.when, &keys.project, &keys.user, &offset, &id, &version, &kind, &device, &session,
-		&words[0], &words[1], &words[2], &words[3], &reportedAI, &input, &cached, &output, &cost, &priced)
-	q.Settings = []ch.Setting{{Key: "max_block_size", Value: "16384"}}
-	q.OnResult = func(context.Context, proto.Block) error {
-		for i := range words {
-			words[i].intern(n)
-		}
-		var (
-			last key
-			set  *eventSet
-		)
-		for i := range offset {
-			if k := keys.key(i); k != last {
-				last, set = k, sets[k]
-			}
-			if set == nil {
-				continue
-			}
-			c := content{
-				kind: event.Type(kind[i]), device: device.at(i, n), session: session.at(i, n),
-				application: words[0].at(i), domain: words[1].at(i), aiApplication: words[2].at(i), model: words[3].at(i),
-			}
-			if uint64(reportedAI[i])|input[i]|output[i]|cost[i] != 0 {
-				set.numbers = append(set.numbers, numbers{uint64(reportedAI[i]), input[i], cached[i], output[i], cost[i], priced[i] != 0})
-				c.numbers = uint32(len(set.numbers))
-			}
-			set.add(eventRow{offset: offset[i], id: id[i], version: version[i]}, c)
-		}
-		return nil
-	}
-	return db.Do(ctx, q)
 }

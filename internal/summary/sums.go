@@ -1,160 +1,143 @@
-package aggregator
+package summary
 
-import (
-	"math/bits"
+import "math/bits"
 
-	"sluice/internal/lib/capped"
-)
-
-// figure indexes figures. The numbers are stored, so they never change.
-type figure int
-
-const (
-	// These add up.
-	fActive figure = iota
-	fEvents
-	fAI
-	fIdle
-	fRequests
-	fInput
-	fCached
-	fOutput
-	fCost
-	fUnpriced
-	fSessions
-	fSessionTime
-
-	// Of these the greatest is kept.
-	fIsActive
-	fIsAI
-	// The rest belong to a session. A time is Unix milliseconds plus 1, so 0 is none.
-	fLastActive
-	fLastEnd
-	fFirstStart // counted back from endOfTime, so that the earliest is the greatest
-	fLongest
-	fReportedAI
-	// fMarker says that a start or an end is, or once was, among the events.
-	fMarker
-	// fBegan says that the session begins, or once began, on the entry's day.
-	fBegan
-	figureCount
-)
-
-const endOfTime = 1 << 48
-
-type figures [figureCount]uint64
-
-func (f *figures) add(g *figures) {
-	for i := range fIsActive {
-		f[i] = capped.Add(f[i], g[i])
-	}
-	for i := fIsActive; i < figureCount; i++ {
-		f[i] = max(f[i], g[i])
-	}
+// Label says what an entry's figures are about. There are three kinds:
+//
+//   - With a Session, it has only a Day and a Device besides, and the figures are
+//     what that day's events say of the session.
+//   - With a Device and no Session, it has no other name, and the figures are that
+//     device's share of the day.
+//   - With neither, the figures are the share of one combination of the other four
+//     names. These entries add up to the day's total.
+//
+// An entry of the last two kinds is a part of its day.
+type Label struct {
+	Day                                               uint32 // since 1970, in the organization's time zone
+	Session, Device, Tool, Application, Domain, Model Name
 }
 
-// name is a string's place in names. 0 is the empty string.
-type name uint32
-
-// names stores each string once.
-type names struct {
-	index map[string]name
-	texts [][]byte
-}
-
-func newNames() *names { return &names{index: map[string]name{}, texts: [][]byte{nil}} }
-
-func (n *names) of(text []byte) name {
-	if len(text) == 0 {
-		return 0
-	}
-	id, ok := n.index[string(text)]
-	if !ok {
-		id = name(len(n.texts))
-		n.index[string(text)] = id
-		n.texts = append(n.texts, append([]byte(nil), text...))
-	}
-	return id
-}
-
-// label says what an entry's figures are about. With a session it has only a
-// day and a device besides, and its figures are that session's. Without one,
-// its figures are a part of the day's summary: see addPart.
-type label struct {
-	day                                               uint32 // since 1970, in the organization's time zone
-	session, device, tool, application, domain, model name
-}
-
-func (l *label) names() [6]*name {
-	return [6]*name{&l.session, &l.device, &l.tool, &l.application, &l.domain, &l.model}
-}
-
-type entry struct {
-	label
-	figures
+// names lists the label's names in the order in which they are stored.
+func (l *Label) names() [6]*Name {
+	return [6]*Name{&l.Session, &l.Device, &l.Tool, &l.Application, &l.Domain, &l.Model}
 }
 
 // hash has its best bits at the top.
-func (l *label) hash() uint32 {
-	const odd = 0x9e3779b1
-	h := (l.day*odd + uint32(l.session)) * odd
-	h = ((h+uint32(l.device))*odd + uint32(l.tool)) * odd
-	return (((h+uint32(l.application))*odd+uint32(l.domain))*odd + uint32(l.model)) * odd
+func (l *Label) hash() uint32 {
+	const odd = 0x9e3779b1 // about 2^32 over the golden ratio, which spreads small numbers well
+	h := l.Day * odd
+	h = (h + uint32(l.Session)) * odd
+	h = (h + uint32(l.Device)) * odd
+	h = (h + uint32(l.Tool)) * odd
+	h = (h + uint32(l.Application)) * odd
+	h = (h + uint32(l.Domain)) * odd
+	return (h + uint32(l.Model)) * odd
 }
 
-// sums folds entries that have the same label.
-type sums struct {
-	entries []entry
-	// slots is an open hash table of places in entries, plus 1. It is empty while
-	// they are few enough to search. Building a map for each fold cost far more.
+// Entry is the figures of one label. It is blank if they are all 0.
+type Entry struct {
+	Label
+	Figures
+}
+
+// IsPart reports whether e belongs in its day's row of daily, as a session's entry
+// and a blank one do not.
+func (e *Entry) IsPart() bool { return e.Session == 0 && e.Figures != Figures{} }
+
+// Total adds up the parts among entries.
+func Total(entries []Entry) Figures {
+	var total Figures
+	for i := range entries {
+		if e := &entries[i]; e.Session == 0 && e.Device == 0 {
+			total.Add(&e.Figures)
+		}
+	}
+	return total
+}
+
+// Sums adds up figures by label. The zero Sums is empty and ready.
+//
+// Most sums have few entries, and At searches those one by one. Past that it keeps
+// a hash table with linear probing, at most half full. Building a Go map for each
+// sum cost far more.
+type Sums struct {
+	// Entries are in the order in which their labels first came. Only At adds one.
+	Entries []Entry
+	// slots is the hash table. A slot holds an index of Entries plus 1, or 0 if it is free.
 	slots []uint32
 }
 
-const searchable = 12
+// hashFrom is the number of entries from which At uses the hash table.
+const hashFrom = 12
 
-func (s *sums) reset() { s.entries, s.slots = s.entries[:0], s.slots[:0] }
+// Reset empties s and keeps its memory.
+func (s *Sums) Reset() {
+	s.Entries = s.Entries[:0]
+	s.slots = s.slots[:0]
+}
 
-// at returns the figures for l. They are valid until the next call.
-func (s *sums) at(l label) *figures {
-	if len(s.entries) < searchable {
-		for i := range s.entries {
-			if s.entries[i].label == l {
-				return &s.entries[i].figures
+// At returns the figures of a label, and adds a blank entry if there is none.
+// The pointer is valid until the next call.
+func (s *Sums) At(l Label) *Figures {
+	if len(s.Entries) < hashFrom {
+		for i := range s.Entries {
+			if s.Entries[i].Label == l {
+				return &s.Entries[i].Figures
 			}
 		}
 	} else {
-		if 2*len(s.entries) >= len(s.slots) {
-			s.slots = append(s.slots[:0], make([]uint32, 4<<bits.Len(uint(len(s.entries))))...)
-			for i := range s.entries {
-				*s.slot(&s.entries[i].label) = uint32(i + 1)
-			}
+		if 2*len(s.Entries) >= len(s.slots) {
+			s.rehash()
 		}
 		slot := s.slot(&l)
 		if *slot != 0 {
-			return &s.entries[*slot-1].figures
+			return &s.Entries[*slot-1].Figures
 		}
-		*slot = uint32(len(s.entries) + 1)
+		*slot = uint32(len(s.Entries) + 1)
 	}
-	s.entries = append(s.entries, entry{label: l})
-	return &s.entries[len(s.entries)-1].figures
+	s.Entries = append(s.Entries, Entry{Label: l})
+	return &s.Entries[len(s.Entries)-1].Figures
+}
+
+// rehash makes a table of four to eight slots for each entry. Its size is a power of 2.
+func (s *Sums) rehash() {
+	size := 4 << bits.Len(uint(len(s.Entries)))
+	s.slots = append(s.slots[:0], make([]uint32, size)...)
+	for i := range s.Entries {
+		*s.slot(&s.Entries[i].Label) = uint32(i + 1)
+	}
 }
 
 // slot returns the slot that holds l, or else the free one where it belongs.
-func (s *sums) slot(l *label) *uint32 {
+func (s *Sums) slot(l *Label) *uint32 {
 	size := uint64(len(s.slots))
 	for i := uint64(l.hash()) * size >> 32; ; i = (i + 1) & (size - 1) {
-		if place := s.slots[i]; place == 0 || s.entries[place-1].label == *l {
+		if place := s.slots[i]; place == 0 || s.Entries[place-1].Label == *l {
 			return &s.slots[i]
 		}
 	}
 }
 
-// addPart counts f under what was used, and once more under its device. With both
+// AddPart counts f under what was used, and once more under its device. With both
 // in one label, a user's entries would multiply with their devices.
-func (s *sums) addPart(l label, f *figures) {
-	if l.device != 0 {
-		s.at(label{day: l.day, device: l.device}).add(f)
+func (s *Sums) AddPart(l Label, f *Figures) {
+	if l.Device != 0 {
+		s.At(Label{Day: l.Day, Device: l.Device}).Add(f)
 	}
-	l.device = 0
-	s.at(l).add(f)
+	l.Device = 0
+	s.At(l).Add(f)
 }
+
+// KeepBlank makes sure that s has an entry for the day or the session of old, an
+// entry of the sums that s replaces. Whatever old fed is then rebuilt from s too,
+// as zeros if no event feeds it any more.
+func (s *Sums) KeepBlank(old *Entry) {
+	blank := Label{Day: old.Day}
+	if old.Session != 0 {
+		blank = old.Label
+	}
+	s.At(blank).Add(&Figures{HasMarker: old.Figures[HasMarker]})
+}
+
+// excess is a minus b, but never below 0.
+func excess(a, b uint64) uint64 { return a - min(a, b) }

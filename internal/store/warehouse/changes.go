@@ -2,7 +2,6 @@ package warehouse
 
 import (
 	"context"
-	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -12,33 +11,18 @@ import (
 	"github.com/ClickHouse/ch-go/proto"
 )
 
-// Mark says that a user's events in a slice have changed.
-type Mark struct{ Org, Slice, Project, User uint32 }
+// The table changes is the aggregator's queue of work. Whoever changes events or
+// reports adds a row of marks. The aggregator finishes a row by inserting its twin:
+// a row with the same id and with done set, which replaces it.
 
-// ReportMarks say which of the reports from OpenTelemetry have changed.
-type ReportMarks struct {
-	// Calls have a fingerprint in place of the user.
-	Calls    []Mark
-	Readings []Mark
-	// Days have a local day in place of the slice. Their readings are summed again.
-	Days []Mark
-}
-
-// byFormat lists the marks from callsFormat on.
-func (m *ReportMarks) byFormat() [3]*[]Mark { return [3]*[]Mark{&m.Calls, &m.Readings, &m.Days} }
-
-// Len is the number of marks.
-func (m *ReportMarks) Len() int { return len(m.Calls) + len(m.Readings) + len(m.Days) }
-
-// A row's marks are a format byte, then little-endian UInt32: insertedAt, and four a mark.
 const (
-	marksFormat = 1
-	callsFormat = 2
-	lastFormat  = 4
-	markBytes   = 16
+	// marksPerRow keeps a row to 128 KiB.
 	marksPerRow = 8192
+	// changesAtOnce is the most rows that PendingChanges reads.
+	changesAtOnce = 1024
 )
 
+// changeID is the key of a row of changes. at is in Unix microseconds.
 type changeID struct{ at, nonce uint64 }
 
 type changeBlock struct {
@@ -48,7 +32,13 @@ type changeBlock struct {
 
 func newChangeBlock() changeBlock {
 	b := NewBlock("changes")
-	return changeBlock{b, b.Column("at", "DateTime64(6, 'UTC')"), b.Column("nonce", "UInt64"), b.Column("done", "UInt32"), b.Column("marks", "String")}
+	return changeBlock{
+		Block: b,
+		at:    b.Column("at", "DateTime64(6, 'UTC')"),
+		nonce: b.Column("nonce", "UInt64"),
+		done:  b.Column("done", "UInt32"),
+		marks: b.Column("marks", "String"),
+	}
 }
 
 func (b changeBlock) add(id changeID, done uint32, marks []byte) {
@@ -58,108 +48,91 @@ func (b changeBlock) add(id changeID, done uint32, marks []byte) {
 	b.marks.Bytes(marks)
 }
 
+func addMarks[M anyMark](b changeBlock, format byte, insertedAt uint32, marks []M) {
+	var buf []byte
+	for some := range slices.Chunk(marks, marksPerRow) {
+		buf = appendMarks(buf[:0], format, insertedAt, some)
+		b.add(changeID{at: uint64(time.Now().UnixMicro()), nonce: rand.Uint64()}, 0, buf)
+	}
+}
+
+func (b changeBlock) addReports(c ReportChanges) {
+	addMarks(b, callFormat, 0, c.Calls)
+	addMarks(b, readingFormat, 0, c.Readings)
+	addMarks(b, dayFormat, 0, c.Days)
+}
+
 // MarkChanged tells the aggregator what to rebuild. Call it after the write
 // that it tells of, or a pass could take the mark and miss the rows.
 // insertedAt is that of the new rows, or 0 after any other kind of change.
 func (db *DB) MarkChanged(ctx context.Context, marks []Mark, insertedAt uint32) error {
 	b := newChangeBlock()
-	b.addMarks(marksFormat, marks, insertedAt)
+	addMarks(b, sliceFormat, insertedAt, marks)
 	return db.Insert(ctx, b.Block)
 }
 
-// Marks runs a statement that selects the four numbers of a Mark.
-func (db *DB) Marks(ctx context.Context, sql string) (marks []Mark, err error) {
-	var m Mark
-	err = db.Each(ctx, sql, func() error {
-		marks = append(marks, m)
-		return nil
-	}, &m.Org, &m.Slice, &m.Project, &m.User)
-	if err != nil {
-		return nil, fmt.Errorf("list what to rebuild: %w", err)
-	}
-	return marks, nil
-}
-
-// MarkReports is MarkChanged for reports.
-func (db *DB) MarkReports(ctx context.Context, marks ReportMarks) error {
+// MarkReportsChanged is MarkChanged for reports.
+func (db *DB) MarkReportsChanged(ctx context.Context, c ReportChanges) error {
 	b := newChangeBlock()
-	for i, some := range marks.byFormat() {
-		b.addMarks(byte(callsFormat+i), *some, 0)
-	}
+	b.addReports(c)
 	return db.Insert(ctx, b.Block)
-}
-
-func (b changeBlock) addMarks(format byte, marks []Mark, insertedAt uint32) {
-	var buf []byte
-	for some := range slices.Chunk(marks, marksPerRow) {
-		buf = binary.LittleEndian.AppendUint32(append(buf[:0], format), insertedAt)
-		for _, m := range some {
-			for _, n := range [...]uint32{m.Org, m.Slice, m.Project, m.User} {
-				buf = binary.LittleEndian.AppendUint32(buf, n)
-			}
-		}
-		b.add(changeID{uint64(time.Now().UnixMicro()), rand.Uint64()}, 0, buf)
-	}
 }
 
 // Changes are marks that wait for a rebuild.
 type Changes struct {
 	// Marks are distinct.
 	Marks []Mark
-	// InsertedAt finds the new rows of the marks. Altered are those of the marks
-	// for which that is not enough.
+	// InsertedAt lists the values of inserted_at that the marks' new events have.
 	InsertedAt []uint32
-	Altered    []Mark
-	// Reports may repeat.
-	Reports ReportMarks
+	// Altered are those of the Marks whose events changed in some other way than by an insert.
+	Altered []Mark
+	Reports ReportChanges
 	// More says that further changes wait behind these.
 	More bool
-	ids  []changeID
+
+	ids []changeID
+	// isAltered has each of the Marks, and says whether it is among Altered.
+	isAltered map[Mark]bool
+}
+
+// Len is the number of marks of all types.
+func (c *Changes) Len() int { return len(c.Marks) + c.Reports.Len() }
+
+func (c *Changes) addMark(m Mark, altered bool) {
+	if c.isAltered == nil {
+		c.isAltered = map[Mark]bool{}
+	}
+	wasAltered, known := c.isAltered[m]
+	if !known {
+		c.Marks = append(c.Marks, m)
+		c.isAltered[m] = false
+	}
+	if altered && !wasAltered {
+		c.Altered = append(c.Altered, m)
+		c.isAltered[m] = true
+	}
 }
 
 // PendingChanges returns the oldest changes, with about limit marks at most. A mark
 // that repeats counts once, so that a backlog does not rebuild a slice again and again.
 func (db *DB) PendingChanges(ctx context.Context, limit int) (Changes, error) {
-	const maxRows = 1024
 	var (
 		c         Changes
 		at, nonce proto.ColUInt64
 		marks     proto.ColStr
-		seen      = map[Mark]bool{} // whether it is among Altered
 	)
 	err := db.Do(ctx, ch.Query{
 		Body: fmt.Sprintf(`
 			SELECT toUInt64(toUnixTimestamp64Micro(at)) AS micros, nonce, marks
 			FROM changes FINAL WHERE done = 0 ORDER BY at LIMIT %d
-			SETTINGS max_threads = 1, max_block_size = 64`, maxRows),
-		Result: proto.Results{{Name: "micros", Data: &at}, {Name: "nonce", Data: &nonce}, {Name: "marks", Data: &marks}},
+			SETTINGS max_threads = 1, max_block_size = 64`, changesAtOnce),
+		Result: Results(&at, &nonce, &marks),
 		OnResult: func(context.Context, proto.Block) error {
-			for i := 0; i < len(at) && len(c.Marks)+c.Reports.Len() < limit; i++ {
-				row := marks.RowBytes(i)
-				if len(row)%markBytes != 5 || row[0] < marksFormat || row[0] > lastFormat {
-					return fmt.Errorf("a row of changes is in none of the formats %d to %d", marksFormat, lastFormat)
+			for i := 0; i < len(at) && c.Len() < limit; i++ {
+				if err := c.decodeMarks(marks.RowBytes(i)); err != nil {
+					return err
 				}
-				u32 := binary.LittleEndian.Uint32
-				insertedAt := u32(row[1:])
-				for m := range slices.Chunk(row[5:], markBytes) {
-					mark := Mark{u32(m), u32(m[4:]), u32(m[8:]), u32(m[12:])}
-					if row[0] != marksFormat {
-						reports := c.Reports.byFormat()[row[0]-callsFormat]
-						*reports = append(*reports, mark)
-						continue
-					}
-					altered, known := seen[mark]
-					if !known {
-						c.Marks, seen[mark] = append(c.Marks, mark), false
-					}
-					if insertedAt == 0 && !altered {
-						c.Altered, seen[mark] = append(c.Altered, mark), true
-					}
-				}
-				if insertedAt != 0 {
-					c.InsertedAt = append(c.InsertedAt, insertedAt)
-				}
-				c.ids = append(c.ids, changeID{at[i], nonce[i]})
+				c.ids = append(c.ids, changeID{at: at[i], nonce: nonce[i]})
 			}
 			return nil
 		},
@@ -167,7 +140,8 @@ func (db *DB) PendingChanges(ctx context.Context, limit int) (Changes, error) {
 	if err != nil {
 		return Changes{}, fmt.Errorf("read pending changes: %w", err)
 	}
-	c.More = len(c.Marks)+c.Reports.Len() >= limit || len(c.ids) == maxRows
+	c.More = c.Len() >= limit || len(c.ids) == changesAtOnce
+	c.isAltered = nil // a pass need not hold its memory
 	return c, nil
 }
 
@@ -182,13 +156,10 @@ func (db *DB) FinishChanges(ctx context.Context, c Changes) error {
 }
 
 // CompactChanges drops the changes that have been finished. Call it each minute:
-// a change that outlived its done twin would be rebuilt once more.
+// twins expire, and a change that outlived its twin would be rebuilt once more.
 func (db *DB) CompactChanges(ctx context.Context) error {
 	return db.eachNode(ctx, func(n node) error { return n.Exec(ctx, "OPTIMIZE TABLE changes FINAL") })
 }
-
-// Forget is a mark that has the aggregator drop all that it keeps in memory.
-var Forget = Mark{}
 
 // AwaitSummaries returns once the aggregator has rebuilt all that is marked now,
 // in a pass that ended after this call began, and has dropped what it remembered.

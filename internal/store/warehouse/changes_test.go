@@ -25,7 +25,7 @@ func TestOldChangeStaysFinished(t *testing.T) {
 	must(db.Migrate(ctx))
 
 	old := newChangeBlock()
-	old.add(changeID{at: uint64(time.Now().Add(-time.Hour).UnixMicro())}, 0, append([]byte{marksFormat}, make([]byte, 4+markBytes)...))
+	old.add(changeID{at: uint64(time.Now().Add(-time.Hour).UnixMicro())}, 0, append([]byte{sliceFormat}, make([]byte, 4+markBytes)...))
 	must(db.Insert(ctx, old.Block))
 	changes, err := db.PendingChanges(ctx, 10)
 	must(err)

@@ -12,8 +12,6 @@ import (
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
-
-	"sluice/internal/rollup"
 )
 
 // The limits of one read, so that a heavy report cannot stall the pipeline.
@@ -71,11 +69,14 @@ func (db *DB) Read(ctx context.Context, scope Scope, sql string, params Params, 
 	return db.read(ctx, scope.tableFilters(), sql, scope.bind(params), each)
 }
 
+// TotalsDimension is the dimension of the rows of rollups that name no tool, site or person.
+const TotalsDimension = 0
+
 // ReadAcross is Read for the operator's report on all organizations. It sees
 // daily, day_versions and the rollups of totals, and no other table. The
 // statement must select no more than totals.
 func (db *DB) ReadAcross(ctx context.Context, sql string, params Params, each func(Row) error) error {
-	filters := map[string]string{"daily": "1", "day_versions": "1", "rollups": fmt.Sprintf("dimension = %d", rollup.Total)}
+	filters := map[string]string{"daily": "1", "day_versions": "1", "rollups": fmt.Sprintf("dimension = %d", TotalsDimension)}
 	return db.read(ctx, filterSetting(filters), sql, clickhouse.Parameters(params), each)
 }
 

@@ -58,16 +58,16 @@ func (db *DB) InsertReports(ctx context.Context, messages [][]wire.Run) error {
 	if len(calls)+len(readings) == 0 {
 		return nil
 	}
-	var marks ReportMarks
+	var marks ReportChanges
 	for _, b := range []*Block{callBlock(calls, &marks), readingBlock(readings, &marks)} {
 		if err := db.Insert(ctx, b); err != nil {
 			return err
 		}
 	}
-	return db.MarkReports(ctx, marks)
+	return db.MarkReportsChanged(ctx, marks)
 }
 
-func callBlock(runs []*wire.Run, marks *ReportMarks) *Block {
+func callBlock(runs []*wire.Run, marks *ReportChanges) *Block {
 	b := newReportBlock("calls")
 	fingerprints, duration := b.Column("fingerprint", "UInt32"), b.Column("duration_ms", "UInt32")
 	provider, priced := b.Dictionary("provider"), b.Column("priced", "Bool")
@@ -86,12 +86,12 @@ func callBlock(runs []*wire.Run, marks *ReportMarks) *Block {
 		for i, n := range [...]uint64{r.ID[0], r.ID[1], r.Input, r.Cached, r.Output, r.Answer, r.Cost, r.Response, r.Span, r.Parent} {
 			numbers[i].Uint64(n)
 		}
-		marks.Calls = append(marks.Calls, Mark{run.Org, run.Slice, run.Project, fingerprint})
+		marks.Calls = append(marks.Calls, CallMark{Org: run.Org, Slice: run.Slice, Project: run.Project, Fingerprint: fingerprint})
 	}
 	return b.Block
 }
 
-func readingBlock(runs []*wire.Run, marks *ReportMarks) *Block {
+func readingBlock(runs []*wire.Run, marks *ReportChanges) *Block {
 	b := newReportBlock("readings")
 	series, start, cumulative := b.Column("series", "UInt64"), b.Column("start", "UInt32"), b.Column("cumulative", "Bool")
 	measure, value := b.Column("measure", "UInt8"), b.Column("value", "UInt64")
@@ -106,8 +106,8 @@ func readingBlock(runs []*wire.Run, marks *ReportMarks) *Block {
 		cumulative.Bool(r.Cumulative)
 		measure.Uint8(uint8(r.Measure))
 		value.Uint64(r.Value)
-		if n := len(marks.Readings); n == 0 || marks.Readings[n-1] != Mark(run.Key) {
-			marks.Readings = append(marks.Readings, Mark(run.Key))
+		if n := len(marks.Readings); n == 0 || marks.Readings[n-1] != ReadingMark(run.Key) {
+			marks.Readings = append(marks.Readings, ReadingMark(run.Key))
 		}
 	}
 	return b.Block

@@ -1,4 +1,4 @@
-package aggregator
+package warehouse
 
 import (
 	"context"
@@ -6,58 +6,69 @@ import (
 
 	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/ch-go/proto"
-
-	"sluice/internal/store/warehouse"
 )
 
-// field is an expression to select, and the variable that gets its value. The
-// reads of reports use these; those of events are too hot for them.
-type field struct {
+// Field is an expression to select, and the variable that gets its value.
+type Field struct {
 	sql    string
 	column proto.ColResult
 	read   func(row int)
 }
 
-func number[T ~uint8 | ~uint32 | ~uint64 | ~int64](sql string, into *T) field {
+// Number selects an integer, or a date or a time as its number.
+func Number[T ~uint8 | ~uint32 | ~uint64 | ~int64](sql string, into *T) Field {
 	c := new(proto.ColUInt64)
-	return field{"CAST(" + sql + ", 'UInt64')", c, func(i int) { *into = T((*c)[i]) }}
+	return Field{sql: "CAST(" + sql + ", 'UInt64')", column: c, read: func(i int) { *into = T((*c)[i]) }}
 }
 
-func flag(sql string, into *bool) field {
+// Flag selects a truth value.
+func Flag(sql string, into *bool) Field {
 	c := new(proto.ColUInt8)
-	return field{"CAST(" + sql + ", 'UInt8')", c, func(i int) { *into = (*c)[i] != 0 }}
+	return Field{sql: "CAST(" + sql + ", 'UInt8')", column: c, read: func(i int) { *into = (*c)[i] != 0 }}
 }
 
-func text(sql string, into *string) field {
+// Text selects a string. It allocates only when the value differs from the row before.
+func Text(sql string, into *string) Field {
 	c := new(proto.ColStr)
-	return field{"CAST(" + sql + ", 'String')", c, func(i int) {
+	return Field{sql: "CAST(" + sql + ", 'String')", column: c, read: func(i int) {
 		if string(c.RowBytes(i)) != *into {
 			*into = c.Row(i)
 		}
 	}}
 }
 
-// fields selects a key whose when is the given expression.
-func (k *key) fields(when string, more ...field) []field {
-	return append([]field{number("org", &k.org), number(when, &k.when), number("project", &k.project), number("user", &k.user)}, more...)
+// Fields selects a key into k, with the expression when as its When, and then the rest.
+func (k *Key) Fields(when string, rest ...Field) []Field {
+	return append([]Field{Number("org", &k.Org), Number(when, &k.When), Number("project", &k.Project), Number("user", &k.User)}, rest...)
 }
 
-// scan selects fields with the rest of a statement, and calls each once they hold
-// a row. wanted, unless nil, is a table for the statement; if it is empty, nothing is run.
-func scan(ctx context.Context, db *warehouse.DB, fields []field, rest string, wanted *warehouse.Block, each func()) error {
-	var (
-		list    []string
-		columns []proto.ColResult
-	)
-	for _, f := range fields {
-		list, columns = append(list, f.sql), append(columns, f.column)
+// Selection is a SELECT whose columns are read into variables.
+type Selection struct {
+	Fields []Field
+	// From is the rest of the statement, from its FROM on.
+	From       string
+	Parameters []proto.Parameter
+	// Wanted, if not nil, is a table for the statement. If it is empty, nothing is run.
+	Wanted *Block
+}
+
+// Select runs one of the pipeline's statements, and calls each whenever the fields hold
+// a row. It costs a call for every value, so the reads of events use Do instead.
+func (db *DB) Select(ctx context.Context, s Selection, each func()) error {
+	var list []string
+	var columns []proto.ColResult
+	for _, f := range s.Fields {
+		list = append(list, f.sql)
+		columns = append(columns, f.column)
 	}
 	q := ch.Query{
-		Body: "SELECT " + strings.Join(list, ", ") + " " + rest, Result: results(columns...),
-		Settings: []ch.Setting{{Key: "max_bytes_before_external_group_by", Value: "100000000"}},
+		Body:       "SELECT " + strings.Join(list, ", ") + " " + s.From,
+		Parameters: s.Parameters,
+		Settings:   []ch.Setting{{Key: "max_bytes_before_external_group_by", Value: "100000000"}},
+		Result:     Results(columns...),
 		OnResult: func(_ context.Context, b proto.Block) error {
 			for i := range b.Rows {
-				for _, f := range fields {
+				for _, f := range s.Fields {
 					f.read(i)
 				}
 				each()
@@ -65,11 +76,11 @@ func scan(ctx context.Context, db *warehouse.DB, fields []field, rest string, wa
 			return nil
 		},
 	}
-	if wanted != nil {
-		if wanted.Rows() == 0 {
+	if s.Wanted != nil {
+		if s.Wanted.Rows() == 0 {
 			return nil
 		}
-		q = wanted.Filter(q)
+		q = s.Wanted.Filter(q)
 	}
 	return db.Do(ctx, q)
 }
