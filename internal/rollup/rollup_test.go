@@ -2,10 +2,14 @@ package rollup
 
 import (
 	"encoding/binary"
+	"encoding/hex"
 	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"sluice/internal/store/warehouse"
+	"sluice/internal/summary"
 )
 
 func TestCoverHoldsEachSettledDayOnce(t *testing.T) {
@@ -58,7 +62,8 @@ func TestStoredTablesFoldAsTheirRowsDo(t *testing.T) {
 			for range rapid.IntRange(0, 8).Draw(t, "rows") {
 				name := rapid.SampledFrom([]string{"", "a", "\x00é", "unwanted"}).Draw(t, "name")
 				active := rapid.SliceOfN(rapid.Uint32(), 0, 40).Draw(t, "users")
-				row, column := Row{Name: []byte(name), Active: packed(active...)}, rapid.IntRange(0, len(Columns)-1).Draw(t, "column")
+				column := rapid.IntRange(0, len(Sums{})-1).Draw(t, "column")
+				row := Row{Name: []byte(name), Active: packed(active...)}
 				row.Sums[column] = rapid.Uint64Range(1, 1<<58).Draw(t, "sum")
 				table.AddRow(&row)
 				if users[name] == nil {
@@ -79,7 +84,8 @@ func TestStoredTablesFoldAsTheirRowsDo(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		if delete(sums, "unwanted"); len(folded.Entries) != len(sums) {
+		delete(sums, "unwanted")
+		if len(folded.Entries) != len(sums) {
 			t.Fatalf("got %d entries, want %d", len(folded.Entries), len(sums))
 		}
 		for name, want := range sums {
@@ -89,6 +95,43 @@ func TestStoredTablesFoldAsTheirRowsDo(t *testing.T) {
 			}
 		}
 	})
+}
+
+// The value is as the release wrote it. Users have such values on disk, so never change it to make the test pass.
+func TestStoredRollupsKeepTheirBytes(t *testing.T) {
+	const frozen = "01" +
+		"06436c61756465ff1f0102030405060708090a0bac023c3a300000020000000000010001000000180000001c00000001000200701105" +
+		"0008090000"
+	claude := Sums{
+		summary.Sessions: 1, summary.SessionTime: 2, summary.ActiveTime: 3, summary.IdleTime: 4,
+		summary.AITime: 5, summary.Requests: 6, summary.InputTokens: 7, summary.CachedTokens: 8,
+		summary.OutputTokens: 9, summary.Cost: 10, summary.UnpricedTokens: 11, summary.Events: 300,
+	}
+	var table Table
+	table.AddRow(&Row{Name: []byte("Claude"), Sums: claude, Active: packed(1, 2, 70000), AI: packed(2)})
+	table.AddRow(&Row{Sums: Sums{summary.IdleTime: 9}})
+	stored, err := table.Encode(nil)
+	if err != nil || hex.EncodeToString(stored) != frozen {
+		t.Fatalf("encoded %x, %v\nwant    %s", stored, err, frozen)
+	}
+
+	var read Table
+	if err := read.AddStored(stored, nil); err != nil {
+		t.Fatal(err)
+	}
+	for f, want := range map[summary.Figure]uint64{summary.Sessions: 1, summary.Events: 300, summary.IsActive: 3, summary.IsAI: 1} {
+		if got, err := read.Find("Claude").Value(f); err != nil || got != want {
+			t.Errorf("%s: got %d, %v; want %d", f.Name(), got, err, want)
+		}
+	}
+}
+
+func TestStoredDimensionsKeepTheirNumbers(t *testing.T) {
+	for number, d := range []Dimension{warehouse.TotalsDimension: Total, Tool, Application, Domain, Model, Device, User, UserTool} {
+		if int(d) != number {
+			t.Errorf("dimension %d has become %d", number, d)
+		}
+	}
 }
 
 func TestCutOrNewerRollupIsRefused(t *testing.T) {
