@@ -94,10 +94,13 @@ type Select struct {
 // SQL is a SELECT whose rows have s.Groups and then the fields of a Row. A name
 // may come more than once in a group.
 func (d Dimension) SQL(s Select) string {
-	b, keys := breakdowns[d], s.Groups
-	var of, join, where string
+	b := breakdowns[d]
+	keys := s.Groups
+	var prefix, join, where string
 	if b.parts != "" {
-		of, join, where = "parts.", "ARRAY JOIN parts", "WHERE ("+b.parts+")"
+		prefix = "parts."
+		join = "ARRAY JOIN parts"
+		where = "WHERE (" + b.parts + ")"
 		if s.Parts != "" {
 			where += " AND " + s.Parts
 		}
@@ -107,25 +110,25 @@ func (d Dimension) SQL(s Select) string {
 	}
 	var figures []string
 	for f := range summary.SumCount {
-		sum := f.SQL(of)
+		sum := f.SQL(prefix)
 		if b.ofUnnamed != nil && !slices.Contains(b.ofUnnamed, f) {
 			sum = fmt.Sprintf("if(%s = '', 0, %s)", b.keys, sum)
 		}
 		figures = append(figures, sum)
 	}
 	for _, flag := range []summary.Figure{summary.IsActive, summary.IsAI} {
-		figures = append(figures, d.usersSQL(of+flag.Column()))
+		figures = append(figures, d.usersSQL(prefix+flag.Column()))
 	}
-	return fmt.Sprintf(`
-SELECT %s, CAST(%s AS String), %s
-FROM %s FINAL
-%s
-PREWHERE %s
-%s
-GROUP BY %s`, s.Groups, b.name, strings.Join(figures, ", "), s.Table, join, s.Rows, where, keys)
+	return `
+SELECT ` + s.Groups + `, CAST(` + b.name + ` AS String), ` + strings.Join(figures, ", ") + `
+FROM ` + s.Table + ` FINAL
+` + join + `
+PREWHERE ` + s.Rows + `
+` + where + `
+GROUP BY ` + keys
 }
 
-// usersSQL packs the users who have the flag.
+// usersSQL lists the users who have the flag, as a string of little-endian UInt32.
 func (d Dimension) usersSQL(flag string) string {
 	if d == User || d == UserTool {
 		return "if(max(" + flag + "), " + packedUser + ", '')"

@@ -11,13 +11,17 @@ type Span struct {
 }
 
 // SpanOf returns the span of that length which holds day.
-func SpanOf(day uint16, days uint8) Span { return Span{day - day%uint16(days), days} }
+func SpanOf(day uint16, days uint8) Span { return Span{First: day - day%uint16(days), Days: days} }
 
 // Cover returns the fewest spans, of up to longest days, that hold each day from
 // first to last once, but for the unsettled days. Those must be in order.
+//
+// From each day it takes the longest span that begins there and ends before the next
+// unsettled day. Each length divides the next, so no other choice needs fewer.
 func Cover(first, last uint16, unsettled []uint16, longest uint8) []Span {
 	var spans []Span
-	for day := int(first); day <= int(last); {
+	day := int(first)
+	for day <= int(last) {
 		for len(unsettled) > 0 && int(unsettled[0]) < day {
 			unsettled = unsettled[1:]
 		}
@@ -32,7 +36,7 @@ func Cover(first, last uint16, unsettled []uint16, longest uint8) []Span {
 			}
 		}
 		if fit > 0 {
-			spans = append(spans, Span{uint16(day), fit})
+			spans = append(spans, Span{First: uint16(day), Days: fit})
 		}
 		day += max(int(fit), 1)
 	}

@@ -79,7 +79,8 @@ func (t *Table) at(name []byte) *Entry {
 			t.index = map[string]*Entry{}
 		}
 		e = &Entry{Name: string(name)}
-		t.index[e.Name], t.Entries = e, append(t.Entries, e)
+		t.index[e.Name] = e
+		t.Entries = append(t.Entries, e)
 	}
 	return e
 }
@@ -111,21 +112,25 @@ const format = 1
 var errDamaged = errors.New("a stored rollup is damaged, or in a newer format")
 
 // Encode appends the stored form of t to buf.
-func (t *Table) Encode(buf []byte) (_ []byte, err error) {
+func (t *Table) Encode(buf []byte) ([]byte, error) {
 	buf = append(buf, format)
 	for _, e := range t.Entries {
-		buf = append(binary.AppendUvarint(buf, uint64(len(e.Name))), e.Name...)
+		buf = binary.AppendUvarint(buf, uint64(len(e.Name)))
+		buf = append(buf, e.Name...)
 		var mask uint64
 		for i, n := range &e.Sums {
 			if n != 0 {
 				mask |= 1 << i
 			}
 		}
-		for buf = binary.AppendUvarint(buf, mask); mask != 0; mask &= mask - 1 {
+		buf = binary.AppendUvarint(buf, mask)
+		for ; mask != 0; mask &= mask - 1 {
 			buf = binary.AppendUvarint(buf, e.Sums[bits.TrailingZeros64(mask)])
 		}
 		for _, users := range [...]*Users{&e.Active, &e.AI} {
-			if buf, err = users.encode(buf); err != nil {
+			var err error
+			buf, err = users.encode(buf)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -139,9 +144,11 @@ func (t *Table) AddStored(value []byte, keep func(name []byte) bool) error {
 	if len(value) == 0 || value[0] != format {
 		return errDamaged
 	}
-	var unwanted Entry
-	for r := (reader{rest: value[1:]}); len(r.rest) > 0; {
-		name, mask := r.bytes(r.number()), r.number()
+	var unwanted Entry // takes what keep refuses, which must still be read
+	r := reader{rest: value[1:]}
+	for len(r.rest) > 0 {
+		name := r.bytes(r.number())
+		mask := r.number()
 		if mask>>summary.SumCount != 0 {
 			return errDamaged
 		}
@@ -174,18 +181,19 @@ type reader struct {
 func (r *reader) number() uint64 {
 	v, n := binary.Uvarint(r.rest)
 	if n <= 0 {
-		r.rest, r.damaged = nil, true
+		*r = reader{damaged: true}
 		return 0
 	}
 	r.rest = r.rest[n:]
 	return v
 }
 
-func (r *reader) bytes(n uint64) (b []byte) {
+func (r *reader) bytes(n uint64) []byte {
 	if n > uint64(len(r.rest)) {
-		r.rest, r.damaged = nil, true
+		*r = reader{damaged: true}
 		return nil
 	}
-	b, r.rest = r.rest[:n], r.rest[n:]
+	b := r.rest[:n]
+	r.rest = r.rest[n:]
 	return b
 }

@@ -12,10 +12,13 @@ import (
 // counted, since most entries of a ranking never reach the page.
 type Users struct {
 	listed  []uint32 // may repeat
-	bitmaps [][]byte
+	bitmaps [][]byte // as they are stored
 }
 
-func (u *Users) reset() { u.listed, u.bitmaps = u.listed[:0], u.bitmaps[:0] }
+func (u *Users) reset() {
+	u.listed = u.listed[:0]
+	u.bitmaps = u.bitmaps[:0]
+}
 
 func (u *Users) add(user uint32) {
 	if n := len(u.listed); n == 0 || u.listed[n-1] != user {
@@ -31,11 +34,13 @@ func (u *Users) addPacked(packed []byte) {
 }
 
 func (u *Users) addAll(other *Users) {
-	u.listed, u.bitmaps = append(u.listed, other.listed...), append(u.bitmaps, other.bitmaps...)
+	u.listed = append(u.listed, other.listed...)
+	u.bitmaps = append(u.bitmaps, other.bitmaps...)
 }
 
 func (u *Users) addStored(r *reader) {
-	switch n := r.number(); {
+	n := r.number()
+	switch {
 	case n%2 == 1:
 		u.add(uint32(n / 2))
 	case n > 0:
@@ -89,5 +94,6 @@ func (u *Users) encode(buf []byte) ([]byte, error) {
 	}
 	all.RunOptimize()
 	stored, err := all.ToBytes()
-	return append(binary.AppendUvarint(buf, 2*uint64(len(stored))), stored...), err
+	buf = binary.AppendUvarint(buf, 2*uint64(len(stored)))
+	return append(buf, stored...), err
 }
