@@ -49,14 +49,14 @@ func (b *Block) Dictionary(name string) *Dictionary {
 // column of their elements. Several arrays may share one ends.
 func (b *Block) Array(name, elementType string, ends *Ends) *Column {
 	c := &Column{typ: proto.ColumnType(elementType)}
-	b.add(name, &array{ends, c})
+	b.add(name, &array{ends: ends, elements: c})
 	return c
 }
 
 // DictionaryArray is Array for elements that are LowCardinality(String).
 func (b *Block) DictionaryArray(name string, ends *Ends) *Dictionary {
 	d := &Dictionary{}
-	b.add(name, &array{ends, d})
+	b.add(name, &array{ends: ends, elements: d})
 	return d
 }
 
@@ -78,7 +78,8 @@ func (b *Block) Reset() {
 	}
 }
 
-// Filter returns q with the block beside it as a table of the block's name.
+// Filter returns q with the block sent along as a temporary table of the block's name.
+// That is how a statement is given many keys to look for.
 func (b *Block) Filter(q ch.Query) ch.Query {
 	q.ExternalTable, q.ExternalData = b.table, b.input
 	return q
@@ -102,17 +103,29 @@ type Column struct {
 	buf  []byte
 }
 
-// Uint8 and the methods below append one value.
-func (c *Column) Uint8(v uint8) { c.rows++; c.buf = append(c.buf, v) }
+// Uint8 appends one value, as do the methods below.
+func (c *Column) Uint8(v uint8) {
+	c.rows++
+	c.buf = append(c.buf, v)
+}
 
 // Uint16 also serves Date.
-func (c *Column) Uint16(v uint16) { c.rows++; c.buf = binary.LittleEndian.AppendUint16(c.buf, v) }
+func (c *Column) Uint16(v uint16) {
+	c.rows++
+	c.buf = binary.LittleEndian.AppendUint16(c.buf, v)
+}
 
 // Uint32 also serves DateTime.
-func (c *Column) Uint32(v uint32) { c.rows++; c.buf = binary.LittleEndian.AppendUint32(c.buf, v) }
+func (c *Column) Uint32(v uint32) {
+	c.rows++
+	c.buf = binary.LittleEndian.AppendUint32(c.buf, v)
+}
 
 // Uint64 also serves DateTime64.
-func (c *Column) Uint64(v uint64) { c.rows++; c.buf = binary.LittleEndian.AppendUint64(c.buf, v) }
+func (c *Column) Uint64(v uint64) {
+	c.rows++
+	c.buf = binary.LittleEndian.AppendUint64(c.buf, v)
+}
 
 // Bool serves Bool.
 func (c *Column) Bool(v bool) {
@@ -126,7 +139,8 @@ func (c *Column) Bool(v bool) {
 // UUID takes the two halves of a UUID, as it is read from the left.
 func (c *Column) UUID(hi, lo uint64) {
 	c.rows++
-	c.buf = binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(c.buf, hi), lo)
+	c.buf = binary.LittleEndian.AppendUint64(c.buf, hi)
+	c.buf = binary.LittleEndian.AppendUint64(c.buf, lo)
 }
 
 // Bytes serves String.
@@ -158,7 +172,8 @@ func (d *Dictionary) Bytes(v []byte) {
 	}
 	var position uint32
 	if len(v) > 0 {
-		if position = d.positions[string(v)]; position == 0 {
+		position = d.positions[string(v)]
+		if position == 0 {
 			position = uint32(d.words.rows)
 			d.positions[string(v)] = position
 			d.words.Bytes(v)
@@ -170,7 +185,7 @@ func (d *Dictionary) Bytes(v []byte) {
 // Type and the methods below implement proto.ColInput and proto.StateEncoder.
 func (d *Dictionary) Type() proto.ColumnType      { return "LowCardinality(String)" }
 func (d *Dictionary) Rows() int                   { return d.keys.rows }
-func (d *Dictionary) EncodeState(b *proto.Buffer) { b.PutInt64(1) }
+func (d *Dictionary) EncodeState(b *proto.Buffer) { b.PutInt64(1) } // the version of the encoding
 func (d *Dictionary) WriteColumn(w *proto.Writer) { w.ChainBuffer(d.EncodeColumn) }
 func (d *Dictionary) EncodeColumn(b *proto.Buffer) {
 	if d.keys.rows == 0 {
@@ -183,7 +198,12 @@ func (d *Dictionary) EncodeColumn(b *proto.Buffer) {
 		b.PutRaw(c.buf)
 	}
 }
-func (d *Dictionary) reset()    { d.words.reset(); d.keys.reset() }
+
+func (d *Dictionary) reset() {
+	d.words.reset()
+	d.keys.reset()
+}
+
 func (d *Dictionary) size() int { return d.words.size() + d.keys.size() }
 
 // Ends says where each row's arrays end.

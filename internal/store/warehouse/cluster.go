@@ -1,7 +1,6 @@
 package warehouse
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -31,8 +30,10 @@ type cluster struct {
 	addrs []string
 	// weights has one for each shard, and decides where an organization lives.
 	weights []string
-	// replicated says that the nodes have a Keeper, and replicas that a shard has several.
-	replicated, replicas bool
+	// replicated says that the nodes have a Keeper, so that the tables get Replicated engines.
+	replicated bool
+	// replicas says that some shard has more than one node.
+	replicas bool
 	// cloud is ClickHouse Cloud: several servers that share an address and every table. It has no name.
 	cloud bool
 }
@@ -74,7 +75,9 @@ func (n node) readCluster(ctx context.Context, name string) (c cluster, err erro
 		Host    string `ch:"host_name"`
 		Port    uint16 `ch:"port"`
 	}
-	err = n.Select(ctx, &rows, "SELECT replica_num, shard_weight, host_name, port FROM system.clusters WHERE cluster = ? ORDER BY shard_num, replica_num", name)
+	err = n.Select(ctx, &rows, `
+		SELECT replica_num, shard_weight, host_name, port FROM system.clusters
+		WHERE cluster = ? ORDER BY shard_num, replica_num`, name)
 	if err != nil {
 		return c, fmt.Errorf("read the cluster %q: %w", name, err)
 	}
@@ -120,9 +123,12 @@ func (c cluster) settings() clickhouse.Settings {
 	}
 	if c.replicas {
 		// A write waits for a majority, and a replica that lacks one refuses to be read.
-		s["insert_quorum"], s["insert_quorum_parallel"], s["select_sequential_consistency"] = "auto", 0, 1
+		s["insert_quorum"] = "auto"
+		s["insert_quorum_parallel"] = 0
+		s["select_sequential_consistency"] = 1
 		// Everyone prefers the same replica, which is therefore seldom behind.
-		s["load_balancing"], s["prefer_localhost_replica"] = "in_order", 0
+		s["load_balancing"] = "in_order"
+		s["prefer_localhost_replica"] = 0
 	}
 	return s
 }
@@ -140,7 +146,9 @@ type node struct{ driver.Conn }
 
 func (db *DB) dial(addrs []string, database string) (driver.Conn, error) {
 	o := db.options
-	o.Addr, o.Auth.Database, o.Settings = addrs, database, clickhouse.Settings{"log_queries": 0}
+	o.Addr = addrs
+	o.Auth.Database = database
+	o.Settings = clickhouse.Settings{"log_queries": 0}
 	return clickhouse.Open(&o)
 }
 
@@ -166,7 +174,10 @@ func (db *DB) eachNodeIn(ctx context.Context, database string, visit func(node) 
 		if err == nil {
 			err = errors.Join(visit(node{conn}), conn.Close())
 		}
-		if err = cmp.Or(err, ctx.Err()); err != nil {
+		if err == nil {
+			err = ctx.Err()
+		}
+		if err != nil {
 			return fmt.Errorf("on the ClickHouse node %s: %w", addr, err)
 		}
 	}

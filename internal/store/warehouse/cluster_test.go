@@ -27,7 +27,8 @@ func TestReplicatedSchemaParsesAndReplicatesEveryTable(t *testing.T) {
 			if err := db.conn.QueryRow(t.Context(), "SELECT formatQuerySingleLine(unhex(?))", fmt.Sprintf("%x", statement)).Scan(&parsed); err != nil {
 				t.Fatal(err)
 			}
-			if all += parsed; strings.HasPrefix(parsed, "CREATE TABLE") != strings.Contains(parsed, "ENGINE = Replicated") {
+			all += parsed
+			if strings.HasPrefix(parsed, "CREATE TABLE") != strings.Contains(parsed, "ENGINE = Replicated") {
 				t.Errorf("got %s", parsed)
 			}
 		}

@@ -8,6 +8,10 @@ import (
 	"github.com/ClickHouse/ch-go/proto"
 )
 
+// The table day_versions says when a day's rollups may be used. It counts the changes to
+// each day of daily, and holds the count that was last rolled up. A day is settled while
+// the two agree, and unsettled otherwise.
+
 // OrgDay is a day on an organization's calendar, counted from 1970.
 type OrgDay struct {
 	Org uint32
@@ -26,7 +30,7 @@ type DayVersion struct {
 func (db *DB) UnsettleDays(ctx context.Context, days []OrgDay) error {
 	versions := make([]DayVersion, len(days))
 	for i, d := range days {
-		versions[i] = DayVersion{d, 1}
+		versions[i] = DayVersion{OrgDay: d, Changes: 1}
 	}
 	return db.insertVersions(ctx, "changes", versions)
 }
@@ -51,7 +55,9 @@ func (db *DB) SettleDays(ctx context.Context, days []DayVersion) error {
 
 func (db *DB) insertVersions(ctx context.Context, column string, days []DayVersion) error {
 	b := NewBlock("day_versions")
-	org, day, count := b.Column("org", "UInt32"), b.Column("day", "Date"), b.Column(column, "UInt64")
+	org := b.Column("org", "UInt32")
+	day := b.Column("day", "Date")
+	count := b.Column(column, "UInt64")
 	for _, d := range days {
 		org.Uint32(d.Org)
 		day.Uint16(d.Day)
@@ -74,10 +80,10 @@ func (db *DB) UnsettledDays(ctx context.Context, limit int) (days []DayVersion, 
 			FROM day_versions GROUP BY org, day HAVING total > max(rolled)
 			ORDER BY org, day DESC LIMIT %d
 			SETTINGS max_threads = 1`, limit),
-		Result: proto.Results{{Name: "org", Data: &org}, {Name: "day", Data: &day}, {Name: "total", Data: &changes}},
+		Result: Results(&org, &day, &changes),
 		OnResult: func(context.Context, proto.Block) error {
 			for i := range org {
-				days = append(days, DayVersion{OrgDay{org[i], uint16(day[i])}, changes[i]})
+				days = append(days, DayVersion{OrgDay: OrgDay{Org: org[i], Day: uint16(day[i])}, Changes: changes[i]})
 			}
 			return nil
 		},

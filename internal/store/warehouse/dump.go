@@ -3,7 +3,6 @@ package warehouse
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"regexp"
 	"strings"
@@ -51,10 +50,10 @@ func (db *DB) Dump(ctx context.Context, table string, final bool, condition stri
 			}
 			buf.Reset()
 			input, err := inputOf(results)
-			if err == nil {
-				err = b.EncodeRawBlock(&buf, dumpRevision, input)
-			}
 			if err != nil {
+				return err
+			}
+			if err := b.EncodeRawBlock(&buf, dumpRevision, input); err != nil {
 				return err
 			}
 			return each(buf.Buf, b.Rows)
@@ -79,6 +78,16 @@ func inputOf(results proto.Results) (input proto.Input, err error) {
 
 // Load inserts the blocks that Dump made of a table. next returns io.EOF after the last.
 func (db *DB) Load(ctx context.Context, table string, next func() ([]byte, error)) error {
+	if !plainName.MatchString(table) {
+		return fmt.Errorf("%q is not the name of a table", table)
+	}
+	if err := db.load(ctx, table, next); err != nil {
+		return fmt.Errorf("insert into %s: %w", table, err)
+	}
+	return nil
+}
+
+func (db *DB) load(ctx context.Context, table string, next func() ([]byte, error)) error {
 	var results proto.Results
 	decode := func() error {
 		block, err := next()
@@ -90,20 +99,18 @@ func (db *DB) Load(ctx context.Context, table string, next func() ([]byte, error
 		}
 		return new(proto.Block).DecodeRawBlock(proto.NewReader(bytes.NewReader(block)), dumpRevision, results.Auto())
 	}
-	if !plainName.MatchString(table) {
-		return fmt.Errorf("%q is not the name of a table", table)
+	if err := decode(); err != nil {
+		return err
 	}
-	err := decode()
-	input, inputErr := inputOf(results)
-	if err = errors.Join(err, inputErr); err == nil {
-		// The columns are decoded in place, so input follows them.
-		err = db.columns.Do(ctx, ch.Query{
-			Body: input.Into(table), Input: input, OnInput: func(context.Context) error { return decode() },
-			Settings: []ch.Setting{{Key: "min_insert_block_size_bytes", Value: "100000000"}},
-		})
-	}
+	input, err := inputOf(results)
 	if err != nil {
-		return fmt.Errorf("insert into %s: %w", table, err)
+		return err
 	}
-	return nil
+	// The columns are decoded in place, so input follows them.
+	return db.columns.Do(ctx, ch.Query{
+		Body:     input.Into(table),
+		Input:    input,
+		OnInput:  func(context.Context) error { return decode() },
+		Settings: []ch.Setting{{Key: "min_insert_block_size_bytes", Value: "100000000"}},
+	})
 }

@@ -4,9 +4,14 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"strconv"
 	"time"
+
+	"github.com/ClickHouse/ch-go"
 )
+
+// A fence is a row of the table fences, by which a job speaks to the processors. It may bar
+// an owner, whose events they must then drop. It is open until a processor has stored all
+// that was in the stream when it was added, and then that processor passes it.
 
 // Owner is whose rows something concerns: an organization's, or with a Project
 // or a User that is not 0, only those.
@@ -17,7 +22,7 @@ type Barred map[Owner]bool
 
 // Has reports whether a user's events in a project are barred.
 func (b Barred) Has(org, project, user uint32) bool {
-	return len(b) > 0 && (b[Owner{org, 0, user}] || b[Owner{org, project, 0}] || b[Owner{Org: org}])
+	return len(b) > 0 && (b[Owner{Org: org, User: user}] || b[Owner{Org: org, Project: project}] || b[Owner{Org: org}])
 }
 
 // AwaitStream returns once the processors have stored all that is in the stream
@@ -25,11 +30,14 @@ func (b Barred) Has(org, project, user uint32) bool {
 // end they have taken them out of the dead letters. Each forgets the texts it has seen.
 func (db *DB) AwaitStream(ctx context.Context, bar ...Owner) error {
 	if len(bar) == 0 {
-		bar = []Owner{{}}
+		bar = []Owner{{}} // a fence that bars nobody
 	}
 	b := NewBlock("fences")
-	nonce, at := b.Column("nonce", "UInt64"), b.Column("at", "DateTime('UTC')")
-	org, project, user := b.Column("org", "UInt32"), b.Column("project", "UInt32"), b.Column("user", "UInt32")
+	nonce := b.Column("nonce", "UInt64")
+	at := b.Column("at", "DateTime('UTC')")
+	org := b.Column("org", "UInt32")
+	project := b.Column("project", "UInt32")
+	user := b.Column("user", "UInt32")
 	var nonces []uint64
 	for _, o := range bar {
 		nonces = append(nonces, rand.Uint64())
@@ -49,7 +57,7 @@ func (db *DB) AwaitStream(ctx context.Context, bar ...Owner) error {
 type Fences struct {
 	// Digest changes whenever one is added.
 	Digest uint64
-	// Open are those that wait for a processor.
+	// Open has the nonces of those that wait for a processor.
 	Open []uint64
 }
 
@@ -66,7 +74,7 @@ func (db *DB) ReadFences(ctx context.Context) (f Fences, err error) {
 
 // PassFences lets those who wait at them go on.
 func (db *DB) PassFences(ctx context.Context, open []uint64) error {
-	return db.Do(ctx, statement("INSERT INTO fences SELECT * REPLACE (1 AS passed) FROM fences WHERE nonce IN %s", List(open)))
+	return db.Do(ctx, ch.Query{Body: "INSERT INTO fences SELECT * REPLACE (1 AS passed) FROM fences WHERE nonce IN " + List(open)})
 }
 
 // ReadBarred lists every owner who was ever barred.
@@ -87,16 +95,4 @@ func (db *DB) Owners(ctx context.Context, sql string) (owners []Owner, err error
 		return nil
 	}, &o.Org, &o.Project, &o.User)
 	return owners, err
-}
-
-// List spells numbers as an array.
-func List[N uint8 | uint16 | uint32 | uint64](numbers []N) string {
-	text := []byte{'['}
-	for i, n := range numbers {
-		if i > 0 {
-			text = append(text, ',')
-		}
-		text = strconv.AppendUint(text, uint64(n), 10)
-	}
-	return string(append(text, ']'))
 }

@@ -14,7 +14,8 @@ var (
 	summaryLag = promauto.NewGaugeVec(prometheus.GaugeOpts{
 		Name: "sluice_summary_lag_seconds", Help: "How long the oldest stored change has waited for the aggregator."}, nil)
 	diskFree = promauto.NewGaugeVec(prometheus.GaugeOpts{
-		Name: "sluice_clickhouse_disk_free_ratio", Help: "The free part of the fullest disk of the ClickHouse server that this process is connected to."}, nil)
+		Name: "sluice_clickhouse_disk_free_ratio",
+		Help: "The free part of the fullest disk of the ClickHouse server that this process is connected to."}, nil)
 )
 
 const healthSQL = `

@@ -46,14 +46,15 @@ func (db *DB) Migrate(ctx context.Context) error {
 // MigrateTo stops at a version.
 func (db *DB) MigrateTo(ctx context.Context, version int) error {
 	// A cluster that is up to date need not have all its nodes running.
-	if stored, err := db.SchemaVersion(ctx); err != nil || stored >= version {
+	stored, err := db.SchemaVersion(ctx)
+	if err != nil || stored >= version {
 		return err
 	}
 	if version > len(migrations) {
 		return errNewerSchema(version)
 	}
 	database := db.options.Auth.Database
-	err := db.eachNodeIn(ctx, "system", func(n node) error {
+	err = db.eachNodeIn(ctx, "system", func(n node) error {
 		if err := n.Exec(ctx, "CREATE DATABASE IF NOT EXISTS `"+database+"`"); err != nil {
 			return err
 		}
@@ -111,7 +112,8 @@ func (db *DB) apply(ctx context.Context, migration string, version int) error {
 	if err != nil {
 		return err
 	}
-	record := fmt.Sprintf("INSERT INTO `%s`.schema_versions (version, layout) SELECT %d, '%s' SETTINGS async_insert = 0", database, version, db.cluster.layout())
+	record := fmt.Sprintf("INSERT INTO `%s`.schema_versions (version, layout) SELECT %d, '%s' SETTINGS async_insert = 0",
+		database, version, db.cluster.layout())
 	ctx, cancel := maintenance(ctx) // a mutation may rewrite a whole table
 	defer cancel()
 	for _, step := range [][]string{plan.local, plan.distributed, {record}} {

@@ -1,7 +1,6 @@
 package warehouse
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -97,10 +96,14 @@ func (c cluster) createLocal(statement, database, table string) (string, error) 
 }
 
 func (c cluster) createDistributed(database, table string) string {
-	// These two span organizations. A row's twin has its nonce.
-	key := cmp.Or(map[string]string{"changes": "nonce", "fences": "nonce"}[table], "org")
-	return fmt.Sprintf("CREATE TABLE IF NOT EXISTS `%[1]s`.%[2]s AS `%[1]s%[3]s`.%[2]s ENGINE = Distributed('%[4]s', '%[1]s%[3]s', '%[2]s', %[5]s)",
-		database, table, shardSuffix, c.name, key)
+	key := "org"
+	if table == "changes" || table == "fences" {
+		// These span organizations. The row that replaces another has its nonce, and so its shard.
+		key = "nonce"
+	}
+	local := database + shardSuffix
+	engine := fmt.Sprintf("Distributed('%s', '%s', '%s', %s)", c.name, local, table, key)
+	return fmt.Sprintf("CREATE TABLE IF NOT EXISTS `%s`.%s AS `%s`.%s ENGINE = %s", database, table, local, table, engine)
 }
 
 // alterDistributed returns an ALTER with only the actions on columns, or "" if there are none.

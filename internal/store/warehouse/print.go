@@ -33,7 +33,8 @@ func (db *DB) Print(ctx context.Context, out io.Writer, query string, table bool
 		fmt.Fprintln(w, strings.Join(rows.Columns(), "\t"))
 	}
 	types := rows.ColumnTypes()
-	values, cells := make([]any, len(types)), make([]string, len(types))
+	values := make([]any, len(types))
+	cells := make([]string, len(types))
 	for rows.Next() {
 		for i, t := range types {
 			values[i] = reflect.New(t.ScanType()).Interface()

@@ -2,78 +2,12 @@ package warehouse
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
-	"github.com/ClickHouse/ch-go"
-	"github.com/ClickHouse/clickhouse-go/v2"
-
 	"sluice/internal/lib/guard"
+	"sluice/internal/lib/pace"
 )
-
-const pollInterval = 100 * time.Millisecond
-
-func statement(format string, args ...any) ch.Query {
-	return ch.Query{Body: fmt.Sprintf(format, args...)}
-}
-
-// maintenance is the context of a statement that may go through all that is
-// stored, and name every organization.
-func maintenance(ctx context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
-		"max_query_size": maxQueryBytes, "max_ast_elements": 1_000_000, "max_threads": 1,
-		"allow_nondeterministic_mutations": 1,
-		// Wait for every replica. One that is behind would keep erased rows, or refuse the next ALTER.
-		"mutations_sync": 2, "alter_sync": 2,
-	})), maintenanceTimeout)
-}
-
-// Each runs one of the pipeline's statements, and calls each once into holds a row.
-func (db *DB) Each(ctx context.Context, sql string, each func() error, into ...any) error {
-	ctx, cancel := maintenance(ctx)
-	defer cancel()
-	rows, err := db.conn.Query(ctx, sql)
-	if err != nil {
-		return err
-	}
-	for rows.Next() && err == nil {
-		if err = rows.Scan(into...); err == nil {
-			err = each()
-		}
-	}
-	if err != nil {
-		cancel() // or Close would read the rest
-	}
-	return errors.Join(err, rows.Err(), rows.Close())
-}
-
-// Count runs one of the pipeline's statements that selects one UInt64.
-func (db *DB) Count(ctx context.Context, sql string) (n uint64, err error) {
-	err = db.Each(ctx, sql, func() error { return nil }, &n)
-	return n, err
-}
-
-// poll calls done until it says so, or fails.
-func poll(ctx context.Context, done func() (bool, error)) error {
-	for {
-		if ok, err := done(); ok || err != nil {
-			return err
-		}
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(pollInterval):
-		}
-	}
-}
-
-func (db *DB) awaitNone(ctx context.Context, count string) error {
-	return poll(ctx, func() (bool, error) {
-		n, err := db.Count(ctx, count)
-		return n == 0, err
-	})
-}
 
 // Purge rewrites the parts of a table without the rows that meet a condition, and
 // reports whether there were any. It tells progress from 0 to 1. The old parts stay
@@ -122,12 +56,13 @@ func (n node) awaitMutations(ctx context.Context, table string, done <-chan erro
 			SELECT sum(greatest(parts_to_do, 1)), max(latest_fail_reason) FROM system.mutations
 			WHERE database = currentDatabase() AND table = ? AND NOT is_done`, table).Scan(&parts, &failure)
 		switch {
-		case err != nil || parts == 0 && done == nil:
+		case err != nil || (parts == 0 && done == nil):
 			return err
 		case failure != "":
 			return fmt.Errorf("ClickHouse keeps trying a mutation that fails: %.300s", failure)
 		}
-		if most = max(most, parts); parts > 0 {
+		most = max(most, parts)
+		if parts > 0 {
 			progress(1 - float64(parts)/float64(most))
 		}
 		select {
@@ -141,13 +76,15 @@ func (n node) awaitMutations(ctx context.Context, table string, done <-chan erro
 // AwaitOldParts returns once the parts that have been replaced by now are deleted from the disk.
 func (db *DB) AwaitOldParts(ctx context.Context) error {
 	// Naming _state lists those that are being deleted too.
-	const old = `SELECT groupArray(cityHash64(table, name)) FROM system.parts WHERE database = currentDatabase() AND _state NOT IN ('Active', 'PreActive')`
+	const old = `
+		SELECT groupArray(cityHash64(table, name)) FROM system.parts
+		WHERE database = currentDatabase() AND _state NOT IN ('Active', 'PreActive')`
 	ctx, cancel := maintenance(ctx)
 	defer cancel()
 	return db.eachNode(ctx, func(n node) error {
 		var parts []uint64
-		only := ""
-		return poll(ctx, func() (bool, error) {
+		only := "" // after the first look, only the parts that it found
+		return pace.Until(ctx, pollInterval, func() (bool, error) {
 			err := n.QueryRow(ctx, old+only).Scan(&parts)
 			only = " AND cityHash64(table, name) IN " + List(parts)
 			return len(parts) == 0, err

@@ -85,10 +85,12 @@ func (db *DB) read(ctx context.Context, filters, sql string, bound clickhouse.Pa
 	// shown none. The timer frees a connection that has stalled.
 	read, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	defer context.AfterFunc(ctx, cancel)()
-	defer time.AfterFunc((readSeconds+5)*time.Second, cancel).Stop()
+	unlink := context.AfterFunc(ctx, cancel)
+	defer unlink()
+	stalled := time.AfterFunc((readSeconds+5)*time.Second, cancel)
+	defer stalled.Stop()
 
-	rows, err := db.conn.Query(clickhouse.Context(read, clickhouse.WithParameters(bound), clickhouse.WithSettings(clickhouse.Settings{
+	settings := clickhouse.WithSettings(clickhouse.Settings{
 		"additional_table_filters": filters,
 		"max_query_size":           maxQueryBytes,
 		// This also stops a SETTINGS clause from lifting the filters.
@@ -96,7 +98,8 @@ func (db *DB) read(ctx context.Context, filters, sql string, bound clickhouse.Pa
 		"max_execution_time": readSeconds,
 		"max_memory_usage":   readBytes,
 		"do_not_merge_across_partitions_select_final": 1,
-	})), sql)
+	})
+	rows, err := db.conn.Query(clickhouse.Context(read, settings, clickhouse.WithParameters(bound)), sql)
 	if err != nil {
 		return readError(err)
 	}

@@ -20,9 +20,18 @@ type reportBlock struct {
 func newReportBlock(table string) reportBlock {
 	b := NewBlock(table)
 	return reportBlock{
-		b, b.Column("org", "UInt32"), b.Column("slice", "DateTime('UTC')"), b.Column("project", "UInt32"), b.Column("user", "UInt32"),
-		b.Column("at_ms", "Int64"), b.Column("rank", "UInt8"), b.Column("anonymous", "Bool"),
-		b.Column("device", "String"), b.Column("session", "String"), b.Dictionary("tool"), b.Dictionary("model"),
+		Block:     b,
+		org:       b.Column("org", "UInt32"),
+		slice:     b.Column("slice", "DateTime('UTC')"),
+		project:   b.Column("project", "UInt32"),
+		user:      b.Column("user", "UInt32"),
+		at:        b.Column("at_ms", "Int64"),
+		rank:      b.Column("rank", "UInt8"),
+		anonymous: b.Column("anonymous", "Bool"),
+		device:    b.Column("device", "String"),
+		session:   b.Column("session", "String"),
+		tool:      b.Dictionary("tool"),
+		model:     b.Dictionary("model"),
 	}
 }
 
@@ -67,37 +76,60 @@ func (db *DB) InsertReports(ctx context.Context, messages [][]wire.Run) error {
 	return db.MarkReportsChanged(ctx, marks)
 }
 
+// callBlock returns rows for the table calls, and adds their marks to marks.
 func callBlock(runs []*wire.Run, marks *ReportChanges) *Block {
 	b := newReportBlock("calls")
-	fingerprints, duration := b.Column("fingerprint", "UInt32"), b.Column("duration_ms", "UInt32")
-	provider, priced := b.Dictionary("provider"), b.Column("priced", "Bool")
-	var numbers []*Column
-	for _, name := range []string{"id_high", "id_low", "input_tokens", "cached_tokens", "output_tokens", "answer_tokens", "cost_nanos", "response", "span", "parent"} {
-		numbers = append(numbers, b.Column(name, "UInt64"))
-	}
+	fingerprints := b.Column("fingerprint", "UInt32")
+	duration := b.Column("duration_ms", "UInt32")
+	provider := b.Dictionary("provider")
+	priced := b.Column("priced", "Bool")
+	idHigh := b.Column("id_high", "UInt64")
+	idLow := b.Column("id_low", "UInt64")
+	input := b.Column("input_tokens", "UInt64")
+	cached := b.Column("cached_tokens", "UInt64")
+	output := b.Column("output_tokens", "UInt64")
+	answer := b.Column("answer_tokens", "UInt64")
+	cost := b.Column("cost_nanos", "UInt64")
+	response := b.Column("response", "UInt64")
+	span := b.Column("span", "UInt64")
+	parent := b.Column("parent", "UInt64")
 	for _, run := range runs {
 		r := run.Report
+		// All reports of one call agree on its tool and its input tokens.
 		fingerprint := uint32(xxh3.HashStringSeed(r.Tool, r.Input))
 		b.add(run, r.At)
 		fingerprints.Uint32(fingerprint)
 		duration.Uint32(r.Duration)
 		provider.Bytes([]byte(r.Provider))
 		priced.Bool(r.Priced)
-		for i, n := range [...]uint64{r.ID[0], r.ID[1], r.Input, r.Cached, r.Output, r.Answer, r.Cost, r.Response, r.Span, r.Parent} {
-			numbers[i].Uint64(n)
-		}
+		idHigh.Uint64(r.ID[0])
+		idLow.Uint64(r.ID[1])
+		input.Uint64(r.Input)
+		cached.Uint64(r.Cached)
+		output.Uint64(r.Output)
+		answer.Uint64(r.Answer)
+		cost.Uint64(r.Cost)
+		response.Uint64(r.Response)
+		span.Uint64(r.Span)
+		parent.Uint64(r.Parent)
 		marks.Calls = append(marks.Calls, CallMark{Org: run.Org, Slice: run.Slice, Project: run.Project, Fingerprint: fingerprint})
 	}
 	return b.Block
 }
 
+// readingBlock is callBlock for the table readings.
 func readingBlock(runs []*wire.Run, marks *ReportChanges) *Block {
 	b := newReportBlock("readings")
-	series, start, cumulative := b.Column("series", "UInt64"), b.Column("start", "UInt32"), b.Column("cumulative", "Bool")
-	measure, value := b.Column("measure", "UInt8"), b.Column("value", "UInt64")
+	series := b.Column("series", "UInt64")
+	start := b.Column("start", "UInt32")
+	cumulative := b.Column("cumulative", "Bool")
+	measure := b.Column("measure", "UInt8")
+	value := b.Column("value", "UInt64")
 	for _, run := range runs {
-		r, at := run.Report, run.Report.At
+		r := run.Report
+		at := r.At
 		if r.Cumulative && r.Start != 0 {
+			// Such a series cannot fall. Its points in one slice share a time, so the table keeps only the greatest.
 			at = int64(run.Slice) * 1000
 		}
 		b.add(run, at)

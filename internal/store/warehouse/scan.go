@@ -31,7 +31,7 @@ func (db *DB) Scan(ctx context.Context, scope Scope, sql string, params Params, 
 	defer stalled.Stop()
 	alive := clickhouse.WithProgress(func(*clickhouse.Progress) { stalled.Reset(statementTimeout) })
 
-	rows, err := db.conn.Query(clickhouse.Context(scan, alive, clickhouse.WithParameters(scope.bind(params)), clickhouse.WithSettings(clickhouse.Settings{
+	settings := clickhouse.WithSettings(clickhouse.Settings{
 		"additional_table_filters":           scope.tableFilters(),
 		"max_query_size":                     maxQueryBytes,
 		"readonly":                           1,
@@ -45,7 +45,8 @@ func (db *DB) Scan(ctx context.Context, scope Scope, sql string, params Params, 
 		// A sort that starts from the table's order cannot go to disk.
 		"optimize_read_in_order":                      0,
 		"do_not_merge_across_partitions_select_final": 1,
-	})), sql)
+	})
+	rows, err := db.conn.Query(clickhouse.Context(scan, alive, settings, clickhouse.WithParameters(scope.bind(params))), sql)
 	if err != nil {
 		return scanError(scan, err)
 	}
@@ -60,7 +61,9 @@ func (db *DB) Scan(ctx context.Context, scope Scope, sql string, params Params, 
 }
 
 func scanError(scan context.Context, err error) error {
-	if err = readError(err); errors.Is(err, ErrReadTooHeavy) || err != nil && errors.Is(scan.Err(), context.DeadlineExceeded) {
+	err = readError(err)
+	timedOut := err != nil && errors.Is(scan.Err(), context.DeadlineExceeded)
+	if timedOut || errors.Is(err, ErrReadTooHeavy) {
 		return ErrScanTooHeavy
 	}
 	return err

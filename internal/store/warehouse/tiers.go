@@ -32,7 +32,8 @@ func (db *DB) CheckTiers(ctx context.Context, t Tiers) error {
 		return nil
 	}
 	var volumes uint64
-	err := db.conn.QueryRow(ctx, "SELECT count() FROM system.storage_policies WHERE policy_name = ? AND volume_name = ?", t.Policy, ColdVolume).Scan(&volumes)
+	const query = "SELECT count() FROM system.storage_policies WHERE policy_name = ? AND volume_name = ?"
+	err := db.conn.QueryRow(ctx, query, t.Policy, ColdVolume).Scan(&volumes)
 	if err == nil && volumes == 0 {
 		err = fmt.Errorf("ClickHouse has no storage policy %q with a volume named %s", t.Policy, ColdVolume)
 	}
@@ -91,7 +92,7 @@ GROUP BY tier`
 // TierSizes lists the three tiers.
 func (db *DB) TierSizes(ctx context.Context) ([]Tier, error) {
 	tiers := []Tier{{Name: "hot"}, {Name: "compressed"}, {Name: "cold"}}
-	return tiers, db.eachNode(ctx, func(n node) error {
+	err := db.eachNode(ctx, func(n node) error {
 		rows, err := n.Query(ctx, tiersSQL)
 		if err != nil {
 			return err
@@ -108,4 +109,5 @@ func (db *DB) TierSizes(ctx context.Context) ([]Tier, error) {
 		}
 		return rows.Err()
 	})
+	return tiers, err
 }

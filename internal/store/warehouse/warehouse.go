@@ -11,9 +11,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"log/slog"
 	"maps"
-	"math/rand/v2"
 	"net"
 	"slices"
 	"strings"
@@ -21,7 +19,6 @@ import (
 
 	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/ch-go/chpool"
-	"github.com/ClickHouse/ch-go/proto"
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 )
@@ -32,12 +29,17 @@ const (
 	statementTimeout = time.Minute
 	// maintenanceTimeout is for a statement that goes through all that is stored.
 	maintenanceTimeout = 6 * time.Hour
+
+	// These bound the connections, and so the statements at once, of the two pools of a DB.
+	rowConns     = 16
+	idleRowConns = 8
+	columnConns  = 6
 )
 
 // DB is a pool of connections to one ClickHouse database.
 type DB struct {
-	conn    driver.Conn  // for rows
-	columns *chpool.Pool // for the pipeline's blocks of columns
+	conn    driver.Conn  // clickhouse-go, which reads rows
+	columns *chpool.Pool // ch-go, for the pipeline's blocks of columns
 	options clickhouse.Options
 	addr    string
 	cluster cluster
@@ -51,28 +53,35 @@ func Open(ctx context.Context, url string) (*DB, error) { return OpenCluster(ctx
 // OpenCluster is Open for tables that are spread over the named cluster, if any.
 func OpenCluster(ctx context.Context, url, clusterName string) (db *DB, err error) {
 	o, err := clickhouse.ParseDSN(url)
-	if err != nil || !strings.HasPrefix(url, "clickhouse://") && !strings.HasPrefix(url, "tcp://") {
+	native := strings.HasPrefix(url, "clickhouse://") || strings.HasPrefix(url, "tcp://")
+	if err != nil || !native {
 		// The parser's error may quote the password.
 		return nil, errors.New("the ClickHouse URL must look like clickhouse://user:password@host:9000/database")
 	}
-	o.DialTimeout, o.ReadTimeout, o.MaxOpenConns, o.MaxIdleConns = dialTimeout, statementTimeout, 16, 8
+	o.DialTimeout = dialTimeout
+	o.ReadTimeout = statementTimeout
+	o.MaxOpenConns = rowConns
+	o.MaxIdleConns = idleRowConns
 	o.Auth.Database = cmp.Or(o.Auth.Database, "default")
 	o.Settings["log_queries"] = 0 // a search's words are personal data, and erasure could not reach them
 	db = &DB{options: *o, addr: strings.Join(o.Addr, ",")}
-	if db.cluster, err = db.findCluster(ctx, clusterName); err != nil {
+	db.cluster, err = db.findCluster(ctx, clusterName)
+	if err != nil {
 		return nil, err
 	}
 	if err := db.checkNodes(ctx); err != nil {
 		return nil, err
 	}
 	maps.Copy(o.Settings, db.cluster.settings())
-	if db.conn, err = clickhouse.Open(o); err != nil {
+	db.conn, err = clickhouse.Open(o)
+	if err != nil {
 		return nil, fmt.Errorf("connect to ClickHouse at %s: %w", db.addr, err)
 	}
 	if err := db.Ping(ctx); err != nil {
 		return nil, errors.Join(err, db.conn.Close())
 	}
-	if db.columns, err = chpool.New(ctx, chpool.Options{ClientOptions: nativeOptions(o), MaxConns: 6}); err != nil {
+	db.columns, err = chpool.New(ctx, chpool.Options{ClientOptions: nativeOptions(o), MaxConns: columnConns})
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("connect to ClickHouse at %s: %w", db.addr, err), db.conn.Close())
 	}
 	return db, nil
@@ -81,7 +90,7 @@ func OpenCluster(ctx context.Context, url, clusterName string) (db *DB, err erro
 func nativeOptions(o *clickhouse.Options) ch.Options {
 	native := ch.Options{
 		Address: o.Addr[0], Database: o.Auth.Database, User: o.Auth.Username, Password: o.Auth.Password,
-		Dialer: firstToAnswer{o.Addr, o.TLS}, HandshakeTimeout: dialTimeout, Settings: slices.Clone(pipelineSettings),
+		Dialer: firstToAnswer{addrs: o.Addr, tls: o.TLS}, HandshakeTimeout: dialTimeout, Settings: slices.Clone(pipelineSettings),
 	}
 	for name, value := range o.Settings {
 		native.Settings = append(native.Settings, ch.Setting{Key: name, Value: fmt.Sprint(value), Important: true})
@@ -117,7 +126,8 @@ func (f firstToAnswer) DialContext(ctx context.Context, network, _ string) (conn
 		dialer = &tls.Dialer{NetDialer: plain, Config: f.tls}
 	}
 	for _, addr := range f.addrs {
-		if conn, err = dialer.DialContext(ctx, network, addr); err == nil {
+		conn, err = dialer.DialContext(ctx, network, addr)
+		if err == nil {
 			break
 		}
 	}
@@ -136,37 +146,4 @@ func (db *DB) Ping(ctx context.Context) error {
 func (db *DB) Close() error {
 	db.columns.Close()
 	return db.conn.Close()
-}
-
-// Do runs one of the pipeline's statements, which span organizations. Reads on
-// behalf of a caller go through a scope instead.
-func (db *DB) Do(ctx context.Context, q ch.Query) error {
-	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
-	defer cancel()
-	if slog.Default().Enabled(ctx, slog.LevelDebug) {
-		var cpu time.Duration
-		q.OnProfileEvents = func(_ context.Context, events []ch.ProfileEvent) error {
-			for _, e := range events {
-				if e.ThreadID == 0 && (e.Name == "UserTimeMicroseconds" || e.Name == "SystemTimeMicroseconds") {
-					cpu += time.Duration(e.Value) * time.Microsecond
-				}
-			}
-			return nil
-		}
-		defer func(began time.Time) {
-			slog.Debug("ClickHouse", "statement", strings.Join(strings.Fields(q.Body), " "), "took", time.Since(began), "cpu", cpu)
-		}(time.Now())
-	}
-	err := db.columns.Do(ctx, q)
-	// Replicas take one insert into a table at a time, and refuse the others.
-	for ch.IsErr(err, proto.ErrUnsatisfiedQuorumForPreviousWrite) && ctx.Err() == nil {
-		time.Sleep(10*time.Millisecond + rand.N(90*time.Millisecond))
-		err = db.columns.Do(ctx, q)
-	}
-	return err
-}
-
-// Maintain runs a statement that may take hours, such as a merge or a deletion.
-func (db *DB) Maintain(ctx context.Context, statement string) error {
-	return db.columns.Do(ctx, ch.Query{Body: statement})
 }
