@@ -10,13 +10,14 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// confinedNameSQL names the confined role after the URL'db. Roles span databases,
-// and two installations that shared one could read each other's tables.
+// confinedNameSQL names the confined role after the URL's role. Roles span databases, so
+// two installations that shared one could read each other's tables.
 const confinedNameSQL = `(left(current_user, 50) || '_confined')::name`
 
-// confineSQL makes the role, unless the operator has. Its grants are renewed at
-// each start, so they cover the tables of later migrations. It gets none on a
-// partition, which it reaches through the parent alone.
+// confineSQL creates the confined role, unless the operator already has, and grants it
+// what Sluice needs. It runs at each start, so the grants cover the tables of later
+// migrations. The role gets no grant on a partition, and so can reach one only through
+// its parent table.
 const confineSQL = `
 	DO $$
 	DECLARE
@@ -58,8 +59,12 @@ const confineSQL = `
 
 const insufficientPrivilege = "42501"
 
-// confine has every transaction run as a role that owns nothing. Policies bind
-// it even where the URL's role is a superuser, and it can only add to the audit log.
+// confine makes every transaction run as the confined role, which owns nothing. Row-level
+// security binds that role even if the URL's role is a superuser, and it may add to the
+// audit log but not change it.
+//
+// If the role cannot be created, Sluice carries on as the URL's role, provided that
+// row-level security binds that one.
 func (db *DB) confine(ctx context.Context) error {
 	var own, confined string
 	var bypasses bool
@@ -82,7 +87,9 @@ func (db *DB) confine(ctx context.Context) error {
 	}
 	remedy := fmt.Sprintf("CREATE ROLE %s; GRANT %[1]s TO %s", pgx.Identifier{confined}.Sanitize(), pgx.Identifier{own}.Sanitize())
 	if bypasses {
-		return fmt.Errorf("the Postgres role %s bypasses row-level security, and cannot create one that does not; have an administrator run %s", own, remedy)
+		return fmt.Errorf(
+			"the Postgres role %s bypasses row-level security, and cannot create one that does not; have an administrator run %s",
+			own, remedy)
 	}
 	slog.Warn("the Postgres role cannot create a confined one, so only triggers protect the audit log", "remedy", remedy)
 	return nil

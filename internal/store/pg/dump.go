@@ -36,6 +36,9 @@ func (t DumpedTable) sql() (table, columns string) {
 	return pgx.Identifier{t.Name}.Sanitize(), strings.Join(quoted, ", ")
 }
 
+// tablesSQL lists the tables, except those in $1, with their columns. A table's depth is
+// the longest chain of foreign keys that leads from it, so in order of depth each table
+// comes after those that it refers to.
 const tablesSQL = `
 	WITH RECURSIVE depths (oid, depth) AS (
 		SELECT oid, 0 FROM pg_class WHERE relnamespace = current_schema()::regnamespace AND relkind IN ('r', 'p') AND NOT relispartition
@@ -46,16 +49,17 @@ const tablesSQL = `
 	FROM pg_class c JOIN (SELECT oid, max(depth) AS depth FROM depths GROUP BY oid) d ON d.oid = c.oid
 	WHERE relname <> ALL($1) ORDER BY depth, relname`
 
-// Dump hands over the schema, and then writes each of its tables, all as of one
-// moment, in the text format of COPY.
+// Dump reads the whole database as of one moment. It passes the schema to begin, and then
+// writes each table, in the text format of COPY, to the writer that table returns for it.
 func (db *DB) Dump(ctx context.Context, begin func(DumpedSchema) error, table func(name string) io.Writer) error {
-	return Failure("read Postgres", db.AsOwner(ctx, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
+	snapshot := pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}
+	return Failure("read Postgres", db.AsOwner(ctx, snapshot, func(tx pgx.Tx) error {
 		var schema DumpedSchema
 		var b pgx.Batch
 		b.Queue(`
 			SELECT max(version_id), (SELECT coalesce(jsonb_object_agg(sequencename, last_value), '{}') FROM pg_sequences
 			                         WHERE schemaname = current_schema() AND last_value IS NOT NULL AND sequencename NOT LIKE 'goose%')
-			FROM goose_db_version`).QueryRow(func(row pgx.Row) error { return row.Scan(&schema.Version, &schema.Sequences) })
+			FROM goose_db_version`).QueryRow(Scan(&schema.Version, &schema.Sequences))
 		b.Queue(tablesSQL, transient).Query(Collect(&schema.Tables, pgx.RowToStructByPos[DumpedTable]))
 		if err := tx.SendBatch(ctx, &b).Close(); err != nil {
 			return err
@@ -68,7 +72,8 @@ func (db *DB) Dump(ctx context.Context, begin func(DumpedSchema) error, table fu
 			if t.Name == "jobs" { // a job with a requester is an export, which a backup leaves out
 				name += ` WHERE requester = '` + NilUUID + `'`
 			}
-			if _, err := tx.Conn().PgConn().CopyTo(ctx, table(t.Name), fmt.Sprintf("COPY (SELECT %s FROM %s) TO STDOUT", columns, name)); err != nil {
+			sql := fmt.Sprintf("COPY (SELECT %s FROM %s) TO STDOUT", columns, name)
+			if _, err := tx.Conn().PgConn().CopyTo(ctx, table(t.Name), sql); err != nil {
 				return err
 			}
 		}
@@ -76,7 +81,7 @@ func (db *DB) Dump(ctx context.Context, begin func(DumpedSchema) error, table fu
 	}))
 }
 
-// HasTables reports whether the database has any.
+// HasTables reports whether the database has any tables.
 func (db *DB) HasTables(ctx context.Context) (used bool, err error) {
 	err = db.pool.QueryRow(ctx, `SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname = current_schema())`).Scan(&used)
 	return used, Failure("look at Postgres", err)
@@ -89,7 +94,8 @@ func (db *DB) Load(ctx context.Context, schema DumpedSchema, table func(name str
 		return err
 	}
 	return Failure("write to Postgres", db.AsOwner(ctx, pgx.TxOptions{}, func(tx pgx.Tx) error {
-		// COPY refuses a table whose policies bind it, and triggers have had their say.
+		// COPY refuses a table under row-level security, so that is lifted meanwhile. So are
+		// the triggers, which already ran when the rows were first written.
 		var before, after strings.Builder
 		for _, t := range slices.Backward(schema.Tables) {
 			name, _ := t.sql()
@@ -101,7 +107,8 @@ func (db *DB) Load(ctx context.Context, schema DumpedSchema, table func(name str
 		}
 		for _, t := range schema.Tables {
 			name, columns := t.sql()
-			if _, err := tx.Conn().PgConn().CopyFrom(ctx, table(t.Name), fmt.Sprintf("COPY %s (%s) FROM STDIN", name, columns)); err != nil {
+			sql := fmt.Sprintf("COPY %s (%s) FROM STDIN", name, columns)
+			if _, err := tx.Conn().PgConn().CopyFrom(ctx, table(t.Name), sql); err != nil {
 				return fmt.Errorf("%s: %w", t.Name, err)
 			}
 		}

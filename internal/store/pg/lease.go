@@ -1,13 +1,11 @@
 package pg
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"sluice/internal/lib/pace"
 )
@@ -16,7 +14,13 @@ import (
 // not see a deletion half done.
 const UpkeepLease = "upkeep"
 
-// Lease is a lease that this process holds. It renews itself until it is released.
+// Lease is the right to do a named piece of work, which one process holds at a time. It
+// renews itself until it is released.
+//
+// Postgres keeps the holder and the expiry, by its own clock. A holder that cannot reach
+// Postgres must stop before anyone else can start, so it also runs a local timer. The
+// timer counts from just before each successful request was sent, and so ends the lease's
+// Context no later than Postgres lets the lease expire.
 type Lease struct {
 	// Epoch is higher than that of every holder before.
 	Epoch uint32
@@ -30,10 +34,12 @@ type Lease struct {
 	lapse *time.Timer
 }
 
-// HoldLease is TakeLease for work that goes on. It returns nil if another holds the lease.
+// HoldLease takes the named lease and keeps renewing it. It returns nil if another
+// process holds the lease. With reclaim, a holder that has restarted takes its lease back
+// without waiting for it to expire.
 func (db *DB) HoldLease(ctx context.Context, name, holder string, ttl time.Duration, reclaim bool) (*Lease, error) {
 	asked := time.Now()
-	epoch, ok, err := db.TakeLease(ctx, name, holder, ttl, reclaim)
+	epoch, ok, err := db.takeLease(ctx, name, holder, ttl, reclaim)
 	if err != nil || !ok {
 		return nil, err
 	}
@@ -42,6 +48,7 @@ func (db *DB) HoldLease(ctx context.Context, name, holder string, ttl time.Durat
 	l.lapse = time.AfterFunc(ttl-time.Since(asked), func() {
 		l.end(fmt.Errorf("the lease %s could not be renewed in Postgres for %s", name, ttl))
 	})
+	// At five renewals in each lifetime, a few can fail without losing the lease.
 	go pace.Every(l.ctx, ttl/5, "renew the lease "+name, func(context.Context) error { return l.Renew() })
 	return l, nil
 }
@@ -52,7 +59,7 @@ func (l *Lease) Context() context.Context { return l.ctx }
 // Renew succeeds only if nobody else has held the lease since it was taken.
 func (l *Lease) Renew() error {
 	asked := time.Now()
-	ok, err := l.db.RenewLease(l.ctx, l.name, l.Epoch, l.ttl)
+	ok, err := l.db.renewLease(l.ctx, l.name, l.Epoch, l.ttl)
 	if err != nil {
 		return err
 	}
@@ -69,31 +76,33 @@ func (l *Lease) Release() {
 	l.end(nil)
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
-	_ = l.db.ReleaseLease(ctx, l.name, l.Epoch) // otherwise it expires
+	_ = l.db.releaseLease(ctx, l.name, l.Epoch) // otherwise it expires
 }
 
 // WithLease waits for the named lease, and holds it while work runs. work's
 // context ends if it is lost.
 func (db *DB) WithLease(ctx context.Context, name string, work func(context.Context) error) error {
-	const ttl = 6 * time.Second
-	l, err := db.HoldLease(ctx, name, "", ttl, false)
-	for err == nil && l == nil {
-		time.Sleep(250 * time.Millisecond)
+	const ttl = 2 * CallTimeout // outlasts one renewal that times out
+	var l *Lease
+	err := pace.Until(ctx, 250*time.Millisecond, func() (held bool, err error) {
 		l, err = db.HoldLease(ctx, name, "", ttl, false)
-	}
+		return l != nil, err
+	})
 	if err != nil {
 		return err
 	}
 	defer l.Release()
 	err = work(l.ctx)
-	return cmp.Or(context.Cause(l.ctx), err)
+	if lost := context.Cause(l.ctx); lost != nil {
+		return lost
+	}
+	return err
 }
 
-// TakeLease takes the named lease if it is free or expired, or if reclaim is set
-// and holder was the last to have it, as after a restart. Each take has a higher
-// epoch than the one before, and no lower than the Unix time in seconds. Only
-// Postgres's clock is used.
-func (db *DB) TakeLease(ctx context.Context, name, holder string, ttl time.Duration, reclaim bool) (epoch uint32, ok bool, err error) {
+// takeLease takes the named lease if it is free or expired, or if reclaim is set and
+// holder was the last to have it. Each take has a higher epoch than the one before, and
+// no lower than the Unix time in seconds.
+func (db *DB) takeLease(ctx context.Context, name, holder string, ttl time.Duration, reclaim bool) (epoch uint32, ok bool, err error) {
 	var taken []uint32
 	err = db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
@@ -114,17 +123,14 @@ func (db *DB) TakeLease(ctx context.Context, name, holder string, ttl time.Durat
 	return taken[0], true, nil
 }
 
-// RenewLease extends the lease, even an expired one, unless it has since been
+// renewLease extends the lease, even an expired one, unless it has since been
 // taken again or released.
-func (db *DB) RenewLease(ctx context.Context, name string, epoch uint32, ttl time.Duration) (ok bool, err error) {
+func (db *DB) renewLease(ctx context.Context, name string, epoch uint32, ttl time.Duration) (ok bool, err error) {
 	err = db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
 			UPDATE leases SET expires_at = now() + $3::interval
 			WHERE name = $1 AND epoch = $2 AND holder IS NOT NULL`, name, epoch, ttl,
-		).Exec(func(tag pgconn.CommandTag) error {
-			ok = tag.RowsAffected() == 1
-			return nil
-		})
+		).Exec(ChangedOne(&ok))
 	})
 	if err != nil {
 		return false, fmt.Errorf("renew lease %s: %w", name, err)
@@ -132,8 +138,8 @@ func (db *DB) RenewLease(ctx context.Context, name string, epoch uint32, ttl tim
 	return ok, nil
 }
 
-// ReleaseLease frees the lease, if epoch is still its current one.
-func (db *DB) ReleaseLease(ctx context.Context, name string, epoch uint32) error {
+// releaseLease frees the lease, if epoch is still its current one.
+func (db *DB) releaseLease(ctx context.Context, name string, epoch uint32) error {
 	err := db.Send(ctx, AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`UPDATE leases SET holder = NULL WHERE name = $1 AND epoch = $2`, name, epoch)
 	})

@@ -6,9 +6,9 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// extendAudit adds the audit log's coming years. Each table has a transaction of
-// its own, so as not to deadlock with a writer, and waits only briefly for its
-// lock, as writers queue behind it.
+// extendAudit adds the audit log's partitions for the coming years. Each table gets a
+// transaction of its own, to avoid a deadlock with a writer. That waits only a second for
+// its lock, because writers queue behind it.
 func (db *DB) extendAudit(ctx context.Context) error {
 	for _, table := range []string{"audit_log", "audit_details"} {
 		var b pgx.Batch
@@ -33,12 +33,13 @@ func (db *DB) ExpireAudit(ctx context.Context, firstKept int) (found bool, err e
 	var b pgx.Batch
 	b.Queue(LockSQL, grantLock)
 	b.Queue(`SELECT set_config('lock_timeout', '1s', true)`)
-	b.Queue(`SELECT expire_audit($1) > 0`, firstKept).QueryRow(func(row pgx.Row) error { return row.Scan(&found) })
+	b.Queue(`SELECT expire_audit($1) > 0`, firstKept).QueryRow(Scan(&found))
 	err = db.pool.SendBatch(ctx, &b).Close()
 	return found, Failure("expire the audit log", err)
 }
 
-// Vacuum frees the rows that have been deleted from the tables that tell of people.
+// Vacuum reclaims the deleted rows of the tables that hold personal data, so that what
+// was erased does not linger in them.
 func (db *DB) Vacuum(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, longTimeout)
 	defer cancel()

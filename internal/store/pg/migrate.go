@@ -14,13 +14,15 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
 
+	"sluice/internal/lib/pace"
 	"sluice/schemas"
 )
 
 // migrateTimeout includes the wait for another process's migration.
 const migrateTimeout = 5 * time.Minute
 
-// Migrate is what Open does after Connect.
+// Migrate brings the schema up to date and sets up the confined role. Open calls it after
+// Connect.
 func (db *DB) Migrate(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, migrateTimeout)
 	defer cancel()
@@ -33,10 +35,12 @@ func (db *DB) Migrate(ctx context.Context) error {
 	if err := db.confine(ctx); err != nil {
 		return err
 	}
-	return Failure("read Postgres's snapshot", db.pool.QueryRow(ctx, `SELECT pg_current_snapshot()::text`).Scan(&db.opened))
+	err := db.pool.QueryRow(ctx, `SELECT pg_current_snapshot()::text`).Scan(&db.opened)
+	return Failure("read Postgres's snapshot", err)
 }
 
-// MigrateTo only takes the schema up to a version, or with 0 to the latest.
+// MigrateTo takes the schema up to a version, or with 0 to the latest, and does nothing
+// else.
 func (db *DB) MigrateTo(ctx context.Context, version int64) error {
 	files, err := fs.Sub(schemas.Postgres, "postgres")
 	if err != nil {
@@ -73,28 +77,28 @@ func (db *DB) MigrateTo(ctx context.Context, version int64) error {
 	return nil
 }
 
-// lockSchema waits for other processes' migrations, and leaves conn in a transaction
-// that holds the lock. A session's lock would not do: PgBouncer's transaction mode
-// gives the session to other clients. Between tries it holds none of PgBouncer's
-// connections, as the process that migrates needs one.
+// lockSchema waits for other processes' migrations, and leaves conn in a transaction that
+// holds the lock.
+//
+// Both choices here are for PgBouncer's transaction mode. The lock belongs to a
+// transaction, because PgBouncer hands a session to other clients. It polls instead of
+// blocking, because a blocked client would keep a connection that the migrating process
+// may need.
 func lockSchema(ctx context.Context, conn *pgx.Conn) error {
 	const trySQL = `
 		SELECT pg_try_advisory_xact_lock(x'536c7563'::integer, $1)
 		FROM set_config('idle_in_transaction_session_timeout', '0', true)`
-	for {
+	return pace.Until(ctx, 100*time.Millisecond, func() (locked bool, err error) {
 		tx, err := conn.Begin(ctx)
 		if err != nil {
-			return err
+			return false, err
 		}
-		var locked bool
-		if err := tx.QueryRow(ctx, trySQL, migrateLock).Scan(&locked); err != nil || locked {
-			return err
+		err = tx.QueryRow(ctx, trySQL, migrateLock).Scan(&locked)
+		if err != nil || locked {
+			return locked, err
 		}
-		if err := tx.Rollback(ctx); err != nil {
-			return err
-		}
-		time.Sleep(100 * time.Millisecond)
-	}
+		return false, tx.Rollback(ctx)
+	})
 }
 
 // explainPooler says what to do about the errors of a pooler that hands one

@@ -10,9 +10,13 @@ import (
 	"sluice/internal/lib/paging"
 )
 
-// ListByAge pages through rows in the order of their creation and id, which age
-// returns. sql gets those of the row before as $1 and $2, and its limit as $3.
-func ListByAge[T any](ctx context.Context, db *DB, r Reach, page paging.Page, age func(T) (time.Time, string), sql string, args ...any) (*paging.List[T], error) {
+// ListByAge reads one page of a list that is ordered by creation time and id. age returns
+// those two of a row. sql gets those of the previous page's last row as $1 and $2, its
+// limit as $3, and args from $4 on.
+func ListByAge[T any](
+	ctx context.Context, db *DB, r Reach, page paging.Page,
+	age func(T) (time.Time, string), sql string, args ...any,
+) (*paging.List[T], error) {
 	after, id, err := ParseAgeCursor(page, time.Time{})
 	if err != nil {
 		return nil, err

@@ -1,8 +1,9 @@
-// Package pg is the connection to Postgres: its pool, migrations, backups and leases.
+// Package pg is the connection to Postgres: its pool, transactions, migrations, backups
+// and leases. The SQL of each subject lives in that subject's package.
 //
-// Every transaction states its Reach, and row-level security hides all other rows from
-// it. A call gives up after about three seconds. An error is worth a retry, unless it
-// is a refusal. The SQL of each subject lives in that subject's package.
+// Every transaction states its Reach, which is one organization or all of them, and
+// row-level security hides every other row from it. A call gives up after CallTimeout,
+// unless it is for a background job. An error is worth a retry, unless it is a refusal.
 package pg
 
 import (
@@ -18,7 +19,7 @@ import (
 )
 
 const (
-	// CallTimeout lets a request that meets a stalled Postgres still be answered with a 503.
+	// CallTimeout is short, so that a request that meets a stalled Postgres is still answered.
 	CallTimeout = 3 * time.Second
 	// longTimeout is for a background job's transaction, which may touch all of a tenant's rows.
 	longTimeout = 30 * time.Minute
@@ -29,8 +30,8 @@ const (
 // DB is the Postgres database. It is safe for concurrent use.
 type DB struct {
 	pool *pgxpool.Pool
-	// role is taken on by each transaction. It is the confined one, or where
-	// there can be none, "none": the URL's own.
+	// role is the Postgres role that each transaction switches to: the one that confine
+	// sets up. If that could not be made it is "none", which keeps the URL's own role.
 	role string
 	// opened is what OpenedAt returns.
 	opened string
@@ -50,7 +51,7 @@ func Open(ctx context.Context, url string) (*DB, error) {
 	return db, nil
 }
 
-// Connect is Open without a look at the schema. It is for Dump and Load.
+// Connect is like Open, but leaves the schema alone. It is for Dump and Load.
 func Connect(ctx context.Context, url string) (*DB, error) {
 	config, err := pgxpool.ParseConfig(url)
 	if err != nil {
@@ -102,5 +103,6 @@ func (db *DB) Close() {
 	}
 }
 
-// OpenedAt is Postgres's snapshot from just after Migrate, from which to follow the change feed.
+// OpenedAt is Postgres's snapshot from just after Migrate. The directory starts to follow
+// changes from there.
 func (db *DB) OpenedAt() string { return db.opened }

@@ -25,7 +25,11 @@ func TestOpenFailsInOneLineWithoutThePassword(t *testing.T) {
 	testbed.Must(t, err)
 	defer hangsUp.Close()
 	go func() {
-		for conn, err := hangsUp.Accept(); err == nil; conn, err = hangsUp.Accept() {
+		for {
+			conn, err := hangsUp.Accept()
+			if err != nil {
+				return
+			}
 			_ = conn.Close()
 		}
 	}()
@@ -58,7 +62,7 @@ func TestLeaseHasOneHolderAndRisingEpochs(t *testing.T) {
 	last := uint32(time.Now().Unix()) - 1
 	take := func(holder string, ttl time.Duration, reclaim, want bool) uint32 {
 		t.Helper()
-		epoch, ok, err := pgtest.Shared.TakeLease(ctx, name, holder, ttl, reclaim)
+		epoch, ok, err := pg.TakeLease(pgtest.Shared, ctx, name, holder, ttl, reclaim)
 		if err != nil || ok != want || ok && epoch <= last {
 			t.Fatalf("got epoch %d, %v, %v after %d, want ok = %v", epoch, ok, err, last, want)
 		}
@@ -67,7 +71,7 @@ func TestLeaseHasOneHolderAndRisingEpochs(t *testing.T) {
 	}
 	renew := func(epoch uint32, ttl time.Duration, want bool) {
 		t.Helper()
-		if ok, err := pgtest.Shared.RenewLease(ctx, name, epoch, ttl); err != nil || ok != want {
+		if ok, err := pg.RenewLease(pgtest.Shared, ctx, name, epoch, ttl); err != nil || ok != want {
 			t.Fatalf("renew: got %v, %v, want %v", ok, err, want)
 		}
 	}
@@ -76,11 +80,11 @@ func TestLeaseHasOneHolderAndRisingEpochs(t *testing.T) {
 	take("a", time.Hour, false, false)
 	restarted := take("a", time.Hour, true, true)
 	renew(first, time.Hour, false)
-	testbed.Must(t, pgtest.Shared.ReleaseLease(ctx, name, first))
+	testbed.Must(t, pg.ReleaseLease(pgtest.Shared, ctx, name, first))
 	take("b", time.Hour, false, false)
 	renew(restarted, 0, true)
 	afterExpiry := take("b", time.Hour, false, true)
-	testbed.Must(t, pgtest.Shared.ReleaseLease(ctx, name, afterExpiry))
+	testbed.Must(t, pg.ReleaseLease(pgtest.Shared, ctx, name, afterExpiry))
 	renew(afterExpiry, time.Hour, false)
 	take("c", time.Hour, false, true)
 }

@@ -10,10 +10,11 @@ import (
 	"sluice/internal/lib/refusal"
 )
 
-// PlanLimitCode is that of the refusal for a PlanLimit.
+// PlanLimitCode is the code of the refusal that a PlanLimit gives.
 const PlanLimitCode = "plan_limit"
 
-// PlanLimit is a limit that was reached.
+// PlanLimit is a plan's limit that was reached. It is in this package because a trigger
+// enforces the limits, so any transaction can end with one.
 type PlanLimit struct {
 	What string
 	Most int64
@@ -29,9 +30,14 @@ func (l PlanLimit) Refusal() error { return refusal.New(refusal.Forbidden, PlanL
 
 // overLimit turns the error of the trigger enforce_plan into a refusal.
 func overLimit(err error) error {
-	var reached PlanLimit
-	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.Code == "SL001" && json.Unmarshal([]byte(e.Detail), &reached) == nil {
-		return reached.Refusal()
+	const planLimitReached = "SL001" // the SQLSTATE that the trigger raises
+	e, ok := errors.AsType[*pgconn.PgError](err)
+	if !ok || e.Code != planLimitReached {
+		return err
 	}
-	return err
+	var reached PlanLimit
+	if json.Unmarshal([]byte(e.Detail), &reached) != nil {
+		return err
+	}
+	return reached.Refusal()
 }

@@ -8,9 +8,10 @@ import (
 	"unicode/utf8"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// NilUUID sorts before every id, and is nobody'db.
+// NilUUID sorts before every id, and is never the id of anything.
 const NilUUID = "00000000-0000-0000-0000-000000000000"
 
 // IsUUID reports whether Postgres would take the text as one.
@@ -51,7 +52,9 @@ func FetchRow[T any](ctx context.Context, db *DB, r Reach, missing error, sql st
 
 // FetchRows reads all the rows of a query, in a transaction of its own.
 func FetchRows[T any](ctx context.Context, db *DB, r Reach, sql string, args ...any) (found []T, err error) {
-	err = db.Send(ctx, r, func(b *pgx.Batch) { b.Queue(sql, args...).Query(Collect(&found, pgx.RowToStructByPos[T])) })
+	err = db.Send(ctx, r, func(b *pgx.Batch) {
+		b.Queue(sql, args...).Query(Collect(&found, pgx.RowToStructByPos[T]))
+	})
 	return found, Failure("read from Postgres", err)
 }
 
@@ -63,10 +66,25 @@ func Collect[T any](into *[]T, scan pgx.RowToFunc[T]) func(pgx.Rows) error {
 	}
 }
 
-// EachRow is FetchRows for a background job's large result.
+// Scan returns a callback for a queued query that stores its one row's columns in dest.
+func Scan(dest ...any) func(pgx.Row) error {
+	return func(row pgx.Row) error { return row.Scan(dest...) }
+}
+
+// ChangedOne returns a callback for a queued statement that notes whether it changed exactly one row.
+func ChangedOne(changed *bool) func(pgconn.CommandTag) error {
+	return func(tag pgconn.CommandTag) error {
+		*changed = tag.RowsAffected() == 1
+		return nil
+	}
+}
+
+// EachRow calls each for every row of a query, without keeping them. It is for a
+// background job's large result.
 func EachRow[T any](ctx context.Context, db *DB, r Reach, each func(T) error, sql string, args ...any) error {
 	return Failure("read from Postgres", db.TransactLong(ctx, r, func(ctx context.Context, tx pgx.Tx) error {
-		// The last rows may wait in the connection while each is slow.
+		// Postgres counts the transaction as idle once it has sent the last row, though a
+		// slow caller may still be reading.
 		if _, err := tx.Exec(ctx, `SELECT set_config('idle_in_transaction_session_timeout', '0', true)`); err != nil {
 			return err
 		}
@@ -74,10 +92,10 @@ func EachRow[T any](ctx context.Context, db *DB, r Reach, each func(T) error, sq
 		defer rows.Close()
 		for rows.Next() {
 			v, err := pgx.RowToStructByPos[T](rows)
-			if err == nil {
-				err = each(v)
-			}
 			if err != nil {
+				return err
+			}
+			if err := each(v); err != nil {
 				return err
 			}
 		}

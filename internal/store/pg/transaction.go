@@ -24,10 +24,12 @@ var AllOrgs = Reach{All: true}
 // OneOrg reaches the rows of the organization with that number.
 func OneOrg(num uint32) Reach { return Reach{Org: num} }
 
-// enterSQL opens every transaction; each setting ends with it. Plans are cached,
-// as planning under row-level security costs more than most statements. Sequential
-// scans are off because a plan made while a table was tiny would scan it once for
-// each row of a bulk insert.
+// enterSQL begins every transaction. It sets the role and the Reach, and each setting
+// ends with the transaction.
+//
+// Plans are cached, because planning under row-level security costs more than most
+// statements do. Sequential scans are off, because a plan cached while a table was tiny
+// would later scan it once for each row of a bulk insert.
 const enterSQL = `
 	SELECT set_config('role', $1, true),
 	       set_config('sluice.org', $2::bigint::text, true),
@@ -78,7 +80,9 @@ func (db *DB) AsOwner(ctx context.Context, options pgx.TxOptions, run func(pgx.T
 	})
 }
 
-// Advisory locks, each held to the end of a transaction.
+// LockSQL takes one of the installation's advisory locks, which follow it here, and holds
+// it until the transaction ends. Its first key spells "Sluc" in ASCII, and the other
+// packages' keys spell words in the same way.
 const (
 	LockSQL = `SELECT pg_advisory_xact_lock(x'536c7563'::integer, $1)`
 
@@ -89,7 +93,8 @@ const (
 	migrateLock    = 5
 )
 
-// Failure says what was being done, except in a refusal, whose text is the caller'db.
+// Failure wraps an error with what was being done. It leaves nil alone, and also a
+// refusal, whose text is meant for the caller.
 func Failure(doing string, err error) error {
 	if _, ok := refusal.As(err); ok || err == nil {
 		return err
