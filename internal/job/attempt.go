@@ -3,17 +3,19 @@ package job
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
 	"time"
 
+	"github.com/cenkalti/backoff/v7"
+
 	"sluice/internal/lib/guard"
+	"sluice/internal/lib/pace"
 	"sluice/internal/lib/refusal"
 )
 
-// Attempt is one run of a job. Work may set its Output, and replace its Input by
-// what is to remain of it.
+// Attempt is one run of a job. Work may set its Output. It may also replace its Input, to
+// drop what should not be kept once the job has completed.
 type Attempt struct {
 	*Job
 	queue *Queue
@@ -26,14 +28,16 @@ type Attempt struct {
 func (a *Attempt) Report(progress float64, rows int64) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.done.Progress, a.done.Rows = progress, rows
+	a.done.Progress = progress
+	a.done.Rows = rows
 }
 
 // Begin is Report for work in steps, which it names.
 func (a *Attempt) Begin(step string, progress float64) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.done.Step, a.done.Progress = step, progress
+	a.done.Step = step
+	a.done.Progress = progress
 }
 
 func (a *Attempt) progress() Tally {
@@ -42,35 +46,40 @@ func (a *Attempt) progress() Tally {
 	return a.done
 }
 
-// next runs one job, if there is one.
-func (w *Worker) next(ctx context.Context) (found bool, err error) {
-	j, err := w.config.Queue.claim(ctx, w.config.Kind, lease)
+// runNext makes one attempt at the next job, if there is one.
+func (w *Worker) runNext(ctx context.Context) (found bool, err error) {
+	j, err := w.config.Queue.claim(ctx, w.config.Kind, w.config.Lease)
 	if j == nil {
 		return false, err
 	}
 	a := &Attempt{Job: j, queue: w.config.Queue}
-	held, release := context.WithCancel(ctx)
+
+	// The work and its heartbeat run side by side, and whichever ends first stops the other.
+	held, stop := context.WithCancel(ctx)
 	var beating sync.WaitGroup
-	var beatErr error
+	var beatPanic error
 	beating.Go(func() {
-		beatErr = guard.Run(func() error {
-			a.beat(held)
+		beatPanic = guard.Run(func() error {
+			w.beat(held, a)
 			return nil
 		})
-		release()
+		stop()
 	})
-	err = w.work(held, a)
+	outcome := w.work(held, a)
 	interrupted := held.Err() != nil
-	release()
+	stop()
 	beating.Wait()
-	if beatErr != nil {
-		err, interrupted = beatErr, false
+	if beatPanic != nil {
+		outcome = beatPanic
+		interrupted = false
 	}
-	if errors.Is(err, guard.ErrPanicked) {
+	if errors.Is(outcome, guard.ErrPanicked) {
 		slog.Error("a job panicked", "kind", a.Kind, "id", a.ID)
 	}
+
 	// If this fails, the lease runs out and the job is claimed again.
-	if err = w.settle(context.WithoutCancel(ctx), a, err, interrupted); errors.Is(err, ErrLost) {
+	err = w.settle(context.WithoutCancel(ctx), a, outcome, interrupted)
+	if errors.Is(err, ErrLost) {
 		return true, nil
 	}
 	return true, err
@@ -78,14 +87,10 @@ func (w *Worker) next(ctx context.Context) (found bool, err error) {
 
 // beat renews the lease until ctx ends or the job is lost. It carries on through
 // an outage, since the job stays this attempt's until another claims it.
-func (a *Attempt) beat(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(heartbeat):
-		}
-		if errors.Is(a.queue.renew(ctx, a.Job, lease, a.progress()), ErrLost) {
+func (w *Worker) beat(ctx context.Context, a *Attempt) {
+	for pace.Sleep(ctx, w.config.Heartbeat) == nil {
+		err := a.queue.renew(ctx, a.Job, w.config.Lease, a.progress())
+		if errors.Is(err, ErrLost) {
 			return
 		}
 	}
@@ -98,8 +103,9 @@ func (w *Worker) work(ctx context.Context, a *Attempt) error {
 	return guard.Run(func() error { return w.config.Work(ctx, a) })
 }
 
+// failed is an error that ends a job for good.
 func failed(format string, args ...any) error {
-	return &refusal.Error{Kind: refusal.Failed, Code: "job_failed", Detail: fmt.Sprintf(format, args...)}
+	return refusal.New(refusal.Failed, "job_failed", format, args...)
 }
 
 // settle saves how an attempt ended.
@@ -114,7 +120,17 @@ func (w *Worker) settle(ctx context.Context, a *Attempt, outcome error, interrup
 		return a.queue.fail(ctx, a.Job, reason.Detail, w.config.Keep)
 	}
 	slog.Warn("a job failed, and will be tried again", "kind", a.Kind, "id", a.ID, "error", outcome)
-	pause := min(time.Second<<min(a.Failures, maxFailures), maxPause)
+	pause := w.pauseAfter(a.Failures)
 	a.Failures++
 	return a.queue.release(ctx, a.Job, pause)
+}
+
+// pauseAfter is how long a job waits when it fails after that many earlier failures.
+// Those may have been in other processes, so the series is replayed from its start.
+func (w *Worker) pauseAfter(failures int) time.Duration {
+	pauses := backoff.ExponentialBackOff{InitialInterval: w.config.FirstPause, Multiplier: 2, MaxInterval: maxPause}
+	for range min(failures, maxFailures) {
+		pauses.NextBackOff()
+	}
+	return pauses.NextBackOff()
 }

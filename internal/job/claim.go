@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"sluice/internal/audit"
 	"sluice/internal/store/pg"
@@ -19,7 +18,8 @@ var ErrLost = errors.New("the job was deleted or taken over")
 const (
 	noProgress    = `progress = 0, step = '', row_count = 0, bytes = 0, stored = 0`
 	backToPending = `status = 'pending', ` + noProgress
-	// heldJob fences every write of an attempt.
+	// heldJob is the condition of every write by an attempt. It matches no row once
+	// the job has been deleted or claimed again.
 	heldJob = `id = $1 AND attempt = $2 AND status = 'running'`
 )
 
@@ -52,14 +52,12 @@ func (q *Queue) claim(ctx context.Context, kind string, lease time.Duration) (*J
 	return &jobs[0], nil
 }
 
-// asHolder runs a statement that is fenced by heldJob. Its own arguments begin at $3.
+// asHolder runs a statement that has the condition heldJob, and returns ErrLost if that
+// matched nothing. The statement's own arguments begin at $3.
 func (q *Queue) asHolder(ctx context.Context, j *Job, sql string, args ...any) error {
 	var held bool
 	err := q.db.Send(ctx, pg.OneOrg(j.Org), func(b *pgx.Batch) {
-		b.Queue(sql, append([]any{j.ID, j.Attempt}, args...)...).Exec(func(tag pgconn.CommandTag) error {
-			held = tag.RowsAffected() == 1
-			return nil
-		})
+		b.Queue(sql, append([]any{j.ID, j.Attempt}, args...)...).Exec(pg.ChangedOne(&held))
 	})
 	if err == nil && !held {
 		return ErrLost
@@ -79,8 +77,8 @@ func (q *Queue) release(ctx context.Context, j *Job, pause time.Duration) error 
 	return q.asHolder(ctx, j, `UPDATE jobs SET `+backToPending+`, failures = $3, due_at = now() + $4::interval WHERE `+heldJob, j.Failures, pause)
 }
 
-// complete saves j.Input, j.Output and the totals. The job expires after keep.
-// One that is nobody's is audited if it has an output, which gives the details.
+// complete saves j.Input, j.Output and the totals. The job expires after keep. A system
+// job that has an output is audited, with that output as the details.
 func (q *Queue) complete(ctx context.Context, j *Job, p Tally, keep time.Duration) error {
 	return pg.Failure("complete a job", q.db.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		held, err := tx.Exec(ctx, `
@@ -88,11 +86,14 @@ func (q *Queue) complete(ctx context.Context, j *Job, p Tally, keep time.Duratio
 			SET status = 'completed', finished_at = now(), expires_at = now() + $3::interval, step = '',
 			    output = $4, progress = 1, row_count = $5, bytes = $6, stored = $7, input = $8
 			WHERE `+heldJob, j.ID, j.Attempt, keep, j.Output, p.Rows, p.Bytes, p.Stored, j.Input)
-		if err == nil && held.RowsAffected() == 0 {
+		if err != nil {
+			return err
+		}
+		if held.RowsAffected() == 0 {
 			return ErrLost
 		}
-		if err != nil || j.Requester != nobody || j.Output == nil {
-			return err
+		if j.Requester != nobody || j.Output == nil {
+			return nil
 		}
 		a := audit.Action{Name: j.Kind + ".complete", EntityType: "job", EntityID: j.ID}
 		if err := json.Unmarshal(j.Output, &a.Details); err != nil {

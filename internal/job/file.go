@@ -10,10 +10,12 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/klauspost/compress/zstd"
 
+	"sluice/internal/lib/pace"
 	"sluice/internal/store/pg"
 )
 
-// chunkBytes, before compression, is little enough for one call to the Queue.
+// chunkBytes is the size of the parts in which a file is compressed and stored. It is
+// small enough to read or write one within pg.CallTimeout.
 const chunkBytes = 1 << 20
 
 // Limits bound the files of jobs.
@@ -42,19 +44,23 @@ func (a *Attempt) CreateFile(ctx context.Context, limits Limits) (*FileWriter, e
 	if err != nil {
 		return nil, err
 	}
-	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(chunkBytes))
+	encoder, err := zstd.NewWriter(nil,
+		zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(chunkBytes))
 	return &FileWriter{ctx: ctx, attempt: a, limits: limits, others: others, encoder: encoder}, err
 }
 
 func (f *FileWriter) Write(p []byte) (n int, err error) {
-	for n < len(p) && err == nil {
+	for n < len(p) {
 		fits := min(len(p)-n, chunkBytes-len(f.chunk))
 		f.chunk = append(f.chunk, p[n:n+fits]...)
-		if n += fits; len(f.chunk) == chunkBytes {
-			err = f.flush()
+		n += fits
+		if len(f.chunk) == chunkBytes {
+			if err := f.flush(); err != nil {
+				return n, err
+			}
 		}
 	}
-	return n, err
+	return n, nil
 }
 
 // Close stores the last chunk.
@@ -102,10 +108,11 @@ func (q *Queue) storedBytes(ctx context.Context, org uint32) (int64, error) {
 	return sum[0].Bytes, nil
 }
 
-// The options are constant and valid, so there is no error.
+// decoder is shared by all readers. Its options are constant and valid, so there is no
+// error.
 var decoder, _ = zstd.NewReader(nil, zstd.WithDecoderMaxMemory(chunkBytes))
 
-// fileReader holds one chunk, and no connection between two.
+// fileReader holds one chunk at a time, and no connection between chunks.
 type fileReader struct {
 	queue         *Queue
 	job           *Job
@@ -129,22 +136,30 @@ func (f *fileReader) Read(p []byte) (int, error) {
 		}
 	}
 	n := copy(p, f.unread)
-	f.unread, f.left = f.unread[n:], f.left-int64(n)
+	f.unread = f.unread[n:]
+	f.left -= int64(n)
 	return n, nil
 }
 
-// load tries several times, so that one slow call does not cost a long download.
+// load fetches the next chunk. It tries several times, so that one slow call does not cost a long download.
 func (f *fileReader) load() error {
 	const tries = 4
-	packed, err := f.queue.chunk(context.Background(), f.job, f.place)
-	for try := 1; try < tries && err != nil && !errors.Is(err, ErrLost); try++ {
-		time.Sleep(time.Second)
-		packed, err = f.queue.chunk(context.Background(), f.job, f.place)
-	}
+	ctx := context.Background()
+	var packed []byte
+	tried := 0
+	err := pace.Until(ctx, time.Second, func() (done bool, err error) {
+		packed, err = f.queue.chunk(ctx, f.job, f.place)
+		tried++
+		if err != nil && !errors.Is(err, ErrLost) && tried < tries {
+			return false, nil
+		}
+		return true, err
+	})
 	if err != nil {
 		return err
 	}
-	if f.chunk, err = decoder.DecodeAll(packed, f.chunk[:0]); err != nil {
+	f.chunk, err = decoder.DecodeAll(packed, f.chunk[:0])
+	if err != nil {
 		return err
 	}
 	f.unread = f.chunk

@@ -1,9 +1,14 @@
-// Package job is the queue of work that goes on after its request has been answered.
-// The jobs, and the files that they write, are kept in Postgres.
+// Package job is the queue of work that goes on after its request has been answered. The
+// jobs, and the files that they write, are kept in Postgres.
 //
-// However many processes run a Worker, one attempt holds a job at a time, and
-// only that attempt can complete it. After a crash or an outage the job starts
-// again from its beginning, so its work must be safe to repeat.
+// An export belongs to the member or key that asked for it (requested.go). A system job,
+// such as an erasure, belongs to an organization or to the installation (system.go).
+//
+// A Worker claims a job, which begins an attempt, and renews a lease on it at each
+// heartbeat. If the heartbeats stop, any Worker may claim the job again. Each claim
+// raises the job's attempt number, and every write checks that number, so however many
+// processes run, only the latest attempt can store or complete anything (claim.go). A new
+// attempt starts from the beginning, so a job's work must be safe to repeat.
 package job
 
 import (
@@ -22,7 +27,7 @@ import (
 type Queue struct{ db *pg.DB }
 
 // NewQueue returns the Queue in a database.
-func NewQueue(db *pg.DB) *Queue { return &Queue{db} }
+func NewQueue(db *pg.DB) *Queue { return &Queue{db: db} }
 
 // The statuses of a job.
 const (
@@ -32,7 +37,7 @@ const (
 	Failed    = "failed"
 )
 
-// nobody is the requester of a job that belongs to its organization.
+// nobody is the requester of a system job.
 const nobody = pg.NilUUID
 
 // Job is work that goes on after its request has been answered.
@@ -43,7 +48,7 @@ type Job struct {
 	Kind string
 	// Requester is the id of a member or of a key.
 	Requester string
-	// Input and Output belong to the kind. Output is set once the job has completed.
+	// Input and Output have a form that depends on the kind. Output is set once the job has completed.
 	Input, Output json.RawMessage
 	Status, Error string
 	// Attempt counts claims, and Failures those that ended in a crash or an outage.
@@ -72,9 +77,11 @@ const (
 	jobsLockSQL = `SELECT pg_advisory_xact_lock(x'4a6f6273'::integer, $1)`
 )
 
-// list pages through those that meet a condition, whose arguments begin at $5.
+// list reads one page of the jobs that meet a condition, newest first. The condition's
+// arguments begin at $5.
 func (q *Queue) list(ctx context.Context, r pg.Reach, page paging.Page, condition string, args ...any) (*paging.List[Job], error) {
-	before, id, err := pg.ParseAgeCursor(page, time.UnixMicro(1<<56))
+	endOfTime := time.UnixMicro(1 << 56) // later than any cursor
+	before, id, err := pg.ParseAgeCursor(page, endOfTime)
 	if err != nil {
 		return nil, err
 	}
@@ -89,14 +96,18 @@ func (q *Queue) list(ctx context.Context, r pg.Reach, page paging.Page, conditio
 }
 
 var oldestJobs = promauto.NewGaugeVec(prometheus.GaugeOpts{
-	Name: "sluice_job_oldest_seconds", Help: "Age of the oldest unfinished background job."}, []string{"kind"})
+	Name: "sluice_job_oldest_seconds",
+	Help: "Age of the oldest unfinished background job.",
+}, []string{"kind"})
 
-// Health is Ping, and refreshes the metrics.
+// Health fails unless Postgres answers. It also refreshes the metric of the oldest
+// unfinished jobs.
 func (q *Queue) Health(ctx context.Context) error {
-	kinds, err := pg.FetchRows[struct {
+	type oldest struct {
 		Kind string
 		Age  float64
-	}](ctx, q.db, pg.AllOrgs, `
+	}
+	kinds, err := pg.FetchRows[oldest](ctx, q.db, pg.AllOrgs, `
 		SELECT k, coalesce((SELECT extract(epoch FROM now() - min(created_at))::float8 FROM jobs WHERE kind = k AND finished_at IS NULL), 0)
 		FROM unnest($1::text[]) k`, []string{KindExport, KindErasure, KindRetention, KindArchive, KindTiers})
 	for _, k := range kinds {

@@ -55,11 +55,17 @@ func inputOf(a *Attempt) string { return strings.Trim(string(a.Input), `"`) }
 func work(t *testing.T, atOnce int, do func(context.Context, *Attempt) error) (stop func()) {
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
-	running.Go(func() {
-		NewWorker(Config{Queue: jobs(), Kind: t.Name(), AtOnce: atOnce, Keep: time.Hour, Work: do}).Run(ctx)
+	const soon = 50 * time.Millisecond
+	worker := NewWorker(Config{
+		Queue: jobs(), Kind: t.Name(), AtOnce: atOnce, Keep: time.Hour, Work: do,
+		Heartbeat: soon, SweepEvery: soon, FirstPause: soon,
 	})
+	running.Go(func() { worker.Run(ctx) })
 	t.Cleanup(running.Wait)
-	return func() { cancel(); running.Wait() }
+	return func() {
+		cancel()
+		running.Wait()
+	}
 }
 
 func await(t *testing.T, by audit.Actor, id, status string) (j Job) {
@@ -107,9 +113,13 @@ func TestOrganizationsTakeTurns(t *testing.T) {
 	queue(t, b, "b2")
 	queue(t, c, "c1")
 	var got []string
-	stop := work(t, 1, func(_ context.Context, a *Attempt) error { got = append(got, inputOf(a)); return nil })
+	stop := work(t, 1, func(_ context.Context, a *Attempt) error {
+		got = append(got, inputOf(a))
+		return nil
+	})
 	await(t, a, last, Completed)
-	if stop(); !slices.Equal(got, []string{"a1", "b1", "c1", "a2", "b2", "a3"}) {
+	stop()
+	if !slices.Equal(got, []string{"a1", "b1", "c1", "a2", "b2", "a3"}) {
 		t.Errorf("got the order %v", got)
 	}
 }
@@ -215,7 +225,7 @@ func TestDeletingStopsAJobAndStoppingHandsItBack(t *testing.T) {
 	<-began
 	stop()
 	if j := must(jobs().Get(t.Context(), org, t.Name(), second)); j.Status != Pending || j.Failures != 0 {
-		t.Errorf("got %+v, want it pending and without a pg.Failure", j)
+		t.Errorf("got %+v, want it pending and without a failure", j)
 	}
 }
 

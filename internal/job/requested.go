@@ -16,9 +16,12 @@ import (
 // KindExport is the kind of job that belongs to its requester.
 const KindExport = "export"
 
-// How many jobs of one kind may be unfinished. One requester cannot fill the
-// organization's queue.
-const maxOwnJobs, maxOrgJobs = 25, 100
+// How many jobs of one kind may be unfinished. A requester's limit is the lower, so
+// that one requester cannot fill the organization's queue.
+const (
+	maxOwnJobs = 25
+	maxOrgJobs = 100
+)
 
 // requester is the id under which an actor's own jobs are kept.
 func requester(by audit.Actor) string { return cmp.Or(by.KeyID, by.MemberID) }
@@ -41,6 +44,8 @@ func (q *Queue) Create(ctx context.Context, by audit.Actor, kind string, input j
 	return j, err
 }
 
+// roomForJob refuses a new job if the requester or the organization has too many
+// unfinished.
 func roomForJob(ctx context.Context, tx pgx.Tx, by audit.Actor, kind string) error {
 	if _, err := tx.Exec(ctx, jobsLockSQL, by.Org); err != nil {
 		return err
@@ -87,5 +92,7 @@ func (q *Queue) Delete(ctx context.Context, by audit.Actor, kind, id string) err
 
 // AuditDownload records that the caller fetches a job's file.
 func (q *Queue) AuditDownload(ctx context.Context, by audit.Actor, j *Job, details map[string]string) error {
-	return audit.NewLog(q.db).Change(ctx, by, func(context.Context, pgx.Tx) (audit.Action, error) { return j.action("download", details), nil })
+	return audit.NewLog(q.db).Change(ctx, by, func(context.Context, pgx.Tx) (audit.Action, error) {
+		return j.action("download", details), nil
+	})
 }

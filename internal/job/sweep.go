@@ -9,9 +9,9 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// Discard has all of an organization's finished jobs of a kind expire at
-// once, and a running one start again. So no file that can be fetched afterwards
-// holds what was read before.
+// Discard expires all of an organization's finished jobs of a kind, and restarts a
+// running one. Afterwards, no file that can be fetched holds data that was read before
+// the call.
 func (q *Queue) Discard(ctx context.Context, org uint32, kind string) error {
 	return pg.Failure("discard jobs", q.db.Send(ctx, pg.OneOrg(org), func(b *pgx.Batch) {
 		// In this order, a job that finishes meanwhile is caught by the second.
@@ -20,7 +20,8 @@ func (q *Queue) Discard(ctx context.Context, org uint32, kind string) error {
 	}))
 }
 
-// DeleteExpired deletes an organization's, with their files, without waiting for sweep.
+// DeleteExpired deletes an organization's expired jobs and unreadable chunks at once,
+// without waiting for a sweep.
 func (q *Queue) DeleteExpired(ctx context.Context, org uint32) error {
 	return pg.Failure("delete expired jobs", q.db.TransactLong(ctx, pg.OneOrg(org), func(ctx context.Context, tx pgx.Tx) error {
 		var b pgx.Batch
@@ -30,8 +31,8 @@ func (q *Queue) DeleteExpired(ctx context.Context, org uint32) error {
 	}))
 }
 
-// sweepChunksSQL deletes chunks of the attempts that nobody can read any more:
-// all of a job that failed or expired, and of any other all but the latest.
+// sweepChunksSQL deletes the chunks that nobody can read any more. Of a job that failed
+// or expired those are all, and of any other job those of its earlier attempts.
 const sweepChunksSQL = `
 	DELETE FROM job_chunks WHERE (job, attempt, place) IN (
 		SELECT c.job, c.attempt, c.place
@@ -40,7 +41,8 @@ const sweepChunksSQL = `
 		WHERE j.readable > 1
 		LIMIT $1)`
 
-// sweepJobsSQL waits a minute, so that deleting a job does not win back its turn.
+// sweepJobsSQL keeps an expired job for another minute. Turns go by the start of an
+// organization's latest job, so deleting that at once would move it up the queue.
 const sweepJobsSQL = `
 	DELETE FROM jobs WHERE id IN (
 		SELECT id FROM jobs j
@@ -50,7 +52,7 @@ const sweepJobsSQL = `
 // sweep deletes some expired jobs and useless chunks, in any organization,
 // and reports whether there may be more.
 func (q *Queue) sweep(ctx context.Context) (more bool, err error) {
-	const batch = 64
+	const batch = 64 // each chunk is up to chunkBytes, and the call must fit pg.CallTimeout
 	err = q.db.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		for _, sql := range []string{sweepChunksSQL, sweepJobsSQL} {
 			b.Queue(sql, batch).Exec(func(tag pgconn.CommandTag) error {

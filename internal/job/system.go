@@ -12,8 +12,8 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// The kinds of job that belong to an organization or to the installation, and not
-// to whoever asked for them. Package lifecycle runs them.
+// The kinds of system job. These belong to an organization or to the installation, and
+// not to whoever asked for them.
 const (
 	KindErasure   = "erasure"
 	KindRetention = "retention"
@@ -21,16 +21,17 @@ const (
 	KindTiers     = "tiers"
 )
 
-// Enqueue queues a job of an organization's, or with org 0 of the installation's, within
-// the transaction of the change that calls for it. The job is due after delay.
+// Enqueue queues a system job for an organization, or with org 0 for the installation. It
+// runs in the transaction of the change that calls for the job. The job is due after
+// delay.
 func Enqueue(ctx context.Context, tx pgx.Tx, org uint32, kind string, input json.RawMessage, delay time.Duration) (Job, error) {
 	return pg.OneRow[Job](ctx, tx, pgx.ErrNoRows, `
 		INSERT INTO jobs (org, requester, kind, input, due_at) VALUES ($1, $2, $3, $4, now() + $5::interval)
 		RETURNING `+jobColumns, org, nobody, kind, input, delay)
 }
 
-// Schedule queues a job of the installation's, unless one of its kind is
-// unfinished, or was queued within the interval.
+// Schedule queues a job for the installation, unless one of its kind is unfinished or was
+// queued within the interval.
 func (q *Queue) Schedule(ctx context.Context, kind string, interval time.Duration) error {
 	return pg.Failure("schedule a job", q.db.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(jobsLockSQL, 0)
@@ -41,28 +42,28 @@ func (q *Queue) Schedule(ctx context.Context, kind string, interval time.Duratio
 	}))
 }
 
-// OfOrganization lists the erasures and the like of an organization, newest first.
+// OfOrganization lists an organization's system jobs, newest first.
 func (q *Queue) OfOrganization(ctx context.Context, org uint32, page paging.Page) (*paging.List[Job], error) {
 	return q.list(ctx, pg.OneOrg(org), page, `requester = $5`, nobody)
 }
 
-// OfInstallation lists those that belong to no organization, newest first.
+// OfInstallation lists the system jobs that belong to no organization, newest first.
 func (q *Queue) OfInstallation(ctx context.Context, page paging.Page) (*paging.List[Job], error) {
 	return q.list(ctx, pg.AllOrgs, page, `requester = $5`, nobody)
 }
 
-const upkeepJobSQL = `SELECT ` + jobColumns + ` FROM jobs WHERE id = $1 AND requester = '` + nobody + `' AND ` + unexpired
+const systemJobSQL = `SELECT ` + jobColumns + ` FROM jobs WHERE id = $1 AND requester = '` + nobody + `' AND ` + unexpired
 
-var errNoUpkeepJob = refusal.New(refusal.NotFound, "not_found", "this organization has no job with that id")
+var errNoSystemJob = refusal.New(refusal.NotFound, "not_found", "this organization has no job with that id")
 
 // Find finds a job that OfOrganization lists, or with installationToo one that OfInstallation does.
 func (q *Queue) Find(ctx context.Context, org uint32, installationToo bool, id string) (Job, error) {
 	r := pg.Reach{Org: org, All: installationToo}
-	return pg.FetchRow[Job](ctx, q.db, r, errNoUpkeepJob, upkeepJobSQL+` AND org IN (0, $2)`, pg.UUIDOrNull(id), org)
+	return pg.FetchRow[Job](ctx, q.db, r, errNoSystemJob, systemJobSQL+` AND org IN (0, $2)`, pg.UUIDOrNull(id), org)
 }
 
-// OrganizationDeletion finds the job that deletes an organization, if there is one.
-// Its id is all that it takes, since it ends every credential that could follow it.
+// OrganizationDeletion finds a job that deletes an organization. Knowing the job's id is
+// enough, because the deletion ends every credential with which the caller could ask.
 func (q *Queue) OrganizationDeletion(ctx context.Context, id string) (Job, error) {
-	return pg.FetchRow[Job](ctx, q.db, pg.AllOrgs, errNoUpkeepJob, upkeepJobSQL+` AND org = 0 AND kind = $2`, pg.UUIDOrNull(id), KindErasure)
+	return pg.FetchRow[Job](ctx, q.db, pg.AllOrgs, errNoSystemJob, systemJobSQL+` AND org = 0 AND kind = $2`, pg.UUIDOrNull(id), KindErasure)
 }

@@ -1,27 +1,23 @@
 package job
 
 import (
+	"cmp"
 	"context"
-	"log/slog"
 	"sync"
 	"time"
 
 	"sluice/internal/lib/guard"
+	"sluice/internal/lib/pace"
 )
 
+// With pauses that double from a second up to maxPause, maxFailures attempts ride out
+// an outage of five minutes.
 const (
-	// heartbeat is also how often a Worker looks for jobs that other processes queued.
-	heartbeat = time.Second
-	// lease outlasts one heartbeat that times out.
-	lease = 6 * time.Second
-	// With pauses that double from a second up to maxPause, maxFailures ride out
-	// an outage of five minutes.
 	maxFailures = 12
 	maxPause    = time.Minute
-	sweepPause  = 5 * time.Second
 )
 
-// Config describes one kind of job. Every field but Persistent is required.
+// Config describes one kind of job. Persistent and the timings are optional.
 type Config struct {
 	Queue *Queue
 	Kind  string
@@ -35,6 +31,17 @@ type Config struct {
 	// fails the job with that detail, and a panic fails it too. After any other
 	// error it is tried again.
 	Work func(context.Context, *Attempt) error
+
+	// Heartbeat is how often an attempt renews its lease and saves its progress, and how
+	// often an idle Worker looks for jobs that other processes queued. The default is a second.
+	Heartbeat time.Duration
+	// Lease is how long after its last heartbeat a job may be claimed again. The default
+	// of six seconds outlasts one heartbeat that times out.
+	Lease time.Duration
+	// SweepEvery is how often expired jobs are deleted. The default is five seconds.
+	SweepEvery time.Duration
+	// FirstPause is the wait after a job's first failure. The default is a second.
+	FirstPause time.Duration
 }
 
 // Worker runs the jobs of one kind.
@@ -44,9 +51,15 @@ type Worker struct {
 }
 
 // NewWorker returns a Worker that is not running yet.
-func NewWorker(c Config) *Worker { return &Worker{c, make(chan struct{}, 1)} }
+func NewWorker(c Config) *Worker {
+	c.Heartbeat = cmp.Or(c.Heartbeat, time.Second)
+	c.Lease = cmp.Or(c.Lease, 6*time.Second)
+	c.SweepEvery = cmp.Or(c.SweepEvery, 5*time.Second)
+	c.FirstPause = cmp.Or(c.FirstPause, time.Second)
+	return &Worker{config: c, wake: make(chan struct{}, 1)}
+}
 
-// Wake spares a job that was just queued the wait for the next look.
+// Wake makes the Worker look for a job at once, instead of at its next heartbeat.
 func (w *Worker) Wake() {
 	select {
 	case w.wake <- struct{}{}:
@@ -58,24 +71,24 @@ func (w *Worker) Wake() {
 func (w *Worker) Run(ctx context.Context) {
 	var running sync.WaitGroup
 	for range w.config.AtOnce {
-		running.Go(func() { repeat(ctx, "start a job", heartbeat, w.wake, w.next) })
+		running.Go(func() { repeat(ctx, "start a job", w.config.Heartbeat, w.wake, w.runNext) })
 	}
-	repeat(ctx, "delete expired jobs", sweepPause, nil, w.config.Queue.sweep)
+	repeat(ctx, "delete expired jobs", w.config.SweepEvery, nil, w.config.Queue.sweep)
 	running.Wait()
 }
 
-// repeat pauses unless step has more to do. It logs an outage once, when it begins.
+// repeat calls step until ctx ends. It calls it again at once if there is more to do,
+// and otherwise after the pause or a signal on wake, whichever comes first.
 func repeat(ctx context.Context, task string, pause time.Duration, wake <-chan struct{}, step func(context.Context) (more bool, err error)) {
-	for failing := false; ctx.Err() == nil; {
+	outage := pace.Outage{Task: task}
+	for ctx.Err() == nil {
 		var more bool
 		err := guard.Run(func() (err error) {
 			more, err = step(ctx)
 			return err
 		})
-		if err != nil && !failing && ctx.Err() == nil {
-			slog.Warn("a background task is failing, and will be retried", "task", task, "error", err)
-		}
-		if failing = err != nil; more && !failing {
+		outage.Report(ctx, err)
+		if more && err == nil {
 			continue
 		}
 		select {
