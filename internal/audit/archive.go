@@ -9,7 +9,8 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// ArchivedDay is a file of the audit archive. Places count from 1.
+// ArchivedDay is a file of the audit archive, which has one for each UTC day with
+// entries. Place numbers the files from 1.
 type ArchivedDay struct {
 	Place int
 	Day   time.Time
@@ -32,8 +33,9 @@ func (l *Log) AddArchived(ctx context.Context, a ArchivedDay) error {
 	}))
 }
 
-// everyAuditedOrg hops through the primary key, as no index begins with the time.
-// It also finds the organizations that have been deleted.
+// everyAuditedOrg lists the organizations that have entries, deleted ones included, by
+// skipping through the primary key from each to the next. No index begins with the time,
+// so a day's entries must be looked up one organization at a time.
 const everyAuditedOrg = `
 	WITH RECURSIVE orgs (org) AS (
 		SELECT min(org) FROM audit_log
@@ -41,8 +43,9 @@ const everyAuditedOrg = `
 		SELECT (SELECT min(org) FROM audit_log WHERE org > orgs.org) FROM orgs WHERE org IS NOT NULL
 	)`
 
-// NextClosedDay returns the first UTC day from a given one on that has entries,
-// if no transaction can still add to it.
+// NextClosedDay returns the first UTC day, on or after from, that has entries and is
+// closed. A day is closed ten minutes after its end, which leaves the transactions that
+// began in it time to commit.
 func (l *Log) NextClosedDay(ctx context.Context, from time.Time) (day time.Time, found bool, err error) {
 	var first *time.Time
 	err = l.db.TransactLong(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
@@ -65,7 +68,7 @@ type ArchiveEntry struct {
 	Entry
 }
 
-// EachOn hands over every organization's entries of a UTC day, in order of time.
+// EachOn calls each for every organization's entries of a UTC day, in order of time.
 func (l *Log) EachOn(ctx context.Context, day time.Time, each func(ArchiveEntry) error) error {
 	return pg.EachRow(ctx, l.db, pg.AllOrgs, each, everyAuditedOrg+`
 		SELECT l.org, coalesce((SELECT id::text FROM organizations WHERE num = l.org), ''), `+entryColumns+`

@@ -1,8 +1,8 @@
 // Package audit keeps the log of who changed what, in Postgres.
 //
-// An entry is written in the transaction of the change that it tells of, so neither
-// exists without the other. Entries cannot be edited. Names and addresses are kept in
-// a table beside them, from which erasure deletes.
+// An entry is written in the same transaction as its change, so neither exists without
+// the other. An entry has two rows. The one in audit_log holds only ids, and can never be
+// edited. The one in audit_details holds names and addresses, and erasure deletes it.
 package audit
 
 import (
@@ -18,7 +18,7 @@ import (
 type Log struct{ db *pg.DB }
 
 // NewLog returns the Log in a database.
-func NewLog(db *pg.DB) *Log { return &Log{db} }
+func NewLog(db *pg.DB) *Log { return &Log{db: db} }
 
 // Actor is who acts, and in which organization's log. With only an Org, it stands for
 // the operator's shell or for Sluice itself.
@@ -52,7 +52,7 @@ func AddressOf(ctx context.Context) netip.Addr {
 	return address
 }
 
-const auditSQL = `
+const recordSQL = `
 	WITH entry AS (
 		INSERT INTO audit_log (org, member_id, key_id, action, entity_type, entity_id)
 		VALUES ($1, nullif($2, '')::uuid, nullif($3, '')::uuid, $4, $5, $6)
@@ -67,27 +67,36 @@ func Record(ctx context.Context, tx pgx.Tx, by Actor, a Action) error {
 	if from := AddressOf(ctx); from.IsValid() {
 		address = from.WithZone("").String()
 	}
-	_, err := tx.Exec(ctx, auditSQL, by.Org, by.MemberID, by.KeyID, a.Name, a.EntityType, a.EntityID, a.Subject, by.Email, by.Name, address, a.Details)
+	_, err := tx.Exec(ctx, recordSQL,
+		by.Org, by.MemberID, by.KeyID, a.Name, a.EntityType, a.EntityID,
+		a.Subject, by.Email, by.Name, address, a.Details)
 	return err
 }
 
 // RecordForInstallation records what the operator or Sluice did to the whole
-// installation, in each organization that has a SuperAdmin, or else under none.
+// installation. The entry goes to each organization that has a SuperAdmin, or if none
+// has, to organization 0, which nobody belongs to.
 func RecordForInstallation(ctx context.Context, tx pgx.Tx, a Action) error {
 	rows, _ := tx.Query(ctx, `
 		SELECT DISTINCT org FROM members
 		WHERE role_id = (SELECT id FROM roles WHERE lower(name) = 'superadmin' AND org IS NULL)`) // rows carries the error
 	orgs, err := pgx.CollectRows(rows, pgx.RowTo[uint32])
+	if err != nil {
+		return err
+	}
 	if len(orgs) == 0 {
 		orgs = []uint32{0}
 	}
-	for i := 0; i < len(orgs) && err == nil; i++ {
-		err = Record(ctx, tx, Actor{Org: orgs[i]}, a)
+	for _, org := range orgs {
+		if err := Record(ctx, tx, Actor{Org: org}, a); err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
 }
 
-// Announce is for an action of the operator's that changes nothing in Postgres.
+// Announce is RecordForInstallation in a transaction of its own. It is for an action that
+// changes nothing else in Postgres.
 func (l *Log) Announce(ctx context.Context, a Action) error {
 	return pg.Failure("write to the audit log", l.db.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		return RecordForInstallation(ctx, tx, a)

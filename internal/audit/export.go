@@ -6,10 +6,10 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// heldEntriesSQL finds a member's own entries and those about them, also under the
-// ids of those merged into them, which are aliases. Its last column says whether
-// the details tell of someone else.
-const heldEntriesSQL = `
+// memberEntriesSQL finds the entries that a member made and those about them. That
+// includes entries under the ids of members who were merged into them, which are kept as
+// aliases. The last column says whether the details are about someone else.
+const memberEntriesSQL = `
 	WITH ids AS (
 		SELECT $3::uuid AS id
 		UNION SELECT name::uuid FROM aliases a WHERE member = $2 AND name ~ '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'
@@ -24,34 +24,38 @@ const heldEntriesSQL = `
 	  AND ($4 = 0 OR l.entity_id = (SELECT id::text FROM projects WHERE org = $1 AND num = $4))
 	ORDER BY l.at, l.id`
 
-// Holding narrows an organization's entries to those of a member, a project or both.
-type Holding struct {
+// Selection narrows an organization's entries to those of a member, a project or both. A
+// Project or Member of 0 does not narrow them.
+type Selection struct {
 	Org, Project, Member uint32
 	MemberID             string
 }
 
-type heldEntry struct {
+type memberEntry struct {
 	Entry
 	OfSomeoneElse bool
 }
 
-// Each hands over the entries, oldest first: a member's, those about a
-// project, or all. A member's tell nothing but the id of anyone else, whether they
-// acted or were acted on.
-func (l *Log) Each(ctx context.Context, h Holding, each func(Entry) error) error {
-	if h.Member == 0 {
-		return pg.EachRow(ctx, l.db, pg.OneOrg(h.Org), each, `
+// Each calls each for the selected entries, oldest first. A member's entries show nothing
+// but the id of anyone else, whether that person acted or was acted on.
+func (l *Log) Each(ctx context.Context, s Selection, each func(Entry) error) error {
+	if s.Member == 0 {
+		return pg.EachRow(ctx, l.db, pg.OneOrg(s.Org), each, `
 			SELECT `+entryColumns+` FROM audit_log l`+withDetails+`
 			WHERE l.org = $1 AND l.entity_type <> $3 AND ($2 = 0 OR l.entity_id = (SELECT id::text FROM projects WHERE org = $1 AND num = $2))
-			ORDER BY l.at, l.id`, h.Org, h.Project, OtherOrganization)
+			ORDER BY l.at, l.id`, s.Org, s.Project, OtherOrganization)
 	}
-	return pg.EachRow(ctx, l.db, pg.OneOrg(h.Org), func(e heldEntry) error {
-		if e.KeyID != nil && e.UserID == nil || e.UserID != nil && *e.UserID != h.MemberID {
-			e.Email, e.Name, e.Address = "", "", ""
+	return pg.EachRow(ctx, l.db, pg.OneOrg(s.Org), func(e memberEntry) error {
+		byKey := e.KeyID != nil && e.UserID == nil
+		byColleague := e.UserID != nil && *e.UserID != s.MemberID
+		if byKey || byColleague {
+			e.Email = ""
+			e.Name = ""
+			e.Address = ""
 		}
 		if e.OfSomeoneElse {
 			e.Details = nil
 		}
 		return each(e.Entry)
-	}, heldEntriesSQL, h.Org, h.Member, h.MemberID, h.Project)
+	}, memberEntriesSQL, s.Org, s.Member, s.MemberID, s.Project)
 }

@@ -52,19 +52,23 @@ type Query struct {
 // that is not their own. The Admins beside them do not see such entries.
 const OtherOrganization = "other_organization"
 
-const newestAuditSQL = `
+// newestSQL finds the keys of a page's entries when there is no filter.
+const newestSQL = `
 	SELECT at, id FROM audit_log
 	WHERE org = @org AND at >= @from AND at <= @before AND (at, id) < (@before, @before_id::uuid) AND entity_type <> @hidden
 	ORDER BY at DESC, id DESC LIMIT @limit`
 
-// byKindSQL hops through an index from each kind of entry to the next, and merges
-// the newest of those that are wanted. Its work depends on the number of kinds and
-// the limit, and not on how rare or common a filter's value is.
+// byKindSQL finds the keys of a page's entries when there is a filter. An entry's kind is
+// its action and entity type. The query skips through an index from each kind to the
+// next, takes the newest entries of each kind that is wanted, and merges those. So its
+// work depends on the number of kinds and on the limit, and not on how rare or common a
+// filter's value is.
 //
-// {key} is the index's columns before the kind, and {values} what they should be.
-// Each look-up reads on from a position, in an order that only this index has, and
-// then drops what is not wanted. Given equalities instead, a cached plan may take
-// another index and pass over a million rows.
+// {key} stands for the index's columns before the kind, {values} for what they must
+// equal, and {rows} for the rows that the index covers. Each look-up reads on from a
+// position, in an order that only this index has, and what is not wanted is dropped
+// afterwards. With plain equalities instead, a cached plan may choose another index and
+// read through a million rows.
 const byKindSQL = `
 	WITH RECURSIVE kinds AS (
 		SELECT '' COLLATE "C" AS action, '' COLLATE "C" AS entity_type
@@ -83,11 +87,10 @@ const byKindSQL = `
 	  AND ({key} l.action, l.entity_type) = ({values} k.action, k.entity_type) AND at >= @from
 	ORDER BY at DESC, id DESC LIMIT @limit`
 
-// auditPageSQL fetches the entries whose keys were found. ORDER BY id holds the
-// look-up to the primary key.
-const auditPageSQL = `
-	SELECT l.id, l.at, l.action, l.member_id, l.key_id, l.entity_type, l.entity_id,
-	       coalesce(d.email, ''), coalesce(d.name, ''), coalesce(host(d.address), ''), d.details
+// pageSQL fetches the entries whose keys the query in %s finds. ORDER BY id keeps the
+// look-up on the primary key.
+const pageSQL = `
+	SELECT ` + entryColumns + `
 	FROM (%s) page
 	CROSS JOIN LATERAL (SELECT * FROM audit_log WHERE org = @org AND at = page.at AND id >= page.id ORDER BY id LIMIT 1) l
 	LEFT JOIN LATERAL (SELECT * FROM audit_details WHERE org = @org AND at = page.at AND id = page.id LIMIT 1) d ON true
@@ -96,18 +99,26 @@ const auditPageSQL = `
 // sql is one of five statements, each written for one index.
 func (q Query) sql() string {
 	if q.UserID+q.Action+q.EntityType+q.EntityID == "" {
-		return fmt.Sprintf(auditPageSQL, newestAuditSQL)
+		return fmt.Sprintf(pageSQL, newestSQL)
 	}
-	key, values, rows := "", "", "org = @org"
+	var key, values string
+	rows := "org = @org"
 	if q.EntityID != "" {
-		key, values = "entity_id,", "@entity_id,"
+		key += "entity_id,"
+		values += "@entity_id,"
 	}
 	if q.UserID != "" {
-		key, values, rows = key+"member_id,", values+"@member_id,", rows+" AND member_id IS NOT NULL"
+		key += "member_id,"
+		values += "@member_id,"
+		rows += " AND member_id IS NOT NULL"
 	}
-	return fmt.Sprintf(auditPageSQL, strings.NewReplacer(
-		"{key}", key, "{key DESC}", strings.ReplaceAll(key, ",", " DESC,"), "{values}", values, "{rows}", rows,
-	).Replace(byKindSQL))
+	forIndex := strings.NewReplacer(
+		"{key}", key,
+		"{key DESC}", strings.ReplaceAll(key, ",", " DESC,"),
+		"{values}", values,
+		"{rows}", rows,
+	)
+	return fmt.Sprintf(pageSQL, forIndex.Replace(byKindSQL))
 }
 
 func (q Query) args(org uint32) pgx.NamedArgs {
@@ -115,7 +126,7 @@ func (q Query) args(org uint32) pgx.NamedArgs {
 		q.Before = time.Date(10000, 1, 1, 0, 0, 0, 0, time.UTC)
 	}
 	if q.BeforeID == "" {
-		q.BeforeID = "00000000-0000-0000-0000-000000000000"
+		q.BeforeID = pg.NilUUID
 	}
 	return pgx.NamedArgs{
 		"org": org, "member_id": q.UserID, "action": q.Action, "entity_type": q.EntityType, "entity_id": q.EntityID,
@@ -132,7 +143,7 @@ func (l *Log) Entries(ctx context.Context, org uint32, q Query) ([]Entry, error)
 		args["hidden"] = "-" // no entry has this type
 	}
 	err := l.db.Send(ctx, pg.OneOrg(org), func(b *pgx.Batch) {
-		// So that an order can only come from its index.
+		// With sorting off, each ORDER BY must use the index that it was written for.
 		b.Queue(`SELECT set_config('enable_sort', 'off', true), set_config('enable_incremental_sort', 'off', true)`)
 		b.Queue(q.sql(), args).Query(pg.Collect(&entries, func(row pgx.CollectableRow) (Entry, error) {
 			e, err := pgx.RowToStructByPos[Entry](row)

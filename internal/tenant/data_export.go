@@ -50,10 +50,10 @@ func (s *Store) EachDevice(ctx context.Context, scope *Scope, h Holding, each fu
 
 // EachAuditEntry hands over the holding's entries of the audit log, oldest first.
 func (s *Store) EachAuditEntry(ctx context.Context, scope *Scope, h Holding, each func(audit.Entry) error) error {
-	held := audit.Holding{Org: scope.Org.Num, Project: h.Project}
+	selected := audit.Selection{Org: scope.Org.Num, Project: h.Project}
 	if h.Member != nil {
-		held.Member = h.Member.Num
-		held.MemberID = h.Member.ID
+		selected.Member = h.Member.Num
+		selected.MemberID = h.Member.ID
 	}
-	return s.Audit.Each(ctx, held, each)
+	return s.Audit.Each(ctx, selected, each)
 }
