@@ -13,6 +13,8 @@ import (
 	"sluice/internal/store/pg"
 )
 
+// These bound the size of one query, and the memory that waiting callers hold while
+// Postgres is slow.
 const (
 	maxBatchKeys      = 10_000
 	maxWaitingBatches = 16
@@ -20,16 +22,22 @@ const (
 
 var errBacklog = errors.New("too many look-ups are waiting for Postgres")
 
-// batcher turns concurrent cache misses into few queries. Each lane has one load
-// in flight, and callers who come meanwhile share the next. Nobody joins a load
-// that has begun, so a caller sees whatever was committed before it asked.
+// batcher turns concurrent cache misses into few queries.
+//
+// Keys are loaded by group, such as an organization, and each group has at most one load
+// in flight. Callers who come meanwhile add their keys to the next batch, and all get its
+// result. Nobody joins a load that has begun, so a caller sees whatever was committed
+// before it asked.
 type batcher[K comparable, V any] struct {
-	load func(ctx context.Context, lane uint32, keys []K) (map[K]V, error)
+	load loadFunc[K, V]
 
 	mu sync.Mutex
-	// waiting has an entry for each lane whose goroutine is running.
+	// waiting has an entry for each group whose goroutine is running.
 	waiting map[uint32][]*batch[K, V]
 }
+
+// loadFunc reads a batch of one group's keys. It leaves out those that do not exist.
+type loadFunc[K comparable, V any] func(ctx context.Context, group uint32, keys []K) (map[K]V, error)
 
 type batch[K comparable, V any] struct {
 	keys     map[K]struct{}
@@ -39,15 +47,15 @@ type batch[K comparable, V any] struct {
 	err      error
 }
 
-func newBatcher[K comparable, V any](load func(context.Context, uint32, []K) (map[K]V, error)) *batcher[K, V] {
+func newBatcher[K comparable, V any](load loadFunc[K, V]) *batcher[K, V] {
 	return &batcher[K, V]{load: load, waiting: map[uint32][]*batch[K, V]{}}
 }
 
 // get returns a map, shared with other callers, that holds the keys that exist.
-func (b *batcher[K, V]) get(ctx context.Context, lane uint32, keys ...K) (map[K]V, error) {
+func (b *batcher[K, V]) get(ctx context.Context, group uint32, keys ...K) (map[K]V, error) {
 	ctx, cancel := context.WithTimeout(ctx, pg.CallTimeout)
 	defer cancel()
-	next, err := b.join(lane, keys)
+	next, err := b.join(group, keys)
 	if err != nil {
 		return nil, err
 	}
@@ -59,16 +67,17 @@ func (b *batcher[K, V]) get(ctx context.Context, lane uint32, keys ...K) (map[K]
 	}
 }
 
-func (b *batcher[K, V]) join(lane uint32, keys []K) (*batch[K, V], error) {
+// join adds keys to the group's last waiting batch, or to a new one if that is full.
+func (b *batcher[K, V]) join(group uint32, keys []K) (*batch[K, V], error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	queue, running := b.waiting[lane]
+	queue, running := b.waiting[group]
 	if len(queue) == 0 || len(queue[len(queue)-1].keys)+len(keys) > maxBatchKeys {
 		if len(queue) == maxWaitingBatches {
 			return nil, errBacklog
 		}
 		queue = append(queue, &batch[K, V]{keys: map[K]struct{}{}, done: make(chan struct{})})
-		b.waiting[lane] = queue
+		b.waiting[group] = queue
 	}
 	next := queue[len(queue)-1]
 	next.deadline = time.Now().Add(pg.CallTimeout)
@@ -76,17 +85,22 @@ func (b *batcher[K, V]) join(lane uint32, keys []K) (*batch[K, V], error) {
 		next.keys[k] = struct{}{}
 	}
 	if !running {
-		go b.drain(lane)
+		go b.drain(group)
 	}
 	return next, nil
 }
 
-func (b *batcher[K, V]) drain(lane uint32) {
-	for next := b.take(lane); next != nil; next = b.take(lane) {
+// drain loads the group's batches one after another, until none is waiting.
+func (b *batcher[K, V]) drain(group uint32) {
+	for {
+		next := b.take(group)
+		if next == nil {
+			return
+		}
 		// Not a caller's context: one who leaves must not fail the others.
 		ctx, cancel := context.WithDeadline(context.Background(), next.deadline)
 		next.err = guard.Run(func() (err error) {
-			next.found, err = b.load(ctx, lane, slices.Collect(maps.Keys(next.keys)))
+			next.found, err = b.load(ctx, group, slices.Collect(maps.Keys(next.keys)))
 			return err
 		})
 		cancel()
@@ -94,15 +108,15 @@ func (b *batcher[K, V]) drain(lane uint32) {
 	}
 }
 
-func (b *batcher[K, V]) take(lane uint32) *batch[K, V] {
+func (b *batcher[K, V]) take(group uint32) *batch[K, V] {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	queue := b.waiting[lane]
+	queue := b.waiting[group]
 	if len(queue) == 0 {
-		delete(b.waiting, lane)
+		delete(b.waiting, group)
 		return nil
 	}
 	next := queue[0]
-	b.waiting[lane] = slices.Delete(queue, 0, 1)
+	b.waiting[group] = slices.Delete(queue, 0, 1)
 	return next
 }

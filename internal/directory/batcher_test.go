@@ -13,7 +13,7 @@ func TestAPanicInALoadFailsOnlyItsBatch(t *testing.T) {
 		return map[int]int{keys[0]: 6 / keys[0]}, nil
 	})
 	if _, err := b.get(t.Context(), 0, 0); !errors.Is(err, guard.ErrPanicked) {
-		t.Errorf("got %v, want a 500", err)
+		t.Errorf("got %v, want %v", err, guard.ErrPanicked)
 	}
 	if found, err := b.get(t.Context(), 0, 2); err != nil || found[2] != 3 {
 		t.Errorf("got %v and %v from the next batch", found, err)

@@ -3,7 +3,6 @@ package directory
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"runtime"
 	"slices"
 	"sync"
@@ -12,34 +11,39 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"sluice/internal/event"
 	"sluice/internal/store/pg"
 	"sluice/internal/tenant"
 )
 
 const (
 	// seenInterval is how often ordinary traffic may write a device's row.
-	seenInterval     = 2 * time.Minute
-	sightingsPerSend = 2000
-	maxNameBytes     = 256
+	seenInterval   = 2 * time.Minute
+	devicesPerSend = 2000
 )
 
-// sightings gathers what is to be written to the devices table.
-type sightings struct {
+// seenDevices gathers what is to be written to the devices table.
+//
+// A device is seen far more often than its row may be written. So each has one entry
+// here, which later requests update in place. An entry that has changed waits in unsaved
+// until it is due, and is then written with many others.
+type seenDevices struct {
 	mu      sync.Mutex
-	devices map[sightingKey]*sighting
-	unsaved []*sighting
+	devices map[seenKey]*seenDevice
+	unsaved []*seenDevice
 }
 
-type sightingKey struct {
+type seenKey struct {
 	org uint32
 	// sender is the credential's member, or 0. One who names a colleague's device
-	// is ignored when written, and must not displace the owner's sighting here.
+	// is ignored when written, and must not displace the owner's entry here.
 	sender uint32
 	device string
 }
 
-type sighting struct {
-	sightingKey
+// seenDevice is the latest that this process knows of a device.
+type seenDevice struct {
+	seenKey
 	project, member uint32
 	at, statusAt    int64 // Unix milliseconds
 	status          string
@@ -58,21 +62,22 @@ func (d *Directory) Seen(scope *tenant.Scope, member uint32, device, status []by
 	}
 	var sender uint32
 	if scope.Member != nil {
-		sender, member = scope.Member.Num, scope.Member.Num
+		sender = scope.Member.Num
+		member = sender
 	}
 	// lastSeen never goes back, so a clock that is ahead would pin it.
 	atMillis = max(0, min(atMillis, time.Now().UnixMilli()))
 
-	l := &d.sightings
+	l := &d.seen
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s := l.devices[sightingKey{scope.Org.Num, sender, string(device)}]
+	s := l.devices[seenKey{scope.Org.Num, sender, string(device)}]
 	if s == nil {
 		if !isName(device) || !l.makeRoom() {
 			return
 		}
-		s = &sighting{sightingKey: sightingKey{scope.Org.Num, sender, string(device)}, at: -1}
-		l.devices[s.sightingKey] = s
+		s = &seenDevice{seenKey: seenKey{scope.Org.Num, sender, string(device)}, at: -1}
+		l.devices[s.seenKey] = s
 	}
 	if atMillis <= s.at && !heartbeat {
 		return
@@ -80,7 +85,8 @@ func (d *Directory) Seen(scope *tenant.Scope, member uint32, device, status []by
 	if member != 0 && (atMillis >= s.at || s.member == 0) {
 		s.member = member
 	}
-	s.project, s.at = scope.Project, max(s.at, atMillis)
+	s.project = scope.Project
+	s.at = max(s.at, atMillis)
 	if heartbeat {
 		s.due = time.Time{}
 		if len(status) > 0 && atMillis >= s.statusAt && isName(status) {
@@ -94,18 +100,19 @@ func (d *Directory) Seen(scope *tenant.Scope, member uint32, device, status []by
 }
 
 func isName(b []byte) bool {
-	return len(b) <= maxNameBytes && utf8.Valid(b) && bytes.IndexByte(b, 0) < 0
+	return len(b) <= event.MaxNameBytes && utf8.Valid(b) && bytes.IndexByte(b, 0) < 0
 }
 
-func (l *sightings) queue(s *sighting) {
-	if !s.queued && l.devices[s.sightingKey] == s {
+func (l *seenDevices) queue(s *seenDevice) {
+	if !s.queued && l.devices[s.seenKey] == s {
 		s.queued = true
 		l.unsaved = append(l.unsaved, s)
 	}
 }
 
-// makeRoom forgets a saved sighting if the map is full, and a few tries find one.
-func (l *sightings) makeRoom() bool {
+// makeRoom reports whether there is room for another entry. If the map is full, it looks
+// at a few entries and forgets the first that has been saved.
+func (l *seenDevices) makeRoom() bool {
 	if len(l.devices) < maxCached {
 		return true
 	}
@@ -115,16 +122,18 @@ func (l *sightings) makeRoom() bool {
 			delete(l.devices, key)
 			return true
 		}
-		if tries++; tries == 16 {
+		tries++
+		if tries == 16 {
 			break
 		}
 	}
 	return false
 }
 
-// takeDue returns copies of the unsaved sightings that are due by then. A whole
-// fleet is unsaved most of the time, so it lets go of the lock as it goes.
-func (l *sightings) takeDue(then time.Time) (due []sighting) {
+// takeDue returns copies of the unsaved entries that are due by then. A whole fleet is
+// unsaved most of the time, and requests wait for the lock, so it lets go of the lock
+// after every few hundred.
+func (l *seenDevices) takeDue(then time.Time) (due []seenDevice) {
 	next := time.Now().Add(seenInterval)
 	l.mu.Lock()
 	unsaved := l.unsaved
@@ -134,10 +143,11 @@ func (l *sightings) takeDue(then time.Time) (due []sighting) {
 	for some := range slices.Chunk(unsaved, 500) {
 		l.mu.Lock()
 		for _, s := range some {
-			if len(due) == sightingsPerSend || s.due.After(then) {
+			if len(due) == devicesPerSend || s.due.After(then) {
 				left = append(left, s)
 			} else {
-				s.queued, s.due = false, next
+				s.queued = false
+				s.due = next
 				due = append(due, *s)
 			}
 		}
@@ -150,39 +160,40 @@ func (l *sightings) takeDue(then time.Time) (due []sighting) {
 	return due
 }
 
-// putBack queues sightings whose write failed, to be tried again at once.
-func (l *sightings) putBack(failed []sighting) {
+// putBack queues entries whose write failed, to be tried again at once.
+func (l *seenDevices) putBack(failed []seenDevice) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for i := range failed {
-		if s := l.devices[failed[i].sightingKey]; s != nil {
+		if s := l.devices[failed[i].seenKey]; s != nil {
 			s.due = time.Time{}
 			l.queue(s)
 		}
 	}
 }
 
-// flushSightings writes the sightings that are due by then.
-func (d *Directory) flushSightings(ctx context.Context, then time.Time) error {
+// flushSeen writes the entries that are due by then.
+func (d *Directory) flushSeen(ctx context.Context, then time.Time) error {
 	for {
-		due := d.sightings.takeDue(then)
+		due := d.seen.takeDue(then)
 		if len(due) == 0 {
 			return nil
 		}
-		if err := d.saveSightings(ctx, due); err != nil {
-			d.sightings.putBack(due)
+		if err := d.saveSeen(ctx, due); err != nil {
+			d.seen.putBack(due)
 			return err
 		}
-		if len(due) < sightingsPerSend {
+		if len(due) < devicesPerSend {
 			return nil
 		}
 	}
 }
 
-// sightingsSQL skips what has been deleted since it was seen, an erased device's old
-// heartbeats (a clock may be a day ahead), and a member's word on a device registered to
-// someone else. Rows go in order, so that two processes cannot deadlock.
-const sightingsSQL = `
+// seenSQL writes the entries. It skips those of a project or member that has since been
+// deleted, the old heartbeats of an erased device (whose clock may be a day ahead), and
+// what a member reports of a device that is registered to someone else. Rows go in order,
+// so that two processes cannot deadlock.
+const seenSQL = `
 	INSERT INTO devices AS d (org, id, name, project, member, last_seen, status, status_at)
 	SELECT org, id, id, min(project),
 	       (array_agg(member ORDER BY at DESC) FILTER (WHERE member <> 0))[1],
@@ -204,20 +215,22 @@ const sightingsSQL = `
 		status = CASE WHEN excluded.status_at >= coalesce(d.status_at, '-infinity') THEN excluded.status ELSE d.status END,
 		status_at = greatest(d.status_at, excluded.status_at)`
 
-func (d *Directory) saveSightings(ctx context.Context, due []sighting) error {
+func (d *Directory) saveSeen(ctx context.Context, due []seenDevice) error {
 	var orgs, senders, projects, members []uint32
 	var ids, statuses []string
 	var times, statusTimes []time.Time
-	for _, d := range due {
-		orgs, senders, ids = append(orgs, d.org), append(senders, d.sender), append(ids, d.device)
-		projects, members, statuses = append(projects, d.project), append(members, d.member), append(statuses, d.status)
-		times, statusTimes = append(times, time.UnixMilli(d.at)), append(statusTimes, time.UnixMilli(d.statusAt))
+	for _, s := range due {
+		orgs = append(orgs, s.org)
+		senders = append(senders, s.sender)
+		ids = append(ids, s.device)
+		projects = append(projects, s.project)
+		members = append(members, s.member)
+		times = append(times, time.UnixMilli(s.at))
+		statuses = append(statuses, s.status)
+		statusTimes = append(statusTimes, time.UnixMilli(s.statusAt))
 	}
 	err := d.store.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
-		b.Queue(sightingsSQL, orgs, senders, ids, projects, members, times, statuses, statusTimes)
+		b.Queue(seenSQL, orgs, senders, ids, projects, members, times, statuses, statusTimes)
 	})
-	if err != nil {
-		return fmt.Errorf("update devices: %w", err)
-	}
-	return nil
+	return pg.Failure("update devices", err)
 }

@@ -11,7 +11,7 @@ import (
 	"sluice/internal/testbed/pgtest"
 )
 
-func (o testOrg) flush() error { return o.flushSightings(context.Background(), time.Now()) }
+func (o testOrg) flush() error { return o.flushSeen(context.Background(), time.Now()) }
 
 // deviceRow is the device's lastSeen in milliseconds, its status and its member.
 func (o testOrg) deviceRow(t *testing.T, id string) string {
@@ -61,7 +61,7 @@ func TestClockThatIsAheadDoesNotPinLastSeen(t *testing.T) {
 	}
 }
 
-func TestBadSightingsCostNoOthers(t *testing.T) {
+func TestBadReportsOfDevicesCostNoOthers(t *testing.T) {
 	o := newOrg(t, shared())
 	_, ada := o.device(t, "ada")
 	_, bob := o.device(t, "bob")
@@ -79,7 +79,7 @@ func TestBadSightingsCostNoOthers(t *testing.T) {
 	o.wantDevice(t, "kiosk", "2000  bob")
 }
 
-func TestRunFollowsChangesAndSavesSightingsBeforeItReturns(t *testing.T) {
+func TestRunFollowsChangesAndSavesDevicesBeforeItReturns(t *testing.T) {
 	t.Parallel()
 	o := newOrg(t, shared())
 	ctx, stop := context.WithCancel(t.Context())

@@ -1,6 +1,15 @@
-// Package directory is the hot path's memory of tenants: who a credential is, which
-// member a name means, and how much of its plan an organization has used. It also
-// gathers what ingest notes of devices and keys, and writes that to Postgres in bulk.
+// Package directory keeps Postgres off the hot path. It answers from memory whose
+// credential this is (scopes.go), which member a name means (names.go), and whether an
+// organization is within its plan (meter.go). It also gathers what ingest notes of usage,
+// devices and keys, and writes that to Postgres in bulk (usage.go, device_seen.go and
+// key_used.go).
+//
+// A hit costs no call to Postgres and no allocation. Misses that come together share one
+// query (batcher.go). Entries do not expire. Instead, triggers list every change in a
+// table, and Run reads that feed each second and drops what changed (feed.go).
+//
+// While Postgres is down, known callers carry on, and unknown ones get an error that is
+// not a refusal, so that they try again.
 package directory
 
 import (
@@ -16,19 +25,15 @@ import (
 	"sluice/internal/tenant"
 )
 
-// maxCached bounds each of a Directory's maps, at over twice the fleet designed for.
+// maxCached bounds each of a Directory's maps, at over twice the 100,000 devices that an
+// installation is sized for.
 const maxCached = 250_000
 
 // clockSkew is how far this machine's clock may be ahead of Postgres's.
 const clockSkew = time.Hour
 
-// Directory is the hot path's cache of credentials and members.
-//
-// A hit takes no call to Postgres and no allocation. Entries do not expire: while
-// Run runs, a change in Postgres reaches the cache in about a second. With Postgres
-// down, known callers carry on, and unknown ones get an error that is no
-// refusal. What does not exist is never cached, except the names that a plan has
-// no room for.
+// Directory is one process's cache. It is safe for concurrent use. What does not exist is
+// never cached, except the names that a plan has no room for.
 type Directory struct {
 	store *tenant.Store
 
@@ -37,7 +42,8 @@ type Directory struct {
 	tokens map[string]*tenant.Scope // by member id
 	names  map[orgName]tenant.Subject
 	orgs   map[uint32]*tenant.Org // so that an organization's scopes share one Org
-	// refused holds the names past a plan's limit, where they displace no member.
+	// refused holds the names past a plan's limit. They have a map of their own, so
+	// that a flood of them cannot push members out.
 	refused map[orgName]tenant.Subject
 	// generation counts the times that changes were applied. A load that spans
 	// one may have read the old state, and is not cached.
@@ -45,14 +51,15 @@ type Directory struct {
 
 	keyLoads   *batcher[tenant.Hash, *tenant.Scope]
 	tokenLoads *batcher[string, *tenant.Scope]
-	nameLoads  *batcher[placedName, tenant.Subject] // a lane for each organization
+	nameLoads  *batcher[wantedName, tenant.Subject] // grouped by organization
 
-	// position says how far the feed is applied. Taking it out locks the feed.
+	// position holds one value: how far the feed is applied. Sync takes it out and puts
+	// it back, so the channel is also a lock that a caller can give up waiting for.
 	position chan feedPosition
 
-	sightings sightings
-	keyUses   keyUses
-	meters    meters
+	seen    seenDevices
+	keyUses keyUses
+	meters  meters
 }
 
 // New returns an empty cache. Call Run to keep it current.
@@ -66,10 +73,10 @@ func New(store *tenant.Store) *Directory {
 		refused:  map[orgName]tenant.Subject{},
 		position: make(chan feedPosition, 1),
 	}
-	d.position <- feedPosition{store.DB.OpenedAt(), time.Now().Add(-clockSkew)}
+	d.position <- feedPosition{snapshot: store.DB.OpenedAt(), at: time.Now().Add(-clockSkew)}
 	d.keyUses.due = map[tenant.Hash]int64{}
 	d.meters.init(store)
-	d.sightings.devices = map[sightingKey]*sighting{}
+	d.seen.devices = map[seenKey]*seenDevice{}
 	d.keyLoads = newBatcher(scopeLoader(d, d.keys, store.KeyScopes))
 	d.tokenLoads = newBatcher(scopeLoader(d, d.tokens, store.TokenScopes))
 	d.nameLoads = newBatcher(d.loadNames)
@@ -85,18 +92,24 @@ func (d *Directory) Run(ctx context.Context) {
 	loops.Go(func() { pace.Every(ctx, time.Second, "record usage", d.meters.report) })
 	loops.Go(func() { pace.Every(ctx, time.Second, "record when keys were used", d.flushKeyUses) })
 	pace.Every(ctx, time.Second, "record when devices were seen", func(ctx context.Context) error {
-		return d.flushSightings(ctx, time.Now())
+		return d.flushSeen(ctx, time.Now())
 	})
 	loops.Wait()
 
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*pg.CallTimeout)
 	defer cancel()
-	if err := errors.Join(d.meters.report(ctx), d.flushSightings(ctx, time.Now().Add(seenInterval)), d.flushKeyUses(ctx)); err != nil {
+	err := errors.Join(
+		d.meters.report(ctx),
+		d.flushSeen(ctx, time.Now().Add(seenInterval)), // also those that are not due yet
+		d.flushKeyUses(ctx),
+	)
+	if err != nil {
 		slog.Warn("some usage, or when some devices and keys were last used, was not saved", "error", err)
 	}
 }
 
-// fill runs store under the lock, unless changes were applied since generation.
+// fill calls store under the lock, to cache what a load has read. It does not if changes
+// were applied since the load noted generation, because what it read may then be stale.
 func (d *Directory) fill(generation uint64, store func()) {
 	d.mu.Lock()
 	defer d.mu.Unlock()

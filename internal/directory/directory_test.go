@@ -25,7 +25,8 @@ func TestConcurrentProcessesMakeOneMemberForEachName(t *testing.T) {
 	for i := range results {
 		callers.Go(func() {
 			var err error
-			if results[i], err = directories[i%3].Resolve(t.Context(), o.ingest, names); err != nil {
+			results[i], err = directories[i%3].Resolve(t.Context(), o.ingest, names)
+			if err != nil {
 				t.Error(err)
 			}
 		})
@@ -160,11 +161,11 @@ func TestKnownSendersCarryOnWhilePostgresStalls(t *testing.T) {
 		"unknown key":  func() error { _, err := o.KeyScope(t.Context(), randomHash()); return err },
 		"unknown name": func() error { _, err := o.Resolve(t.Context(), o.ingest, []string{"bob"}); return err },
 		"feed":         func() error { return o.Sync(t.Context()) },
-		"sightings":    o.flush,
+		"devices":      o.flush,
 	} {
 		calls.Go(func() {
 			if err := call(); pgtest.Code(err) != "unavailable" {
-				t.Errorf("%s: got %v, want an error that is no problem", name, err)
+				t.Errorf("%s: got %v, want an error that is no refusal", name, err)
 			}
 		})
 	}

@@ -14,11 +14,19 @@ import (
 	"sluice/internal/tenant"
 )
 
+// The change feed keeps the cache current. Triggers add a row to the table changes
+// whenever a key, member, role, organization or plan changes, with the id of the writing
+// transaction.
+//
+// A counter could not say how far a process has read, because transactions commit out of
+// order and a slow one would be skipped. So the position is a Postgres snapshot, and each
+// read asks for the rows that were invisible in the last snapshot and are visible now.
+
 // changes is what the feed announced between two snapshots.
 type changes struct {
 	// everything is set when part of the feed was missed.
 	everything bool
-	// plans is set when one changed, which may bear on any organization.
+	// plans is set when a plan changed, which may bear on any organization.
 	plans         bool
 	orgs, members map[uint32]bool
 	keys, roles   map[string]bool
@@ -30,11 +38,13 @@ type feedPosition struct {
 	at       time.Time
 }
 
-// feedSQL returns the present snapshot, beside each change that it can see and
-// snapshot $1 could not. That is exact in whatever order transactions commit.
-// Changes were missed if some were pruned that $1 may not have seen, or if the
-// database has gone back in time, as after a failover. A subscription that has
-// begun or ended since $2 is a change too, which nobody wrote.
+// feedSQL returns the present snapshot and time, beside each change since snapshot $1. It
+// adds two kinds of change that no trigger writes: 'rewound' if the database has gone
+// back in time, as after a failover, and 'org' for a subscription that has begun or ended
+// since the time $2.
+//
+// 'pruned' is returned only if old changes were deleted that $1 may not have seen. After
+// 'pruned' or 'rewound', nothing in the cache can be trusted.
 const feedSQL = `
 	SELECT pg_current_snapshot()::text, now(), coalesce(c.kind, ''), coalesce(c.key, '')
 	FROM (SELECT $1::text::pg_snapshot AS last, pg_snapshot_xmax(pg_current_snapshot()) AS xmax) s
@@ -87,7 +97,7 @@ func (c *changes) add(kind, key string) {
 		c.keys[key] = true
 	case kind == "role":
 		c.roles[key] = true
-	default: // also a kind from a newer schema
+	default: // 'pruned', 'rewound', or a kind from a newer schema
 		c.everything = true
 	}
 }
@@ -118,7 +128,8 @@ func (d *Directory) Sync(ctx context.Context) error {
 		}
 		var orgs map[uint32]*tenant.Org
 		if len(c.orgs) > 0 {
-			if orgs, err = d.store.OrgsByNum(ctx, slices.Collect(maps.Keys(c.orgs))); err != nil {
+			orgs, err = d.store.OrgsByNum(ctx, slices.Collect(maps.Keys(c.orgs)))
+			if err != nil {
 				return err
 			}
 		}
@@ -160,14 +171,15 @@ func (d *Directory) apply(c *changes, orgs map[uint32]*tenant.Org) {
 
 func applyToScopes[K comparable](cache map[K]*tenant.Scope, c *changes, orgs map[uint32]*tenant.Org) {
 	for key, scope := range cache {
-		m, org := scope.Member, orgs[scope.Org.Num]
+		m := scope.Member
+		org := orgs[scope.Org.Num]
+		memberChanged := m != nil && (c.members[m.Num] || c.roles[m.RoleID])
+		orgUnknown := org == nil && (c.plans || c.orgs[scope.Org.Num]) // deleted, or not read again
 		switch {
-		case c.keys[scope.KeyID],
-			m != nil && (c.members[m.Num] || c.roles[m.RoleID]),
-			org == nil && (c.plans || c.orgs[scope.Org.Num]):
+		case c.keys[scope.KeyID] || memberChanged || orgUnknown:
 			delete(cache, key)
 		case org != nil:
-			fresh := *scope
+			fresh := *scope // a copy, because requests are still reading the old one
 			fresh.Org = org
 			if fresh.Kind == tenant.Token {
 				fresh.Project = org.DefaultProject

@@ -12,11 +12,12 @@ import (
 )
 
 const (
-	// How often a key's use is written. A fleet has many keys, and each of its
-	// devices has a lastSeen besides.
+	// How often a key's use is written. Devices' keys are written less often, because a
+	// fleet has many, and each device has its own lastSeen too.
 	keyUseInterval       = time.Minute
 	deviceKeyUseInterval = 15 * time.Minute
 
+	// keyUsesPerSend is written each second at most, which spreads out a fleet's keys.
 	keyUsesPerSend = 2000
 )
 
@@ -32,6 +33,7 @@ type keyUse struct {
 	at int64 // Unix seconds
 }
 
+// note queues the key's use, unless one was queued within the key's interval.
 func (k *keyUses) note(hash tenant.Hash, scope *tenant.Scope) {
 	now := time.Now()
 	k.mu.RLock()
@@ -48,7 +50,7 @@ func (k *keyUses) note(hash tenant.Hash, scope *tenant.Scope) {
 	defer k.mu.Unlock()
 	if k.due[hash] == due && len(k.unsaved) < maxCached {
 		put(k.due, hash, now.Add(interval).Unix())
-		k.unsaved = append(k.unsaved, keyUse{scope.KeyID, now.Unix()})
+		k.unsaved = append(k.unsaved, keyUse{id: scope.KeyID, at: now.Unix()})
 	}
 }
 
@@ -58,7 +60,7 @@ const keyUsesSQL = `
 	UPDATE keys SET last_used_at = greatest(last_used_at, to_timestamp(($2::jsonb -> id::text)::bigint))
 	WHERE id = ANY(ARRAY(SELECT id FROM keys WHERE id = ANY($1::uuid[]) FOR NO KEY UPDATE SKIP LOCKED))`
 
-// flushKeyUses writes the oldest of the unsaved uses, so that a fleet's are spread out.
+// flushKeyUses writes the oldest of the unsaved uses.
 func (d *Directory) flushKeyUses(ctx context.Context) error {
 	k := &d.keyUses
 	k.mu.RLock()
@@ -67,9 +69,11 @@ func (d *Directory) flushKeyUses(ctx context.Context) error {
 	if len(some) == 0 {
 		return nil
 	}
-	ids, times := make([]string, len(some)), make(map[string]int64, len(some))
+	ids := make([]string, len(some))
+	times := make(map[string]int64, len(some))
 	for i, use := range some {
-		ids[i], times[use.id] = use.id, use.at
+		ids[i] = use.id
+		times[use.id] = use.at
 	}
 	if err := d.store.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) { b.Queue(keyUsesSQL, ids, times) }); err != nil {
 		return pg.Failure("update keys", err)

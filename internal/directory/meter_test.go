@@ -129,7 +129,8 @@ func TestKeyUseIsWrittenOnceAndIsNoChange(t *testing.T) {
 	if got := pgtest.Column[string](t, pgtest.Shared, pg.AllOrgs, `SELECT kind FROM changes WHERE key = $1`, o.ingest.KeyID); len(got) > 0 {
 		t.Errorf("the feed has %q", got)
 	}
-	if o.wantKey(t, o.key, ""); len(o.keyUses.unsaved) > 0 {
+	o.wantKey(t, o.key, "")
+	if len(o.keyUses.unsaved) > 0 {
 		t.Error("a second use within the minute is to be written too")
 	}
 }

@@ -21,8 +21,8 @@ type orgName struct {
 	name string
 }
 
-// placedName is a name to look up, with its place in the request that gave it.
-type placedName struct {
+// wantedName is a name to look up, with its place in the request that gave it.
+type wantedName struct {
 	place int
 	name  string
 	// latest is the Unix millisecond of the newest event that has it.
@@ -52,14 +52,16 @@ func (d *Directory) Resolve(ctx context.Context, scope *tenant.Scope, foldedName
 	return d.ResolveFor(ctx, scope, foldedNames, slices.Repeat([]int64{math.MaxInt64}, len(foldedNames)))
 }
 
-// ResolveFor is Resolve for events, of which the newest with each name began at
-// the Unix millisecond in latest. Those from before an erasure make no member.
+// ResolveFor is Resolve for the names in events. latest gives, for each name, the Unix
+// millisecond at which its newest event began. A name whose events are all from before
+// its person was erased does not become a member again.
 func (d *Directory) ResolveFor(ctx context.Context, scope *tenant.Scope, foldedNames []string, latest []int64) ([]tenant.Subject, error) {
 	subjects := make([]tenant.Subject, len(foldedNames))
-	var missing []placedName
+	var missing []wantedName
 	for i, name := range foldedNames {
 		var ok bool
-		if subjects[i], ok = d.Cached(scope, []byte(name)); ok {
+		subjects[i], ok = d.Cached(scope, []byte(name))
+		if ok {
 			continue
 		}
 		// Other requests share the query, so a name must not be able to fail it.
@@ -67,7 +69,7 @@ func (d *Directory) ResolveFor(ctx context.Context, scope *tenant.Scope, foldedN
 			subjects[i] = notAName
 			continue
 		}
-		missing = append(missing, placedName{i, strings.Clone(name), latest[i]})
+		missing = append(missing, wantedName{place: i, name: strings.Clone(name), latest: latest[i]})
 	}
 	if len(missing) == 0 {
 		return subjects, nil
@@ -82,9 +84,12 @@ func (d *Directory) ResolveFor(ctx context.Context, scope *tenant.Scope, foldedN
 	return subjects, nil
 }
 
-func (d *Directory) loadNames(ctx context.Context, org uint32, wanted []placedName) (map[placedName]tenant.Subject, error) {
-	slices.SortFunc(wanted, func(a, b placedName) int { return cmp.Compare(a.place, b.place) })
-	names, latest := make([]string, 0, len(wanted)), make(map[string]int64, len(wanted))
+// loadNames resolves a batch of one organization's names. It keeps the order of the
+// requests, so that the earlier names get a plan's last seats.
+func (d *Directory) loadNames(ctx context.Context, org uint32, wanted []wantedName) (map[wantedName]tenant.Subject, error) {
+	slices.SortFunc(wanted, func(a, b wantedName) int { return cmp.Compare(a.place, b.place) })
+	names := make([]string, 0, len(wanted))
+	latest := make(map[string]int64, len(wanted))
 	for _, w := range wanted {
 		if _, listed := latest[w.name]; !listed {
 			names = append(names, w.name)
@@ -105,7 +110,7 @@ func (d *Directory) loadNames(ctx context.Context, org uint32, wanted []placedNa
 			}
 		}
 	})
-	subjects := make(map[placedName]tenant.Subject, len(wanted))
+	subjects := make(map[wantedName]tenant.Subject, len(wanted))
 	for _, w := range wanted {
 		subjects[w] = found[w.name]
 	}

@@ -27,7 +27,10 @@ func (d *Directory) TokenScope(ctx context.Context, memberID string) (*tenant.Sc
 	return findScope(ctx, d, d.tokens, d.tokenLoads, memberID, errUnknownMember)
 }
 
-func findScope[K comparable](ctx context.Context, d *Directory, cache map[K]*tenant.Scope, loads *batcher[K, *tenant.Scope], key K, unknown error) (*tenant.Scope, error) {
+// findScope looks in the cache, and then in Postgres. A key that is in neither gives the error unknown.
+func findScope[K comparable](
+	ctx context.Context, d *Directory, cache map[K]*tenant.Scope, loads *batcher[K, *tenant.Scope], key K, unknown error,
+) (*tenant.Scope, error) {
 	d.mu.RLock()
 	scope := cache[key]
 	d.mu.RUnlock()
@@ -36,7 +39,8 @@ func findScope[K comparable](ctx context.Context, d *Directory, cache map[K]*ten
 		if err != nil {
 			return nil, err
 		}
-		if scope = found[key]; scope == nil {
+		scope = found[key]
+		if scope == nil {
 			return nil, unknown
 		}
 	}
@@ -47,7 +51,9 @@ func findScope[K comparable](ctx context.Context, d *Directory, cache map[K]*ten
 }
 
 // scopeLoader returns a batcher's load function that fills cache from read.
-func scopeLoader[K comparable](d *Directory, cache map[K]*tenant.Scope, read func(context.Context, []K) (map[K]*tenant.Scope, error)) func(context.Context, uint32, []K) (map[K]*tenant.Scope, error) {
+func scopeLoader[K comparable](
+	d *Directory, cache map[K]*tenant.Scope, read func(context.Context, []K) (map[K]*tenant.Scope, error),
+) loadFunc[K, *tenant.Scope] {
 	return func(ctx context.Context, _ uint32, keys []K) (map[K]*tenant.Scope, error) {
 		generation := d.generation.Load()
 		found, err := read(ctx, keys)

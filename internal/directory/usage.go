@@ -16,8 +16,12 @@ import (
 // meterIdle is how long an unused Meter is kept. No request lasts as long.
 const meterIdle = time.Hour
 
-// meters adds this process's counts to Postgres, and reads back everyone's. While
-// Postgres is down they count on from the last figures, and catch up afterwards.
+// meters shares this process's counts with the others, through Postgres.
+//
+// It works in rounds. A round adds the events counted since the last one to each
+// organization's month, stores this process's request rates, and reads back the totals of
+// the organizations that have a quota. While Postgres is down, the meters count on from
+// the last totals, and catch up afterwards.
 type meters struct {
 	store *tenant.Store
 	byOrg sync.Map // organization number to *Meter
@@ -25,14 +29,16 @@ type meters struct {
 	rounds *batcher[struct{}, struct{}]
 
 	// Only a round uses the rest.
-	collector    string
-	month, rated time.Time
-	rates        map[uint32]float64
-	sent         int64
-	unconfirmed  *usageReport
+	collector   string // this process's id in Postgres
+	month       time.Time
+	rates       map[uint32]float64 // requests a second, by organization
+	rated       time.Time          // when rates was measured
+	sent        int64              // the number of the last report
+	unconfirmed *usageReport
 }
 
-// usageReport is sent until Postgres confirms it. Its number makes it count once.
+// usageReport is one round's counts. It is sent again until Postgres confirms it, and its
+// number keeps it from counting twice.
 type usageReport struct {
 	number int64
 	month  time.Time
@@ -41,7 +47,9 @@ type usageReport struct {
 }
 
 func (ms *meters) init(store *tenant.Store) {
-	ms.store, ms.collector, ms.rated = store, rand.Text(), time.Now()
+	ms.store = store
+	ms.collector = rand.Text()
+	ms.rated = time.Now()
 	ms.rounds = newBatcher(func(ctx context.Context, _ uint32, _ []struct{}) (map[struct{}]struct{}, error) {
 		return nil, pg.Failure("report usage", ms.round(ctx, time.Now()))
 	})
@@ -68,6 +76,7 @@ func (ms *meters) report(ctx context.Context) error {
 func (ms *meters) round(ctx context.Context, now time.Time) error {
 	if month := calendar.MonthOf(now); !month.Equal(ms.month) {
 		ms.month = month
+		// A new month starts from zero, though each running total goes on.
 		for _, m := range ms.all {
 			m.elsewhere.Store(-m.reportedEvents)
 		}
@@ -82,7 +91,8 @@ func (ms *meters) round(ctx context.Context, now time.Time) error {
 	for org, m := range ms.all {
 		if added := m.events.Load() - m.reportedEvents; added > 0 {
 			m.reportedEvents += added
-			r.orgs, r.events = append(r.orgs, org), append(r.events, added)
+			r.orgs = append(r.orgs, org)
+			r.events = append(r.events, added)
 		} else if !m.active.IsZero() && now.Sub(m.active) > meterIdle {
 			ms.byOrg.Delete(org)
 			continue
@@ -92,7 +102,8 @@ func (ms *meters) round(ctx context.Context, now time.Time) error {
 		}
 	}
 	if len(r.orgs)+len(ms.rates) > 0 {
-		ms.sent, ms.unconfirmed = r.number, r
+		ms.sent = r.number
+		ms.unconfirmed = r
 	}
 	if err := ms.deliver(ctx); err != nil {
 		return err
@@ -100,27 +111,32 @@ func (ms *meters) round(ctx context.Context, now time.Time) error {
 	return ms.readBack(ctx, limited)
 }
 
-// takeRates measures the requests since it last did, unless that was just now.
+// takeRates measures each organization's request rate since the last measurement, unless
+// that was under half a second ago.
 func (ms *meters) takeRates(now time.Time) {
 	elapsed := now.Sub(ms.rated).Seconds()
 	if elapsed < 0.5 {
 		return
 	}
-	ms.rated, ms.rates = now, map[uint32]float64{}
+	ms.rated = now
+	ms.rates = map[uint32]float64{}
 	for org, m := range ms.all {
 		added := m.requests.Load() - m.ratedRequests
 		m.ratedRequests += added
 		thousandths := int64(1000 * float64(added) / elapsed)
-		if m.ownRate.Store(thousandths); added > 0 {
-			m.active, ms.rates[org] = now, float64(thousandths)/1000
+		m.ownRate.Store(thousandths)
+		if added > 0 {
+			m.active = now
+			ms.rates[org] = float64(thousandths) / 1000
 		}
 	}
 }
 
-// usageReportSQL skips an organization that is gone. Rows go in order, so that two
-// processes cannot deadlock.
+// usageReportSQL adds a report's events, unless this process has stored that report
+// before. It skips an organization that is gone. Rows go in order, so that two processes
+// cannot deadlock.
 const usageReportSQL = `
-	WITH news AS (
+	WITH first_time AS (
 		INSERT INTO collectors AS c (id, report, rates) VALUES ($1, $2, coalesce($3::jsonb, '{}'))
 		ON CONFLICT (id) DO UPDATE SET report = excluded.report, rates = excluded.rates, at = excluded.at
 		WHERE c.report < excluded.report
@@ -129,7 +145,7 @@ const usageReportSQL = `
 	INSERT INTO monthly_events AS e (org, month, events)
 	SELECT r.org, $4, r.events
 	FROM unnest($5::integer[], $6::bigint[]) AS r (org, events)
-	WHERE EXISTS (SELECT FROM news) AND (SELECT true FROM organizations o WHERE o.num = r.org)
+	WHERE EXISTS (SELECT FROM first_time) AND (SELECT true FROM organizations o WHERE o.num = r.org)
 	ORDER BY r.org
 	ON CONFLICT (org, month) DO UPDATE SET events = e.events + excluded.events`
 
