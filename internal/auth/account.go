@@ -21,7 +21,7 @@ var (
 	errWrongPassword = refusal.New(refusal.Forbidden, "wrong_password", "currentPassword is wrong")
 )
 
-// Caller is Authenticate for what a person does to their own account. A key gets a 403.
+// Caller is Authenticate for what a person does to their own account. A key is refused.
 func (s *Service) Caller(token []byte) (Caller, error) {
 	scope, err := s.Authenticate(token)
 	if err != nil {
@@ -31,7 +31,7 @@ func (s *Service) Caller(token []byte) (Caller, error) {
 		return Caller{}, errNotAPerson
 	}
 	v, err := s.tokens.verify(token)
-	return Caller{scope, v.signIn}, err
+	return Caller{Scope: scope, signIn: v.signIn}, err
 }
 
 // Organizations lists the caller's organization, and those to which they may switch.
@@ -42,15 +42,17 @@ func (s *Service) Organizations(ctx context.Context, c Caller) ([]tenant.Members
 // Switch moves the caller's sign-in to another organization of their account. It
 // uses up the sign-in's refresh token, as Refresh does.
 func (s *Service) Switch(ctx context.Context, c Caller, organizationID string) (g Grant, err error) {
-	if organizationID = strings.TrimSpace(organizationID); organizationID == "" {
+	organizationID = strings.TrimSpace(organizationID)
+	if organizationID == "" {
 		return Grant{}, refusal.MissingField("organizationId")
 	}
 	err = s.queries.Do(ctx, func() error {
-		next, hash := newSecret(refreshMark)
+		next, hash := newSecret(refreshPrefix)
 		scope, err := s.store.Switch(ctx, c.Scope, c.signIn, organizationID, hash)
-		if err == nil {
-			g, err = s.renew(scope, c.signIn, next)
+		if err != nil {
+			return err
 		}
+		g, err = s.renew(scope, c.signIn, next)
 		return err
 	})
 	return g, err
@@ -59,7 +61,7 @@ func (s *Service) Switch(ctx context.Context, c Caller, organizationID string) (
 // HasPassword is false for a caller who came by single sign-on.
 func (s *Service) HasPassword(ctx context.Context, c Caller) (bool, error) {
 	account, err := s.store.AccountOf(ctx, c.Scope, c.signIn)
-	if _, refused := refusal.As(err); refused {
+	if refusal.Is(err) {
 		return false, nil
 	}
 	return account.PasswordHash != "", err
@@ -74,11 +76,7 @@ func (s *Service) provePassword(ctx context.Context, c Caller, password string) 
 	if err != nil {
 		return account, err
 	}
-	ok, err := s.passwords.opens(ctx, password, account, c.Org.ID)
-	if err == nil && !ok {
-		return account, errWrongPassword
-	}
-	return account, err
+	return account, s.passwords.check(ctx, password, account, c.Org.ID, errWrongPassword)
 }
 
 // ChangePassword ends the account's other sign-ins, in every organization.

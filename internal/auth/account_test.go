@@ -102,7 +102,7 @@ func TestSwitchingReachesOnlyTheAccountsOrganizations(t *testing.T) {
 	s.sql(`UPDATE members SET status = 'deactivated' WHERE id = $1`, left.UserID)
 
 	caller, err := s.Caller([]byte(first.Token))
-	check(t, err)
+	testbed.Must(t, err)
 	listed, err := s.Organizations(t.Context(), caller)
 	if err != nil || len(listed) != 2 || listed[0].UserID != first.UserID || listed[1].OrganizationID != second.OrganizationID || listed[1].Role != "Admin" {
 		t.Errorf("got %+v, %v", listed, err)
@@ -160,7 +160,7 @@ func TestResetTakesAnAccountFromWhoeverSquattedOnIt(t *testing.T) {
 	s, shell := start(t, true), start(t, false)
 	squatter := s.register()
 	compared, err := s.account(t.Context(), squatter.Email)
-	check(t, err)
+	testbed.Must(t, err)
 	opens, err := shell.ResetPassword(t.Context(), strings.ToUpper(squatter.Email), "the owner's password")
 	if err != nil || len(opens) != 1 || opens[0].OrganizationID != squatter.OrganizationID {
 		t.Fatalf("got %+v, %v", opens, err)
@@ -178,10 +178,10 @@ func TestResetTakesAnAccountFromWhoeverSquattedOnIt(t *testing.T) {
 // published reports whether a stranger with only the JWKS would accept the token.
 func (s harness) published(token string) bool {
 	s.t.Helper()
-	text, err := json.Marshal(s.PublicKeys())
-	check(s.t, err)
+	text, err := json.Marshal(s.publicKeys())
+	testbed.Must(s.t, err)
 	var set jose.JSONWebKeySet
-	check(s.t, json.Unmarshal(text, &set))
+	testbed.Must(s.t, json.Unmarshal(text, &set))
 	if slices.ContainsFunc(set.Keys, func(k jose.JSONWebKey) bool { return !k.IsPublic() }) {
 		s.t.Fatal("the JWKS holds a private key")
 	}
@@ -198,21 +198,21 @@ func TestOldSigningKeyVerifiesUntilItsTokensHaveExpired(t *testing.T) {
 	lagging := start(t, true)
 	old := lagging.register()
 	id, err := start(t, false).RotateKeys(t.Context(), false)
-	check(t, err)
+	testbed.Must(t, err)
 	s := start(t, false)
 	renewed := s.refresh(old.RefreshToken, 200)
 	if v, err := s.tokens.verify([]byte(renewed.Token)); err != nil || v.keyID != id {
 		t.Errorf("got %+v, %v, want key %s", v, err, id)
 	}
 	lagging.call("/api/me", renewed.Token, "", 200)
-	check(t, s.tokens.prune(t.Context()))
+	testbed.Must(t, s.tokens.prune(t.Context()))
 	if !s.published(old.Token) || !s.published(renewed.Token) {
 		t.Error("the JWKS lacks a key")
 	}
 	s.call("/api/me", old.Token, "", 200)
 
 	s.sql(`UPDATE signing_keys SET created_at = created_at - $1::interval`, maxTokenAge)
-	check(t, s.tokens.prune(t.Context()))
+	testbed.Must(t, s.tokens.prune(t.Context()))
 	if got := s.sql(`SELECT id::text FROM signing_keys`); got != id || s.published(old.Token) {
 		t.Errorf("got keys %s, want only %s", got, id)
 	}
@@ -229,7 +229,7 @@ func TestDroppedSigningKeyStopsItsTokensAndWhatTheyBought(t *testing.T) {
 	switched := s.switchTo(other.Token, other.OrganizationID, 200)
 	s.call("/api/me", org.Token, "", 200)
 	_, err := open.RotateKeys(t.Context(), true)
-	check(t, err)
+	testbed.Must(t, err)
 	s.awaitRefusal(org.Token, "invalid_credential")
 	s.call("/api/me", s.refresh(org.RefreshToken, 200).Token, "", 200)
 	s.refresh(switched.RefreshToken, 401)
@@ -241,7 +241,7 @@ func TestUnknownKeyIDsShareFewQueries(t *testing.T) {
 	token := jwt.New(jwt.SigningMethodRS256)
 	token.Header["kid"] = "unknown"
 	forged, err := token.SignedString(key)
-	check(t, err)
+	testbed.Must(t, err)
 	var reads sync.Map
 	began := time.Now()
 	successes(200, func(int) error {
@@ -259,7 +259,7 @@ func TestUnknownKeyIDsShareFewQueries(t *testing.T) {
 	for range reads.Range {
 		got++
 	}
-	if most := int(time.Since(began)/minReadGap) + 1; got > min(most, 50) {
+	if most := int(time.Since(began)/quick.minReadGap) + 1; got > min(most, 50) {
 		t.Errorf("600 tokens caused %d queries, want at most %d", got, min(most, 50))
 	}
 }

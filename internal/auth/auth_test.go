@@ -14,6 +14,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"sluice/internal/tenant"
+	"sluice/internal/testbed"
 )
 
 func TestCredentialsWorkInAnotherProcess(t *testing.T) {
@@ -23,7 +24,7 @@ func TestCredentialsWorkInAnotherProcess(t *testing.T) {
 	if me.UserID != org.UserID || me.OrganizationID != org.OrganizationID || me.Role != "Admin" || me.Email != org.Email || me.Timezone != "Asia/Kathmandu" {
 		t.Errorf("got %+v", me)
 	}
-	var c claims
+	var c tokenClaims
 	token, _, err := jwt.NewParser().ParseUnverified(org.Token, &c)
 	if err != nil || token.Method.Alg() != "RS256" || c.Subject != org.UserID || c.Org != org.OrganizationID || c.Role != "Admin" || c.Email != org.Email {
 		t.Errorf("got claims %+v, %v", c, err)
@@ -37,7 +38,7 @@ func TestCredentialsWorkInAnotherProcess(t *testing.T) {
 }
 
 func TestSecretsAreStoredOnlyAsHashes(t *testing.T) {
-	s := start(t, true)
+	s := startAtFullCost(t)
 	org := s.register()
 	stored := s.sql(`SELECT a::text FROM accounts a UNION ALL SELECT k::text || encode(hash, 'escape') FROM keys k
 		UNION ALL SELECT encode(hash, 'escape') FROM refresh_tokens`)
@@ -46,9 +47,11 @@ func TestSecretsAreStoredOnlyAsHashes(t *testing.T) {
 			t.Errorf("%q is stored", secret)
 		}
 	}
-	if !strings.Contains(stored, "$argon2id$v=19$") {
-		t.Error("no Argon2id hash is stored")
+	if !strings.Contains(stored, "$argon2id$v=19$m=19456,t=2,p=1$") {
+		t.Error("no Argon2id hash of the default cost is stored")
 	}
+	// A process with another cost goes by the cost in the hash.
+	start(t, false).login(org.Email, password, "", 200)
 }
 
 func TestUnknownAddressAndWrongPasswordGetOneAnswer(t *testing.T) {
@@ -90,7 +93,7 @@ func successes(n int, call func(i int) error) int {
 }
 
 func TestConcurrentRegistrationsOfOneAddressKeepOnePassword(t *testing.T) {
-	s := start(t, false)
+	s := startAtFullCost(t)
 	email := registration()["email"]
 	got := successes(4, func(i int) error {
 		_, err := s.CreateOrganization(t.Context(), NewOrganization{
@@ -125,7 +128,7 @@ func TestReusedRefreshTokenEndsItsChainOnly(t *testing.T) {
 func TestLogoutAndAgeEndAChain(t *testing.T) {
 	s := start(t, true)
 	out, old := s.register(), s.register()
-	check(t, s.Logout(t.Context(), out.RefreshToken))
+	testbed.Must(t, s.Logout(t.Context(), out.RefreshToken))
 	s.refresh(out.RefreshToken, 401)
 	s.sql(`UPDATE sign_ins SET expires_at = now() WHERE member = (SELECT num FROM members WHERE id = $1)`, old.UserID)
 	s.refresh(old.RefreshToken, 401)
@@ -152,14 +155,14 @@ func TestBadCredentialsGet401(t *testing.T) {
 	s := start(t, true)
 	org, other := s.register(), s.register()
 	scope, err := s.Authenticate([]byte(org.Token))
-	check(t, err)
+	testbed.Must(t, err)
 	expired, err := s.tokens.issue(scope, "any", time.Now().Add(-TokenLifetime))
-	check(t, err)
+	testbed.Must(t, err)
 	unsigned, err := jwt.NewWithClaims(jwt.SigningMethodNone, jwt.MapClaims{"sub": org.UserID}).SignedString(jwt.UnsafeAllowNoneSignatureType)
-	check(t, err)
+	testbed.Must(t, err)
 	spliced := org.Token[:strings.LastIndexByte(org.Token, '.')] + other.Token[strings.LastIndexByte(other.Token, '.'):]
 	cached, err := s.tokens.verify([]byte(other.Token))
-	check(t, err)
+	testbed.Must(t, err)
 	cached.expires = time.Now()
 	s.tokens.verified.Set(hashSecret(other.Token), cached)
 
@@ -180,7 +183,7 @@ func TestKnownCredentialsDoNotAllocate(t *testing.T) {
 	for _, bearer := range [][]byte{[]byte(org.APIKey), []byte(org.Token)} {
 		got := testing.AllocsPerRun(200, func() {
 			_, err := s.Authenticate(bearer)
-			check(t, err)
+			testbed.Must(t, err)
 		})
 		if got != 0 {
 			t.Errorf("%.4s: got %v allocations, want 0", bearer, got)
@@ -191,9 +194,9 @@ func TestKnownCredentialsDoNotAllocate(t *testing.T) {
 func TestSetupTokenMakesOneSuperAdmin(t *testing.T) {
 	s := start(t, false)
 	first, err := s.SetupToken(t.Context())
-	check(t, err)
+	testbed.Must(t, err)
 	second, err := s.SetupToken(t.Context())
-	check(t, err)
+	testbed.Must(t, err)
 	s.call("/api/auth/register", "", registration().String(), 403)
 	s.call("/api/auth/register", "", registration("setupToken", "guess").String(), 403)
 	s.call("/api/auth/register", "", registration("setupToken", first, "timezone", "Mars").String(), 400)
@@ -262,21 +265,26 @@ func TestBodiesMayHaveAByteOrderMark(t *testing.T) {
 	body := registration().String()
 	s.call("/api/auth/register", "", "\ufeff"+body, 201)
 	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(body)
-	check(t, err)
+	testbed.Must(t, err)
 	s.call("/api/auth/login", "", wide, 200)
 }
 
 func TestFullHashQueueTurnsLoginsAway(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		p := newPasswords(nil)
+		p := newPasswords(nil, quick.cost)
 		release := make(chan struct{})
 		defer close(release)
 		for range 2 * maxWaiting {
-			go func() { _ = p.Do(t.Context(), func() error { <-release; return nil }) }()
+			go func() {
+				_ = p.Do(t.Context(), func() error {
+					<-release
+					return nil
+				})
+			}()
 		}
 		synctest.Wait()
 		began := time.Now()
-		if _, err := p.matches(t.Context(), password, ""); !errors.Is(err, errBusy) || time.Since(began) > 0 {
+		if err := p.check(t.Context(), password, tenant.Account{}, "", errLogin); !errors.Is(err, errBusy) || time.Since(began) > 0 {
 			t.Errorf("got %v after %s, want %v at once", err, time.Since(began), errBusy)
 		}
 	})

@@ -34,8 +34,8 @@ func mayEnroll(scope *tenant.Scope) error {
 	return nil
 }
 
-// RegisterDevice keeps the device of a fingerprint that the user has registered
-// before, and replaces its key.
+// RegisterDevice gives a user a device with a key of its own. If the user has registered
+// the same fingerprint before, that device stays and its key is replaced.
 func (s *Service) RegisterDevice(ctx context.Context, scope *tenant.Scope, d NewDevice) (DeviceGrant, error) {
 	if scope.Kind == tenant.Token {
 		d.UserID = cmp.Or(d.UserID, scope.Member.ID)
@@ -71,5 +71,5 @@ func (s *Service) RegisterDevice(ctx context.Context, scope *tenant.Scope, d New
 			slog.Warn("a replaced device key works until Postgres answers again", "error", err)
 		}
 	}
-	return DeviceGrant{id, apiKey, owner.ID}, nil
+	return DeviceGrant{DeviceID: id, APIKey: apiKey, UserID: owner.ID}, nil
 }

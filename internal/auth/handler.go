@@ -14,14 +14,15 @@ import (
 
 const requestTimeout = 20 * time.Second
 
-// Context is for the work of a request, and carries its address to the audit
-// log. The request itself will not do: it is done as soon as a shutdown begins.
+// Context returns the context for a request's work, which carries the client's address to
+// the audit log. The request is a context too, but will not do: it ends as soon as a
+// shutdown begins.
 func Context(req *fasthttp.RequestCtx) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(audit.WithAddress(context.Background(), server.ClientAddress(req)), requestTimeout)
 }
 
-// Route authenticates a request, and replies with status and the answer as JSON.
-// With 204 the answer is dropped. It is for answer to check what the caller may do.
+// Route authenticates a request, calls answer, and replies with status and the result as
+// JSON, or with no body if the status is 204. answer must check what the caller may do.
 func Route[T any](s *Service, status int, answer func(context.Context, *tenant.Scope, *fasthttp.RequestCtx) (T, error)) fasthttp.RequestHandler {
 	return publicRoute(status, func(ctx context.Context, req *fasthttp.RequestCtx) (none T, err error) {
 		scope, err := s.FromRequest(req)
@@ -53,7 +54,8 @@ func publicRoute[T any](status int, answer func(context.Context, *fasthttp.Reque
 		if err != nil {
 			return err
 		}
-		if req.SetStatusCode(status); status != fasthttp.StatusNoContent {
+		req.SetStatusCode(status)
+		if status != fasthttp.StatusNoContent {
 			problem.WriteJSON(req, status, body)
 		}
 		return nil

@@ -10,17 +10,18 @@ import (
 	"sluice/internal/tenant"
 )
 
-const inviteMark = "sli_"
+const invitePrefix = "sli_"
 
-var errInviteePassword = refusal.New(refusal.Unauthenticated, "account_exists", "the invited email already has an account; give that account's password")
+var errInviteePassword = refusal.New(refusal.Unauthenticated, "account_exists",
+	"the invited email already has an account; give that account's password")
 
 // NewInviteToken returns a token for Accept, and the hash to keep of it.
-func NewInviteToken() (string, tenant.Hash) { return newSecret(inviteMark) }
+func NewInviteToken() (string, tenant.Hash) { return newSecret(invitePrefix) }
 
 // Invitation is what the holder of an invitation may know before accepting it.
 type Invitation struct{ Email, OrganizationName string }
 
-// Invitation describes an invitation without using it up, or gives a 401.
+// Invitation describes an invitation without using it up.
 func (s *Service) Invitation(ctx context.Context, inviteToken string) (i Invitation, err error) {
 	if err := valid.RequiredText("inviteToken", &inviteToken); err != nil {
 		return i, err
@@ -68,15 +69,15 @@ func (s *Service) accept(ctx context.Context, invitation *tenant.Invitation, pas
 		if err := checkPassword(password, minPasswordChars); err != nil {
 			return Grant{}, err
 		}
-		if account.PasswordHash, err = s.passwords.hash(ctx, password); err != nil {
-			return Grant{}, err
-		}
-	} else if ok, err := s.passwords.matches(ctx, password, account.PasswordHash); err != nil {
-		return Grant{}, err
-	} else if !ok {
-		return Grant{}, errInviteePassword
+		account.PasswordHash, err = s.passwords.hash(ctx, password)
+	} else {
+		// This is not a login, so a wrong password is counted but not audited: that takes the ID.
+		err = s.passwords.check(ctx, password, tenant.Account{PasswordHash: account.PasswordHash}, "", errInviteePassword)
 	}
-	refreshToken, hash := newSecret(refreshMark)
+	if err != nil {
+		return Grant{}, err
+	}
+	refreshToken, hash := newSecret(refreshPrefix)
 	scope, err := s.store.Accept(ctx, invitation, account, hash)
 	if err != nil {
 		return Grant{}, err

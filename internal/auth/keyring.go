@@ -7,13 +7,13 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"log/slog"
 	"maps"
 	"sync"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
 
+	"sluice/internal/lib/pace"
 	"sluice/internal/tenant"
 )
 
@@ -21,22 +21,23 @@ const (
 	// clockSkew allows for clocks that differ, and for a process that lags.
 	clockSkew   = time.Minute
 	maxTokenAge = TokenLifetime + clockSkew
-	// minReadGap bounds the queries that tokens with unknown key ids can cause.
-	minReadGap = 200 * time.Millisecond
-	maxEnded   = 200_000
+	// maxEnded bounds the memory for ended sign-ins. See keyring.floor for what happens past it.
+	maxEnded = 200_000
 )
 
-// keyring is this process's copy of the signing keys, and of the sign-ins that
-// ended while their tokens were unexpired.
+// keyring lets this process judge a token without asking Postgres. It is a copy of the
+// signing keys, and of the sign-ins that ended while their tokens were unexpired. Run
+// keeps it current.
 type keyring struct {
-	store *tenant.Store
+	store      *tenant.Store
+	minReadGap time.Duration
 
 	mu        sync.RWMutex
 	signingID string
 	keys      map[string]*rsa.PrivateKey // replaced, never changed
-	ended     map[string]time.Time       // until when each matters
-	// floor stands in for ended when that overflows: every token that expires by
-	// then counts as expired, and only a sign-in that lives can get another.
+	ended     map[string]time.Time       // by sign-in, until its last token has expired
+	// floor takes the place of ended when that overflows. Every token that expires by
+	// then counts as expired, so everyone must refresh, which an ended sign-in cannot.
 	floor time.Time
 
 	reading  sync.Mutex // guards the rest
@@ -53,11 +54,11 @@ func generateKey() ([]byte, error) {
 	return x509.MarshalPKCS8PrivateKey(key)
 }
 
-func loadKeyring(ctx context.Context, store *tenant.Store) (*keyring, error) {
+func loadKeyring(ctx context.Context, store *tenant.Store, minReadGap time.Duration) (*keyring, error) {
 	if _, err := store.SigningKeys(ctx, generateKey); err != nil {
 		return nil, err
 	}
-	k := &keyring{store: store, ended: map[string]time.Time{}}
+	k := &keyring{store: store, minReadGap: minReadGap, ended: map[string]time.Time{}}
 	return k, k.catchUp(0)
 }
 
@@ -76,26 +77,30 @@ func (k *keyring) catchUp(gap time.Duration) error {
 }
 
 func (k *keyring) read() error {
-	news, err := k.store.TokenNews(context.Background(), k.position, maxTokenAge, maxEnded+1)
+	state, err := k.store.TokenState(context.Background(), k.position, maxTokenAge, maxEnded+1)
 	if err != nil {
 		return err
 	}
-	if len(news.Keys) == 0 {
+	if len(state.Keys) == 0 {
 		return errors.New("there is no signing key; run sluice keys rotate")
 	}
 	keys := map[string]*rsa.PrivateKey{}
-	for _, stored := range news.Keys {
-		if keys[stored.ID] = k.key(stored.ID); keys[stored.ID] == nil {
-			if keys[stored.ID], err = parseKey(stored); err != nil {
+	for _, stored := range state.Keys {
+		key := k.key(stored.ID)
+		if key == nil {
+			key, err = parseKey(stored)
+			if err != nil {
 				return err
 			}
 		}
+		keys[stored.ID] = key
 	}
-	k.end(news.Ended...)
-	k.position = news.Position
+	k.end(state.Ended...)
+	k.position = state.Position
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.signingID, k.keys = news.Keys[0].ID, keys
+	k.signingID = state.Keys[0].ID
+	k.keys = keys
 	return nil
 }
 
@@ -137,7 +142,8 @@ func (k *keyring) end(signIns ...string) {
 	}
 }
 
-// honors says whether a token that was genuine still counts.
+// honors refuses a genuine token whose key was dropped, whose sign-in ended, or that
+// expired.
 func (k *keyring) honors(v verifiedToken) error {
 	k.mu.RLock()
 	defer k.mu.RUnlock()
@@ -164,22 +170,10 @@ func (k *keyring) prune(ctx context.Context) error {
 // Run learns of new signing keys and ended sign-ins each second, until ctx ends.
 // While Postgres is down, tokens are judged by what was last known.
 func (s *Service) Run(ctx context.Context) {
-	follow, prune := time.Tick(time.Second), time.Tick(time.Minute)
-	for failing := false; ; {
-		var err error
-		select {
-		case <-ctx.Done():
-			return
-		case <-follow:
-			err = s.tokens.catchUp(0)
-		case <-prune:
-			err = s.tokens.prune(ctx)
-		}
-		if err != nil && !failing && ctx.Err() == nil {
-			slog.Warn("a background task is failing, and will be retried", "task", "follow sign-outs and signing keys", "error", err)
-		}
-		failing = err != nil
-	}
+	var pruning sync.WaitGroup
+	pruning.Go(func() { pace.Every(ctx, time.Minute, "delete old signing keys and throttles", s.tokens.prune) })
+	pace.Every(ctx, s.followEvery, "follow sign-outs and signing keys", func(context.Context) error { return s.tokens.catchUp(0) })
+	pruning.Wait()
 }
 
 // RotateKeys makes a new signing key, and returns its id. The old ones verify until
@@ -192,10 +186,10 @@ func (s *Service) RotateKeys(ctx context.Context, dropOld bool) (string, error) 
 	return s.store.RotateSigningKey(ctx, private, dropOld)
 }
 
-// PublicKeys returns the keys that verify tokens.
-func (s *Service) PublicKeys() jose.JSONWebKeySet {
+// publicKeys returns the keys that verify tokens.
+func (s *Service) publicKeys() jose.JSONWebKeySet {
 	// The caller may hold a token that another process has just signed with a new key.
-	_ = s.tokens.catchUp(minReadGap) // the last known keys will do, and Run logs an outage
+	_ = s.tokens.catchUp(s.tokens.minReadGap) // the last known keys will do, and Run logs an outage
 	s.tokens.mu.RLock()
 	defer s.tokens.mu.RUnlock()
 	var set jose.JSONWebKeySet

@@ -7,6 +7,8 @@ import (
 	"sluice/internal/lib/refusal"
 )
 
+// Past these bounds a caller is told to come back, well before the request would time
+// out.
 const (
 	maxWaiting = 256
 	maxWait    = 10 * time.Second

@@ -1,58 +1,34 @@
 package auth
 
 import (
-	"context"
 	"crypto/rand"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"net"
-	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/fasthttp/router"
 	"github.com/jackc/pgx/v5"
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/directory"
-	"sluice/internal/store/engine"
 	"sluice/internal/tenant"
+	"sluice/internal/testbed"
+	"sluice/internal/testbed/pgtest"
 )
 
 const password = "a long passphrase, café"
 
-var postgresURL string
-
-func TestMain(m *testing.M) {
-	engine.RunChild()
-	if err := run(m); err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		os.Exit(1)
-	}
+// quick spares the tests the waits, and the slow hashes, that protect a real server.
+var quick = tuning{
+	followEvery:     20 * time.Millisecond,
+	minReadGap:      40 * time.Millisecond,
+	rediscoverAfter: 20 * time.Millisecond,
+	cost:            cost{memoryKiB: 8, passes: 1, threads: 1},
 }
 
-func run(m *testing.M) error {
-	dir, err := os.MkdirTemp("", "sluice-auth-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(dir)
-	engines, err := engine.Start(context.Background(), engine.Config{DataDir: dir, Postgres: true})
-	if err != nil {
-		return err
-	}
-	postgresURL = engines.PostgresURL
-	m.Run()
-	return engines.Stop()
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+func TestMain(m *testing.M) { pgtest.Main(m) }
 
 // harness is one process's view of the shared database.
 type harness struct {
@@ -73,15 +49,26 @@ func start(t *testing.T, openRegistration bool) harness {
 	return startWith(t, Config{OpenRegistration: openRegistration})
 }
 
+// startAtFullCost hashes as a real server does, which takes long enough for requests to overlap.
+func startAtFullCost(t *testing.T) harness {
+	t.Helper()
+	slow := quick
+	slow.cost = cost{} // the default
+	return startWith(t, Config{OpenRegistration: true, tuning: slow})
+}
+
 func startWith(t *testing.T, c Config) harness {
 	t.Helper()
-	store, err := tenant.Open(t.Context(), postgresURL)
-	check(t, err)
-	t.Cleanup(store.Close)
-	c.Store, c.Directory = store, directory.New(store)
+	if c.Store == nil {
+		c.Store = tenant.NewStore(pgtest.Shared)
+	}
+	c.Directory = directory.New(c.Store)
+	if c.tuning == (tuning{}) {
+		c.tuning = quick
+	}
 	service, err := New(t.Context(), c)
-	check(t, err)
-	s := harness{service, t, router.New(), nil}.elsewhere()
+	testbed.Must(t, err)
+	s := harness{Service: service, t: t, routes: router.New()}.elsewhere()
 	s.Mount(s.routes)
 	return s
 }
@@ -124,8 +111,9 @@ func (s harness) try(path, bearer, body string) (a answer) {
 		ctx.Request.Header.Set("Authorization", "bearer  "+bearer)
 	}
 	s.routes.Handler(&ctx)
-	if a.Status = ctx.Response.StatusCode(); a.Status != fasthttp.StatusNoContent {
-		check(s.t, json.Unmarshal(ctx.Response.Body(), &a))
+	a.Status = ctx.Response.StatusCode()
+	if a.Status != fasthttp.StatusNoContent {
+		testbed.Must(s.t, json.Unmarshal(ctx.Response.Body(), &a))
 	}
 	a.RetryAfter = string(ctx.Response.Header.Peek("Retry-After"))
 	return a
@@ -163,10 +151,13 @@ func (s harness) refresh(token string, wantStatus int) answer {
 func (s harness) sql(statement string, args ...any) string {
 	s.t.Helper()
 	ctx := s.t.Context()
-	conn, err := pgx.Connect(ctx, postgresURL+"&sluice.all_orgs=on")
-	check(s.t, err)
-	rows, _ := conn.Query(ctx, statement, args...) // rows carries the error
-	values, err := pgx.CollectRows(rows, pgx.RowTo[string])
-	check(s.t, errors.Join(err, conn.Close(ctx), s.directory.Sync(ctx)))
+	var values []string
+	err := pgtest.Shared.AsOwner(ctx, pgx.TxOptions{}, func(tx pgx.Tx) (err error) {
+		rows, _ := tx.Query(ctx, statement, args...) // rows carries the error
+		values, err = pgx.CollectRows(rows, pgx.RowTo[string])
+		return err
+	})
+	testbed.Must(s.t, err)
+	testbed.Must(s.t, s.directory.Sync(ctx))
 	return strings.Join(values, "\n")
 }

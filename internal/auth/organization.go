@@ -23,18 +23,19 @@ type NewOrganization struct {
 	Sample bool `json:"-"`
 }
 
-var errAccountPassword = refusal.New(refusal.Unauthenticated, "account_exists", "this email already has an account; give that account's password, or use another email")
+var errAccountPassword = refusal.New(refusal.Unauthenticated, "account_exists",
+	"this email already has an account; give that account's password, or use another email")
 
 // CreateOrganization makes an organization with a default project, an ingest key
 // and an Admin, whether or not registration is open.
 func (s *Service) CreateOrganization(ctx context.Context, o NewOrganization) (Grant, error) {
-	return s.found(ctx, o, tenant.Founding{ByOperator: true})
+	return s.createOrganization(ctx, o, tenant.Signup{ByOperator: true})
 }
 
 // SetupToken returns a new token with which to register the first SuperAdmin, or
 // "" once there is one. It cannot be read again.
 func (s *Service) SetupToken(ctx context.Context) (string, error) {
-	token, hash := newSecret(setupMark)
+	token, hash := newSecret(setupPrefix)
 	if added, err := s.store.AddSetupToken(ctx, hash); !added {
 		return "", err
 	}
@@ -65,26 +66,28 @@ func (s *Service) Registration(ctx context.Context) (Registration, error) {
 	return r, err
 }
 
-var errClosed = refusal.New(refusal.Forbidden, "registration_closed", "registration is closed; give the setupToken that a new server prints, or have the operator run sluice org create or pass --open-registration")
+var errClosed = refusal.New(refusal.Forbidden, "registration_closed",
+	"registration is closed; give the setupToken that a new server prints, or have the operator run sluice org create or pass --open-registration")
 
 // Register is CreateOrganization for a visitor. With the set-up token it makes the
 // first SuperAdmin, and without one it needs open registration.
 func (s *Service) Register(ctx context.Context, o NewOrganization, setupToken string) (Grant, error) {
-	var f tenant.Founding
+	var signup tenant.Signup
 	if setupToken != "" {
 		// Check it first, or a closed server would tell which addresses have accounts.
-		f.SetupToken = new(hashSecret(setupToken))
-		if err := s.queries.Do(ctx, func() error { return s.store.CheckSetupToken(ctx, *f.SetupToken) }); err != nil {
+		signup.SetupToken = new(hashSecret(setupToken))
+		if err := s.queries.Do(ctx, func() error { return s.store.CheckSetupToken(ctx, *signup.SetupToken) }); err != nil {
 			return Grant{}, err
 		}
 	} else if !s.openRegistration {
 		return Grant{}, errClosed
 	}
-	return s.found(ctx, o, f)
+	return s.createOrganization(ctx, o, signup)
 }
 
-// found completes f, which so far says only on whose authority.
-func (s *Service) found(ctx context.Context, o NewOrganization, f tenant.Founding) (Grant, error) {
+// createOrganization validates o and creates it. signup says only on whose authority, and
+// is filled in here.
+func (s *Service) createOrganization(ctx context.Context, o NewOrganization, signup tenant.Signup) (Grant, error) {
 	err := cmp.Or(
 		valid.RequiredText("organizationName", &o.OrganizationName),
 		valid.Email(&o.Email),
@@ -96,13 +99,18 @@ func (s *Service) found(ctx context.Context, o NewOrganization, f tenant.Foundin
 		return Grant{}, err
 	}
 	apiKey, key := NewKey()
-	refreshToken, refreshHash := newSecret(refreshMark)
-	f.OrganizationName, f.Timezone, f.Sample = o.OrganizationName, o.Timezone, o.Sample
-	f.Email, f.Name, f.Key, f.RefreshToken = o.Email, o.Name, key, refreshHash
-	scope, err := s.foundAs(ctx, f, o.Password)
+	refreshToken, refreshHash := newSecret(refreshPrefix)
+	signup.OrganizationName = o.OrganizationName
+	signup.Timezone = o.Timezone
+	signup.Sample = o.Sample
+	signup.Email = o.Email
+	signup.Name = o.Name
+	signup.Key = key
+	signup.RefreshToken = refreshHash
+	scope, err := s.signUp(ctx, signup, o.Password)
 	if errors.Is(err, tenant.ErrAccountExists) {
 		// A concurrent request made the account, so now its password must match.
-		scope, err = s.foundAs(ctx, f, o.Password)
+		scope, err = s.signUp(ctx, signup, o.Password)
 	}
 	if err != nil {
 		return Grant{}, err
@@ -110,19 +118,21 @@ func (s *Service) found(ctx context.Context, o NewOrganization, f tenant.Foundin
 	return s.grant(scope, refreshToken, apiKey)
 }
 
-// foundAs sets the password of a new account, and never that of an existing one.
-func (s *Service) foundAs(ctx context.Context, f tenant.Founding, password string) (_ *tenant.Scope, err error) {
-	if f.Account, err = s.account(ctx, f.Email); err != nil {
+// signUp creates the organization once. It sets the password of a new account, and only
+// checks that of an existing one.
+func (s *Service) signUp(ctx context.Context, signup tenant.Signup, password string) (*tenant.Scope, error) {
+	account, err := s.account(ctx, signup.Email)
+	if err != nil {
 		return nil, err
 	}
-	if f.Account.ID == "" {
-		if f.Account.PasswordHash, err = s.passwords.hash(ctx, password); err != nil {
-			return nil, err
-		}
-	} else if ok, err := s.passwords.opens(ctx, password, f.Account, ""); err != nil {
-		return nil, err
-	} else if !ok {
-		return nil, errAccountPassword
+	if account.ID == "" {
+		account.PasswordHash, err = s.passwords.hash(ctx, password)
+	} else {
+		err = s.passwords.check(ctx, password, account, "", errAccountPassword)
 	}
-	return s.store.CreateOrganization(ctx, f)
+	if err != nil {
+		return nil, err
+	}
+	signup.Account = account
+	return s.store.CreateOrganization(ctx, signup)
 }

@@ -29,25 +29,28 @@ const (
 	hashFormat = "$argon2id$v=19$m=%d,t=%d,p=%d$%s"
 )
 
+// cost is Argon2id's parameters.
 type cost struct {
 	memoryKiB, passes uint32
 	threads           uint8
 }
 
-var currentCost = cost{memoryKiB: 19 * 1024, passes: 2, threads: 1}
+// defaultCost is one of the settings that OWASP recommends for Argon2id.
+var defaultCost = cost{memoryKiB: 19 * 1024, passes: 2, threads: 1}
 
-// passwords hashes on at most half the cores, and four at most, and throttles
-// every comparison.
+// passwords hashes and compares passwords, a few at a time, and throttles every
+// comparison.
 type passwords struct {
 	*limit.Limiter
 	throttle *throttle
+	cost     cost
 }
 
 // hashesAtOnce leaves at least half of the cores, where there are two, to other work.
 var hashesAtOnce = min(max(runtime.NumCPU()/2, 1), 4)
 
-func newPasswords(store *tenant.Store) *passwords {
-	return &passwords{newLimiter(hashesAtOnce), newThrottle(store)}
+func newPasswords(store *tenant.Store, c cost) *passwords {
+	return &passwords{Limiter: newLimiter(hashesAtOnce), throttle: newThrottle(store), cost: c}
 }
 
 func (c cost) digest(password string, salt []byte) []byte {
@@ -59,54 +62,62 @@ func (p *passwords) hash(ctx context.Context, password string) (hash string, err
 	err = p.Do(ctx, func() error {
 		salt := make([]byte, saltBytes)
 		_, _ = rand.Read(salt) // never fails
-		c, encode := currentCost, base64.RawStdEncoding.EncodeToString
-		hash = fmt.Sprintf(hashFormat, c.memoryKiB, c.passes, c.threads, encode(salt)+"$"+encode(c.digest(password, salt)))
+		encode := base64.RawStdEncoding.EncodeToString
+		saltAndDigest := encode(salt) + "$" + encode(p.cost.digest(password, salt))
+		hash = fmt.Sprintf(hashFormat, p.cost.memoryKiB, p.cost.passes, p.cost.threads, saltAndDigest)
 		return nil
 	})
 	return hash, err
 }
 
-// matches is opens for an attempt that is no login, and so is not audited as one.
-func (p *passwords) matches(ctx context.Context, password, hash string) (bool, error) {
-	return p.opens(ctx, password, tenant.Account{PasswordHash: hash}, "")
-}
-
-// opens reports whether password is the account's, or gives a 429 after too many
-// that were not. An account that does not exist takes the same work, and the same count.
-func (p *passwords) opens(ctx context.Context, password string, account tenant.Account, organizationID string) (ok bool, err error) {
-	c, salt, want := currentCost, make([]byte, saltBytes), []byte(nil)
+// check returns the error wrong unless password is the account's. After too many wrong
+// ones it refuses without comparing. An account that does not exist takes the same work
+// and is counted in the same way, so that neither reveals which addresses have one.
+func (p *passwords) check(ctx context.Context, password string, account tenant.Account, organizationID string, wrong error) error {
+	stored := storedHash{cost: p.cost, salt: make([]byte, saltBytes)} // no password matches this
 	if account.PasswordHash != "" {
-		if c, salt, want, err = parseHash(account.PasswordHash); err != nil {
-			return false, err
+		var err error
+		stored, err = parseHash(account.PasswordHash)
+		if err != nil {
+			return err
 		}
 	}
 	a := newAttempt(ctx, account, organizationID)
-	if err := p.throttle.recall(a.client, a.pair); err != nil {
-		return false, err
+	if err := p.throttle.stillRefused(a.client, a.pair); err != nil {
+		return err
 	}
 	// Counting within the limiter keeps guesses sent at once from all getting in.
-	err = p.Do(ctx, func() error {
+	return p.Do(ctx, func() error {
 		if err := p.throttle.admit(ctx, a); err != nil {
 			return err
 		}
-		if ok = subtle.ConstantTimeCompare(c.digest(password, salt), want) == 1; ok {
-			return p.throttle.right(ctx, a)
+		if subtle.ConstantTimeCompare(stored.cost.digest(password, stored.salt), stored.digest) == 1 {
+			return p.throttle.countRight(ctx, a)
 		}
-		return p.throttle.wrong(ctx, a)
+		if err := p.throttle.countWrong(ctx, a); err != nil {
+			return err
+		}
+		return wrong
 	})
-	return ok && err == nil, err
 }
 
-func parseHash(hash string) (c cost, salt, digest []byte, err error) {
+// storedHash is a password's hash, taken apart.
+type storedHash struct {
+	cost         cost
+	salt, digest []byte
+}
+
+func parseHash(hash string) (storedHash, error) {
+	var c cost
 	var rest string
 	_, formatErr := fmt.Sscanf(hash, hashFormat, &c.memoryKiB, &c.passes, &c.threads, &rest)
 	saltText, digestText, _ := strings.Cut(rest, "$")
 	salt, saltErr := base64.RawStdEncoding.DecodeString(saltText)
 	digest, digestErr := base64.RawStdEncoding.DecodeString(digestText)
 	if formatErr != nil || saltErr != nil || digestErr != nil || c.passes == 0 || c.threads == 0 {
-		return cost{}, nil, nil, errors.New("a stored password hash is not in Argon2id's format")
+		return storedHash{}, errors.New("a stored password hash is not in Argon2id's format")
 	}
-	return c, salt, digest, nil
+	return storedHash{cost: c, salt: salt, digest: digest}, nil
 }
 
 func checkPassword(password string, minChars int) error {

@@ -78,7 +78,8 @@ func (s *Service) refresh(ctx context.Context, req *fasthttp.RequestCtx) (Grant,
 func (s *Service) logout(ctx context.Context, req *fasthttp.RequestCtx) (none struct{}, err error) {
 	var body refreshRequest
 	if len(bytes.TrimSpace(req.PostBody())) > 0 {
-		if body, err = api.Body[refreshRequest](req); err != nil {
+		body, err = api.Body[refreshRequest](req)
+		if err != nil {
 			return none, err
 		}
 	}
@@ -145,5 +146,5 @@ func (s *Service) me(ctx context.Context, c Caller, _ *fasthttp.RequestCtx) (pro
 }
 
 func (s *Service) jwks(context.Context, *fasthttp.RequestCtx) (jose.JSONWebKeySet, error) {
-	return s.PublicKeys(), nil
+	return s.publicKeys(), nil
 }

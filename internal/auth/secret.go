@@ -8,16 +8,16 @@ import (
 	"sluice/internal/tenant"
 )
 
-// A secret begins with a mark that tells people, and secret scanners, what it is.
+// A secret begins with a prefix that tells people, and secret scanners, what it is.
 const (
-	keyMark     = "slk_"
-	refreshMark = "slr_"
-	setupMark   = "sls_"
+	keyPrefix     = "slk_"
+	refreshPrefix = "slr_"
+	setupPrefix   = "sls_"
 )
 
 // newSecret has over 250 random bits, so a fast hash is enough to protect it.
-func newSecret(mark string) (string, tenant.Hash) {
-	secret := mark + strings.ToLower(rand.Text()+rand.Text())
+func newSecret(prefix string) (string, tenant.Hash) {
+	secret := prefix + strings.ToLower(rand.Text()+rand.Text())
 	return secret, hashSecret(secret)
 }
 
@@ -27,6 +27,6 @@ func hashSecret(secret string) tenant.Hash {
 
 // NewKey returns a new API key, to be shown once, and what is to be stored of it.
 func NewKey() (string, tenant.Key) {
-	secret, hash := newSecret(keyMark)
-	return secret, tenant.Key{Hash: hash, Prefix: secret[:len(keyMark)+8]}
+	secret, hash := newSecret(keyPrefix)
+	return secret, tenant.Key{Hash: hash, Prefix: secret[:len(keyPrefix)+8]}
 }

@@ -31,6 +31,7 @@ func (s *Service) grant(scope *tenant.Scope, refreshToken, apiKey string) (Grant
 	return g, err
 }
 
+// renew issues a new token for a sign-in.
 func (s *Service) renew(scope *tenant.Scope, signIn, refreshToken string) (Grant, error) {
 	token, err := s.tokens.issue(scope, signIn, time.Now())
 	if err != nil {
@@ -39,9 +40,10 @@ func (s *Service) renew(scope *tenant.Scope, signIn, refreshToken string) (Grant
 	return Grant{OrganizationID: scope.Org.ID, UserID: scope.Member.ID, Token: token, RefreshToken: refreshToken}, nil
 }
 
-// account looks up an address for a stranger. If it has no account, ID is empty.
+// account looks up an address for a caller who has proved nothing yet. If the address
+// has no account, ID is empty.
 func (s *Service) account(ctx context.Context, email string) (a tenant.Account, err error) {
-	if err := s.passwords.throttle.recall(bucket("client", clientOf(ctx), "")); err != nil {
+	if err := s.passwords.throttle.stillRefused(bucketKey("client", clientOf(ctx), "")); err != nil {
 		return a, err
 	}
 	err = s.queries.Do(ctx, func() error {
@@ -62,12 +64,10 @@ func (s *Service) Login(ctx context.Context, email, password, organizationID str
 		return Grant{}, err
 	}
 	organizationID = strings.TrimSpace(organizationID)
-	if ok, err := s.passwords.opens(ctx, password, account, organizationID); err != nil {
+	if err := s.passwords.check(ctx, password, account, organizationID, errLogin); err != nil {
 		return Grant{}, err
-	} else if !ok {
-		return Grant{}, errLogin
 	}
-	refreshToken, hash := newSecret(refreshMark)
+	refreshToken, hash := newSecret(refreshPrefix)
 	scope, err := s.store.SignIn(ctx, account, organizationID, hash)
 	if err != nil {
 		return Grant{}, err
@@ -95,13 +95,15 @@ func (s *Service) rotate(ctx context.Context, refreshToken string, grace time.Du
 		return Grant{}, refusal.MissingField("refreshToken")
 	}
 	err = s.queries.Do(ctx, func() error {
-		next, hash := newSecret(refreshMark)
+		next, hash := newSecret(refreshPrefix)
 		scope, signIn, err := s.store.Rotate(ctx, hashSecret(refreshToken), hash, grace)
-		if err == nil {
-			g, err = s.renew(scope, signIn, next)
-		} else if signIn != "" {
-			s.tokens.end(signIn)
+		if err != nil {
+			if signIn != "" { // the token was reused, which has ended its sign-in
+				s.tokens.end(signIn)
+			}
+			return err
 		}
+		g, err = s.renew(scope, signIn, next)
 		return err
 	})
 	return g, err

@@ -4,12 +4,13 @@ import (
 	"testing"
 
 	"sluice/internal/tenant"
+	"sluice/internal/testbed"
 )
 
 func (s harness) renewTab(refreshToken string) Grant {
 	s.t.Helper()
 	grant, err := s.RefreshBrowser(s.t.Context(), refreshToken)
-	check(s.t, err)
+	testbed.Must(s.t, err)
 	return grant
 }
 
@@ -48,7 +49,7 @@ func TestReuseOutsideTheGraceEndsTheSignIn(t *testing.T) {
 	s.renewTab(late.RefreshToken)
 	s.outwaitGrace(late.RefreshToken)
 	s.refresh(afterAPI.RefreshToken, 200)
-	check(t, s.Logout(t.Context(), s.renewTab(out.RefreshToken).RefreshToken))
+	testbed.Must(t, s.Logout(t.Context(), s.renewTab(out.RefreshToken).RefreshToken))
 	for name, org := range map[string]answer{"too late": late, "after the API": afterAPI, "after signing out": out} {
 		if _, err := s.RefreshBrowser(t.Context(), org.RefreshToken); err == nil {
 			t.Errorf("%s, a used token worked", name)

@@ -22,16 +22,20 @@ import (
 	"sluice/internal/tenant"
 )
 
+// Single sign-on is OpenID Connect's authorization code flow, with PKCE. BeginSSO makes a
+// secret for the browser to keep in a cookie, and sends the browser to the provider.
+// FinishSSO checks that the reply belongs to that secret, exchanges its code for an ID
+// token, and turns the token's claims into a tenant.Identity. The server stores nothing
+// in between.
+
 // The pages that begin and finish single sign-on.
 const (
 	SSOPath         = "/login/sso"
 	SSOCallbackPath = "/login/sso/callback"
 )
 
-const (
-	providerTimeout = 8 * time.Second
-	rediscoverAfter = time.Second
-)
+// providerTimeout bounds each request to the provider.
+const providerTimeout = 8 * time.Second
 
 // SSO sets up single sign-on with an OpenID Connect provider.
 type SSO struct {
@@ -69,27 +73,31 @@ var (
 		"the identity provider did not confirm this sign-in; try again, or ask the operator to read the server's log")
 )
 
-// provider is first contacted at the first sign-in, so that it may be down at the start.
+// provider is the identity provider. It is not contacted until the first sign-in, so
+// Sluice can start while it is down.
 type provider struct {
 	SSO
-	client *http.Client
-	calls  *limit.Limiter
+	client          *http.Client
+	calls           *limit.Limiter
+	rediscoverAfter time.Duration
 
 	mu       sync.Mutex
 	found    *oidc.Provider
 	failedAt time.Time
 }
 
-func newProvider(c SSO) *provider {
-	return &provider{SSO: c, client: &http.Client{Timeout: providerTimeout}, calls: newLimiter(8)}
+func newProvider(c SSO, rediscoverAfter time.Duration) *provider {
+	return &provider{SSO: c, client: &http.Client{Timeout: providerTimeout}, calls: newLimiter(8), rediscoverAfter: rediscoverAfter}
 }
 
+// discover reads the provider's configuration, once.
 func (p *provider) discover(ctx context.Context) (*oidc.Provider, *oauth2.Config, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.found == nil && time.Since(p.failedAt) > rediscoverAfter {
+	if p.found == nil && time.Since(p.failedAt) > p.rediscoverAfter {
 		var err error
-		if p.found, err = oidc.NewProvider(oidc.ClientContext(ctx, p.client), p.Issuer); err != nil {
+		p.found, err = oidc.NewProvider(oidc.ClientContext(ctx, p.client), p.Issuer)
+		if err != nil {
 			p.failedAt = time.Now()
 			p.log("read the provider's configuration", err)
 		}
@@ -137,7 +145,7 @@ func (s *Service) BeginSSO(ctx context.Context) (url, secret string, err error) 
 	return s.begin(ctx, "")
 }
 
-func (s *Service) begin(ctx context.Context, mark string) (url, secret string, err error) {
+func (s *Service) begin(ctx context.Context, prefix string) (url, secret string, err error) {
 	if s.provider == nil {
 		return "", "", errNoSSO
 	}
@@ -145,8 +153,9 @@ func (s *Service) begin(ctx context.Context, mark string) (url, secret string, e
 	if err != nil {
 		return "", "", err
 	}
-	secret = mark + oauth2.GenerateVerifier()
-	return config.AuthCodeURL(derive("state", secret), oauth2.S256ChallengeOption(secret), oidc.Nonce(derive("nonce", secret))), secret, nil
+	secret = prefix + oauth2.GenerateVerifier()
+	url = config.AuthCodeURL(derive("state", secret), oauth2.S256ChallengeOption(secret), oidc.Nonce(derive("nonce", secret)))
+	return url, secret, nil
 }
 
 // SSOReply is the query with which the provider sends a browser back.
@@ -177,7 +186,7 @@ func (s *Service) FinishSSO(ctx context.Context, secret string, r SSOReply) (Gra
 		return Grant{}, err
 	}
 	var scope *tenant.Scope
-	refreshToken, hash := newSecret(refreshMark)
+	refreshToken, hash := newSecret(refreshPrefix)
 	err = s.queries.Do(ctx, func() error {
 		scope, err = s.store.SignInIdentity(ctx, identity, hash)
 		return err
@@ -204,33 +213,36 @@ func (p *provider) redeem(ctx context.Context, secret, code string) (none tenant
 		}
 		return none, errProvider
 	}
-	subject, said, err := p.verify(ctx, found, token, derive("nonce", secret))
+	subject, claims, err := p.verify(ctx, found, token, derive("nonce", secret))
 	if err != nil {
 		p.log("verify the ID token", err)
 		return none, errSSORefused
 	}
-	if p.lacks(said) && found.UserInfoEndpoint() != "" {
-		// To go on without it could demote someone, or part them from their history.
+	if p.needsUserInfo(claims) && found.UserInfoEndpoint() != "" {
+		// A failure here fails the sign-in. Going on without these claims could demote
+		// someone, or part them from their history.
 		more, err := userInfo(ctx, found, token, subject)
 		if err != nil {
 			p.log("read userinfo", err, token.AccessToken)
 			return none, errProvider
 		}
-		said.complete(more)
+		claims.complete(more)
 	}
-	return p.identity(subject, said)
+	return p.identity(subject, claims)
 }
 
-func (p *provider) verify(ctx context.Context, found *oidc.Provider, token *oauth2.Token, nonce string) (subject string, said statement, err error) {
+func (p *provider) verify(
+	ctx context.Context, found *oidc.Provider, token *oauth2.Token, nonce string,
+) (subject string, claims providerClaims, err error) {
 	raw, _ := token.Extra("id_token").(string)
 	id, err := found.Verifier(&oidc.Config{ClientID: p.ClientID}).Verify(ctx, raw)
 	if err != nil {
 		return "", nil, err
 	}
-	if err := id.Claims(&said); err != nil {
+	if err := id.Claims(&claims); err != nil {
 		return "", nil, err
 	}
-	switch party := said.text("azp"); {
+	switch party := claims.text("azp"); {
 	case id.Nonce != nonce:
 		return "", nil, errors.New("its nonce is not this browser's")
 	case party != "" && party != p.ClientID:
@@ -238,10 +250,10 @@ func (p *provider) verify(ctx context.Context, found *oidc.Provider, token *oaut
 	case id.Subject == "" || len(id.Subject) > 255 || strings.ContainsRune(id.Subject, 0):
 		return "", nil, errors.New("its subject is not 1 to 255 bytes of text")
 	}
-	return id.Subject, said, nil
+	return id.Subject, claims, nil
 }
 
-func userInfo(ctx context.Context, found *oidc.Provider, token *oauth2.Token, subject string) (said statement, err error) {
+func userInfo(ctx context.Context, found *oidc.Provider, token *oauth2.Token, subject string) (claims providerClaims, err error) {
 	info, err := found.UserInfo(ctx, oauth2.StaticTokenSource(token))
 	if err != nil {
 		return nil, err
@@ -249,6 +261,6 @@ func userInfo(ctx context.Context, found *oidc.Provider, token *oauth2.Token, su
 	if info.Subject != subject {
 		return nil, errors.New("it tells of another subject than the ID token")
 	}
-	err = info.Claims(&said)
-	return said, err
+	err = info.Claims(&claims)
+	return claims, err
 }

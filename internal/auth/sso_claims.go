@@ -11,91 +11,98 @@ import (
 	"sluice/internal/tenant"
 )
 
-// statement is a provider's claims about a person.
-type statement map[string]json.RawMessage
+// providerClaims is what a provider says about a person, in an ID token or at its
+// userinfo endpoint.
+type providerClaims map[string]json.RawMessage
 
-var errOverage = refusal.New(refusal.Forbidden, "sso_too_many_groups",
+var errTooManyGroups = refusal.New(refusal.Forbidden, "sso_too_many_groups",
 	"you are in too many groups for the identity provider to list; have it send only the groups assigned to Sluice, or app roles")
 
 // claim finds a claim by its name, which may hold dots, or else by its path.
-func (s statement) claim(name string) json.RawMessage {
-	if value, ok := s[name]; ok {
+func (c providerClaims) claim(name string) json.RawMessage {
+	if value, ok := c[name]; ok {
 		return value
 	}
-	var inner statement
-	if first, rest, ok := strings.Cut(name, "."); ok && json.Unmarshal(s[first], &inner) == nil {
+	var inner providerClaims
+	if first, rest, ok := strings.Cut(name, "."); ok && json.Unmarshal(c[first], &inner) == nil {
 		return inner.claim(rest)
 	}
 	return nil
 }
 
 // text returns a claim if it is one short line of text, and otherwise "".
-func (s statement) text(name string) (value string) {
-	if json.Unmarshal(s[name], &value) != nil || valid.OptionalText(name, &value) != nil {
+func (c providerClaims) text(name string) (value string) {
+	if json.Unmarshal(c[name], &value) != nil || valid.OptionalText(name, &value) != nil {
 		return ""
 	}
 	return value
 }
 
 // flag allows for the providers that put a boolean in quotes.
-func (s statement) flag(name string) bool {
-	return strings.EqualFold(strings.Trim(string(s[name]), `"`), "true")
+func (c providerClaims) flag(name string) bool {
+	return strings.EqualFold(strings.Trim(string(c[name]), `"`), "true")
 }
 
 // list allows for the providers that send a list of one as a string.
-func (s statement) list(name string) (values []string) {
+func (c providerClaims) list(name string) (values []string) {
 	var one string
-	if json.Unmarshal(s.claim(name), &values) != nil && json.Unmarshal(s.claim(name), &one) == nil {
+	if json.Unmarshal(c.claim(name), &values) != nil && json.Unmarshal(c.claim(name), &one) == nil {
 		return []string{one}
 	}
 	return values
 }
 
 // verifiedEmail also knows xms_edov, which Entra ID sends in place of email_verified.
-func (s statement) verifiedEmail() string {
-	if s.flag("email_verified") || s.flag("xms_edov") {
-		return s.text("email")
+func (c providerClaims) verifiedEmail() string {
+	if c.flag("email_verified") || c.flag("xms_edov") {
+		return c.text("email")
 	}
 	return ""
 }
 
-// complete adds the claims that s lacks. An email and the word that it is verified
+// complete adds the claims that c lacks. An email and the word that it is verified
 // stay together.
-func (s statement) complete(more statement) {
-	ownEmail := s.text("email") != ""
+func (c providerClaims) complete(more providerClaims) {
+	ownEmail := c.text("email") != ""
 	for name, value := range more {
-		if _, has := s[name]; !has && (!ownEmail || name != "email_verified" && name != "xms_edov") {
-			s[name] = value
+		_, has := c[name]
+		verifiesEmail := name == "email_verified" || name == "xms_edov"
+		if !has && (!ownEmail || !verifiesEmail) {
+			c[name] = value
 		}
 	}
-	if s.verifiedEmail() == "" && more.verifiedEmail() != "" {
-		s["email"], s["email_verified"] = more["email"], json.RawMessage("true")
+	if c.verifiedEmail() == "" && more.verifiedEmail() != "" {
+		c["email"] = more["email"]
+		c["email_verified"] = json.RawMessage("true")
 	}
 }
 
-// lacks reports whether userinfo may say more than the ID token did.
-func (c *SSO) lacks(said statement) bool {
-	return said.verifiedEmail() == "" && (!c.TrustEmail || said.text("email") == "") ||
-		len(c.Roles) > 0 && said.claim(c.GroupsClaim) == nil
+// needsUserInfo reports whether the ID token left out an address or the groups, which the
+// userinfo endpoint may have.
+func (c *SSO) needsUserInfo(claims providerClaims) bool {
+	hasAddress := claims.verifiedEmail() != "" || c.TrustEmail && claims.text("email") != ""
+	lacksGroups := len(c.Roles) > 0 && claims.claim(c.GroupsClaim) == nil
+	return !hasAddress || lacksGroups
 }
 
-func (c *SSO) identity(subject string, said statement) (tenant.Identity, error) {
-	claimed := cmp.Or(said.text("email"), said.text("preferred_username"))
+// identity judges a provider's claims by the operator's settings.
+func (c *SSO) identity(subject string, claims providerClaims) (tenant.Identity, error) {
+	claimed := cmp.Or(claims.text("email"), claims.text("preferred_username"))
 	id := tenant.Identity{
 		Issuer: c.Issuer, Subject: subject, OrganizationID: c.OrganizationID,
-		Name: cmp.Or(said.text("name"), claimed, subject), KeepRole: len(c.Roles) == 0,
-		Address: said.verifiedEmail(), ClaimedAddress: claimed,
+		Name: cmp.Or(claims.text("name"), claimed, subject), KeepRole: len(c.Roles) == 0,
+		Address: claims.verifiedEmail(), ClaimedAddress: claimed,
 	}
 	if c.TrustEmail {
 		id.Address = claimed
 	}
-	c.judgeDomain(&id, said)
+	c.judgeDomain(&id, claims)
 	// Past 200 groups, Entra ID sends a pointer in their place. That is not "no groups".
-	if !id.KeepRole && said.claim(c.GroupsClaim) == nil &&
-		(said.claim("_claim_names."+c.GroupsClaim) != nil || c.GroupsClaim == "groups" && said.flag("hasgroups")) {
-		return id, errOverage
+	hasPointer := claims.claim("_claim_names."+c.GroupsClaim) != nil || c.GroupsClaim == "groups" && claims.flag("hasgroups")
+	if !id.KeepRole && claims.claim(c.GroupsClaim) == nil && hasPointer {
+		return id, errTooManyGroups
 	}
-	groups := said.list(c.GroupsClaim)
+	groups := claims.list(c.GroupsClaim)
 	for _, r := range c.Roles {
 		// Keycloak sends paths. Only a top-level group goes by its bare name, since
 		// whoever runs a group can give a subgroup any name.

@@ -25,11 +25,11 @@ func (c *SSO) Warning() string {
 }
 
 // judgeDomain fills in the identity's domain, and what follows from it.
-func (c *SSO) judgeDomain(id *tenant.Identity, said statement) {
+func (c *SSO) judgeDomain(id *tenant.Identity, claims providerClaims) {
 	if c.Issuer == googleIssuer {
 		// Anyone can make a personal Google account with a work address, and keep it
 		// after leaving. Only hd says that the company runs the account.
-		id.Domain = strings.ToLower(said.text("hd"))
+		id.Domain = strings.ToLower(claims.text("hd"))
 		id.NeedsAdminDomain = len(c.AllowedDomains) == 0
 	} else if at := strings.LastIndexByte(id.Address, '@'); at >= 0 {
 		id.Domain = strings.ToLower(id.Address[at+1:])

@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"github.com/coreos/go-oidc/v3/oidc"
+
+	"sluice/internal/testbed"
 )
 
 // federateAsGoogle has the provider on loopback stand in for Google. Its endpoints
@@ -14,7 +16,7 @@ func federateAsGoogle(t *testing.T, allowedDomains ...string) federation {
 		c.Issuer, c.Roles, c.DefaultRole, c.AllowedDomains = googleIssuer, nil, "User", allowedDomains
 	})
 	found, err := oidc.NewProvider(oidc.InsecureIssuerURLContext(t.Context(), googleIssuer), f.provider.Issuer())
-	check(t, err)
+	testbed.Must(t, err)
 	f.Service.provider.found = found
 	return f
 }

@@ -7,12 +7,12 @@ import (
 	"sluice/internal/tenant"
 )
 
-// linkMark begins the secret of a visit to the provider that is for linking. The
+// linkPrefix begins the secret of a visit to the provider that is for linking. The
 // state is derived from the secret, so one kind of visit cannot pass for the other.
-const linkMark = "link."
+const linkPrefix = "link."
 
 // IsLink reports whether a secret is for OfferLink, and not for FinishSSO.
-func IsLink(secret string) bool { return strings.HasPrefix(secret, linkMark) }
+func IsLink(secret string) bool { return strings.HasPrefix(secret, linkPrefix) }
 
 // HasSSO reports whether the provider signs people in to the scope's organization.
 func (s *Service) HasSSO(scope *tenant.Scope) bool {
@@ -21,7 +21,7 @@ func (s *Service) HasSSO(scope *tenant.Scope) bool {
 
 // BeginLink is BeginSSO for a person who is signed in with their password.
 func (s *Service) BeginLink(ctx context.Context) (url, secret string, err error) {
-	return s.begin(ctx, linkMark)
+	return s.begin(ctx, linkPrefix)
 }
 
 // OfferLink keeps the identity for which the provider vouches, and links nothing.
@@ -34,13 +34,13 @@ func (s *Service) OfferLink(ctx context.Context, c Caller, secret string, r SSOR
 	return s.store.OfferLink(ctx, c.Scope, c.signIn, identity)
 }
 
-// LinkOffer returns what waits for the caller to confirm, or a 409.
+// LinkOffer returns what waits for the caller to confirm.
 func (s *Service) LinkOffer(ctx context.Context, c Caller) (tenant.LinkOffer, error) {
 	return s.store.LinkOffer(ctx, c.Scope, c.signIn)
 }
 
-// Link confirms the offer with that subject. It takes the password, or whoever
-// found a browser signed in could give themselves a way back.
+// Link confirms the offer with that subject. It asks for the password, because otherwise
+// whoever found a browser signed in could give themselves a way back in.
 func (s *Service) Link(ctx context.Context, c Caller, subject, currentPassword string) error {
 	if err := checkPasswordField("currentPassword", currentPassword, 1); err != nil {
 		return err

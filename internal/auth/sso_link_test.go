@@ -5,16 +5,17 @@ import (
 
 	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
+	"sluice/internal/testbed"
 )
 
 func (s harness) caller(token string) Caller {
 	s.t.Helper()
 	c, err := s.Caller([]byte(token))
-	check(s.t, err)
+	testbed.Must(s.t, err)
 	return c
 }
 
-func (s harness) wantProblem(err error, code string) {
+func (s harness) wantRefusal(err error, code string) {
 	s.t.Helper()
 	if e, ok := refusal.As(err); !ok || e.Code != code {
 		s.t.Fatalf("got %v, want %s", err, code)
@@ -30,8 +31,8 @@ func (f federation) offer(token string, v visitor) error {
 
 func (f federation) link(token string, v visitor) {
 	f.t.Helper()
-	check(f.t, f.offer(token, v))
-	check(f.t, f.Link(f.t.Context(), f.caller(token), v.subject, password))
+	testbed.Must(f.t, f.offer(token, v))
+	testbed.Must(f.t, f.Link(f.t.Context(), f.caller(token), v.subject, password))
 }
 
 // hire returns a new member who has a password.
@@ -40,9 +41,9 @@ func (f federation) hire(role string) answer {
 	email := registration()["email"]
 	token, hash := NewInviteToken()
 	_, err := f.store.Invite(f.t.Context(), f.caller(f.org.Token).Scope, tenant.Invitee{Email: email, Role: role}, hash)
-	check(f.t, err)
+	testbed.Must(f.t, err)
 	grant, err := f.Accept(f.t.Context(), token, password)
-	check(f.t, err)
+	testbed.Must(f.t, err)
 	return answer{Grant: grant, Email: email}
 }
 
@@ -66,7 +67,7 @@ func TestLinkingMakesOneMemberOfTwo(t *testing.T) {
 	}
 	// The provider gains nothing else of the account.
 	f.switchTo(bySSO.Token, elsewhere.OrganizationID, 403)
-	f.wantProblem(f.Unlink(t.Context(), f.caller(bySSO.Token)), "single_sign_on")
+	f.wantRefusal(f.Unlink(t.Context(), f.caller(bySSO.Token)), "single_sign_on")
 	f.refuse(there.with("groups", nil), "no_role")
 	f.refresh(bySSO.RefreshToken, 401)
 	f.refresh(elsewhere.RefreshToken, 200)
@@ -82,20 +83,20 @@ func TestOnlyItsOwnSignInAndPasswordConfirmALink(t *testing.T) {
 
 	secret, _ := f.authorizeWith(f.BeginLink, ada)
 	_, evesReply := f.authorizeWith(f.BeginLink, eve)
-	f.wantProblem(f.OfferLink(ctx, me, secret, evesReply), "sso_state")
-	f.wantProblem(f.Link(ctx, me, eve.subject, password), "link_expired")
+	f.wantRefusal(f.OfferLink(ctx, me, secret, evesReply), "sso_state")
+	f.wantRefusal(f.Link(ctx, me, eve.subject, password), "link_expired")
 
-	check(t, f.offer(f.org.Token, ada))
-	f.wantProblem(f.Link(ctx, me, ada.subject, "a guess"), "wrong_password")
-	f.wantProblem(f.Link(ctx, f.caller(f.login(f.org.Email, password, "", 200).Token), ada.subject, password), "link_expired")
-	check(t, f.offer(f.org.Token, eve)) // in a second tab
-	f.wantProblem(f.Link(ctx, me, ada.subject, password), "link_expired")
+	testbed.Must(t, f.offer(f.org.Token, ada))
+	f.wantRefusal(f.Link(ctx, me, ada.subject, "a guess"), "wrong_password")
+	f.wantRefusal(f.Link(ctx, f.caller(f.login(f.org.Email, password, "", 200).Token), ada.subject, password), "link_expired")
+	testbed.Must(t, f.offer(f.org.Token, eve)) // in a second tab
+	f.wantRefusal(f.Link(ctx, me, ada.subject, password), "link_expired")
 	f.sql(`UPDATE sign_ins SET offered_at = offered_at - interval '15 minutes' WHERE id = $1`, me.signIn)
-	f.wantProblem(f.Link(ctx, me, eve.subject, password), "link_expired")
+	f.wantRefusal(f.Link(ctx, me, eve.subject, password), "link_expired")
 
-	f.wantProblem(f.offer(f.register().Token, ada), "forbidden")
+	f.wantRefusal(f.offer(f.register().Token, ada), "forbidden")
 	stranger := f.enter(eve, "User")
-	f.wantProblem(f.offer(stranger.Token, ada), "single_sign_on")
+	f.wantRefusal(f.offer(stranger.Token, ada), "single_sign_on")
 	if stranger.UserID == f.org.UserID || f.enter(ada, "User").UserID == f.org.UserID {
 		t.Error("an identity was linked")
 	}
@@ -105,13 +106,13 @@ func TestLinkingTakesNoOtherLoginAndRevivesNone(t *testing.T) {
 	f := federate(t, nil)
 	taken, gone := employee("taken@example.com", "staff"), employee("gone@example.com", "admins")
 	f.link(f.hire("User").Token, taken)
-	f.wantProblem(f.offer(f.org.Token, taken), "already_linked")
-	f.wantProblem(f.offer(f.org.Token, employee("outside@example.com")), "no_role")
+	f.wantRefusal(f.offer(f.org.Token, taken), "already_linked")
+	f.wantRefusal(f.offer(f.org.Token, employee("outside@example.com")), "no_role")
 
 	twin := f.enter(gone, "Admin")
-	check(t, f.offer(f.org.Token, gone))
+	testbed.Must(t, f.offer(f.org.Token, gone))
 	f.sql(`UPDATE members SET status = 'deactivated' WHERE id = $1`, twin.UserID)
-	f.wantProblem(f.Link(t.Context(), f.caller(f.org.Token), gone.subject, password), "member_deactivated")
+	f.wantRefusal(f.Link(t.Context(), f.caller(f.org.Token), gone.subject, password), "member_deactivated")
 
 	// A role from a group that the person has left does not pass to the password.
 	demoted, user := employee("demoted@example.com", "admins"), f.hire("User")
@@ -165,7 +166,7 @@ func TestLinkEndsWithAnUnlinkAResetOrTheMembership(t *testing.T) {
 			ada, there := f.hire("Manager"), employee("ada@example.com")
 			f.link(ada.Token, there)
 			before := f.enter(there, "Manager")
-			check(t, end(f, ada))
+			testbed.Must(t, end(f, ada))
 			f.refresh(before.RefreshToken, 401)
 			after := f.enter(there, "User")
 			if byPassword := f.try("/api/auth/login", "", fields{"email": ada.Email, "password": password}.String()); byPassword.UserID == after.UserID {

@@ -46,7 +46,8 @@ func employee(email string, groups ...string) visitor {
 
 func (v visitor) with(name string, value any) visitor {
 	v.token = maps.Clone(v.token)
-	if v.token[name] = value; value == nil {
+	v.token[name] = value
+	if value == nil {
 		delete(v.token, name)
 	}
 	return v
@@ -61,7 +62,7 @@ type federation struct {
 
 func federate(t *testing.T, change func(*SSO)) federation {
 	provider, err := mockoidc.Run()
-	check(t, err)
+	testbed.Must(t, err)
 	t.Cleanup(func() { _ = provider.Shutdown() })
 	org := start(t, true).register()
 	sso := &SSO{
@@ -85,12 +86,12 @@ func (f federation) authorizeWith(begin func(context.Context) (string, string, e
 	f.t.Helper()
 	f.provider.QueueUser(v)
 	page, secret, err := begin(f.t.Context())
-	check(f.t, err)
+	testbed.Must(f.t, err)
 	if !strings.Contains(page, "code_challenge_method=S256") || strings.Contains(page, secret) {
 		f.t.Errorf("got %s, want PKCE", page)
 	}
 	back, err := url.Parse(testbed.Client{URL: f.provider.Addr()}.Get(f.t, strings.TrimPrefix(page, f.provider.Addr())).Want(f.t, 302).Header.Get("Location"))
-	check(f.t, err)
+	testbed.Must(f.t, err)
 	return secret, SSOReply{State: back.Query().Get("state"), Code: back.Query().Get("code")}
 }
 
@@ -116,7 +117,8 @@ func (f federation) enter(v visitor, wantRole string) answer {
 	secret, r := f.authorize(v)
 	grant := f.finish(secret, r, "")
 	me := f.call("/api/me", grant.Token, "", 200)
-	if me.Grant = grant; me.Role != wantRole || me.OrganizationID != f.org.OrganizationID {
+	me.Grant = grant
+	if me.Role != wantRole || me.OrganizationID != f.org.OrganizationID {
 		f.t.Errorf("got %s in %s, want %s in %s", me.Role, me.OrganizationID, wantRole, f.org.OrganizationID)
 	}
 	return me
@@ -126,9 +128,9 @@ func (f federation) enter(v visitor, wantRole string) answer {
 func (f federation) reported(name string) string {
 	f.t.Helper()
 	scope, err := f.Authenticate([]byte(f.org.APIKey))
-	check(f.t, err)
+	testbed.Must(f.t, err)
 	subjects, err := f.directory.Resolve(f.t.Context(), scope, []string{name})
-	check(f.t, err)
+	testbed.Must(f.t, err)
 	return subjects[0].ID
 }
 
@@ -256,10 +258,10 @@ func TestProviderMayStartAfterTheServer(t *testing.T) {
 		t.Errorf("got %v, want %v", err, errProvider)
 	}
 	provider, err := mockoidc.NewServer(nil)
-	check(t, err)
+	testbed.Must(t, err)
 	l, err := net.Listen("tcp", address)
-	check(t, err)
-	check(t, provider.Start(l, nil))
+	testbed.Must(t, err)
+	testbed.Must(t, provider.Start(l, nil))
 	defer func() { _ = provider.Shutdown() }()
 	testbed.Eventually(t, func() string {
 		_, _, err := s.BeginSSO(t.Context())

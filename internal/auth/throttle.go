@@ -15,28 +15,36 @@ import (
 	"sluice/internal/tenant"
 )
 
-// allowance is a leaky bucket: so many wrong passwords at once, then one in each interval.
-type allowance struct {
+// The throttle slows the guessing of passwords without letting a stranger lock the owner
+// out. Each wrong password is charged to three leaky buckets: the client's, the
+// account's, and that of the pair of them. While any of them is full, passwords are not
+// compared.
+//
+// Many strangers together could keep an account's bucket full. So that bucket does not
+// apply to a familiar client, which is one that gave the account's right password lately.
+
+// bucketSize allows a burst of wrong passwords at once, and then one in each interval.
+type bucketSize struct {
 	burst    int
 	interval time.Duration
 }
 
 var (
-	perClient = allowance{100, 2 * time.Second}
+	perClient = bucketSize{burst: 100, interval: 2 * time.Second}
 	// perPair is for one client at one account. It is slower than perAccount, so
 	// one stranger cannot keep the owner out.
-	perPair = allowance{10, time.Minute}
-	// perAccount does not bind a familiar client, so neither can many strangers.
-	perAccount = allowance{50, 20 * time.Second}
+	perPair = bucketSize{burst: 10, interval: time.Minute}
+	// perAccount is for all clients at one account, except the familiar ones.
+	perAccount = bucketSize{burst: 50, interval: 20 * time.Second}
 	// perAudit bounds the entries that a stranger can add to the audit log.
-	perAudit = allowance{10, 10 * time.Minute}
+	perAudit = bucketSize{burst: 10, interval: 10 * time.Minute}
 )
 
 // familiarFor is how long a client is familiar after it gave the right password.
 const familiarFor = 30 * 24 * time.Hour
 
 // wait is how long a bucket with that backlog stays full.
-func (a allowance) wait(backlog time.Duration) time.Duration {
+func (a bucketSize) wait(backlog time.Duration) time.Duration {
 	return max(0, backlog-time.Duration(a.burst-1)*a.interval)
 }
 
@@ -49,7 +57,7 @@ type throttle struct {
 }
 
 func newThrottle(store *tenant.Store) *throttle {
-	return &throttle{store, otter.Must(&otter.Options[tenant.Hash, time.Time]{MaximumSize: 50_000})}
+	return &throttle{store: store, refused: otter.Must(&otter.Options[tenant.Hash, time.Time]{MaximumSize: 50_000})}
 }
 
 // attempt is one comparison of a password.
@@ -59,18 +67,24 @@ type attempt struct {
 	backlogs                               map[tenant.Hash]time.Duration
 }
 
-// newAttempt knows an account by its password's hash, so that a new password
-// starts afresh, and an address without an account by itself.
+// newAttempt names the buckets of an attempt. An account goes by its password's hash, so
+// that a new password starts with empty buckets. An address without an account goes by
+// itself.
 func newAttempt(ctx context.Context, a tenant.Account, organizationID string) *attempt {
-	client, account := clientOf(ctx), cmp.Or(a.PasswordHash, "no account for "+a.Email)
+	client := clientOf(ctx)
+	account := cmp.Or(a.PasswordHash, "no account for "+a.Email)
 	return &attempt{
-		client: bucket("client", client, ""), pair: bucket("pair", client, account), familiar: bucket("familiar", client, account),
-		account: bucket("account", "", account), audit: bucket("audit", "", account),
-		accountID: a.ID, organizationID: organizationID,
+		client:         bucketKey("client", client, ""),
+		pair:           bucketKey("pair", client, account),
+		familiar:       bucketKey("familiar", client, account),
+		account:        bucketKey("account", "", account),
+		audit:          bucketKey("audit", "", account),
+		accountID:      a.ID,
+		organizationID: organizationID,
 	}
 }
 
-func bucket(kind, client, account string) tenant.Hash {
+func bucketKey(kind, client, account string) tenant.Hash {
 	return sha256.Sum256([]byte(kind + "\x00" + client + "\x00" + account))
 }
 
@@ -84,8 +98,8 @@ func clientOf(ctx context.Context) string {
 	return address.String()
 }
 
-// recall repeats a refusal that still holds.
-func (t *throttle) recall(buckets ...tenant.Hash) error {
+// stillRefused repeats a refusal that this process has given and that still holds.
+func (t *throttle) stillRefused(buckets ...tenant.Hash) error {
 	var wait time.Duration
 	for _, b := range buckets {
 		if until, ok := t.refused.GetIfPresent(b); ok {
@@ -102,40 +116,45 @@ func (t *throttle) recall(buckets ...tenant.Hash) error {
 	}
 }
 
-// admit gives a 429 if a bucket is full.
+// admit reads the attempt's buckets, and refuses it if one is full.
 func (t *throttle) admit(ctx context.Context, a *attempt) (err error) {
-	if a.backlogs, err = t.store.Backlogs(ctx, a.client, a.pair, a.account, a.audit, a.familiar); err != nil {
+	a.backlogs, err = t.store.Backlogs(ctx, a.client, a.pair, a.account, a.audit, a.familiar)
+	if err != nil {
 		return err
 	}
 	pairWait := perPair.wait(a.backlogs[a.pair])
 	if a.backlogs[a.familiar] == 0 {
 		pairWait = max(pairWait, perAccount.wait(a.backlogs[a.account]))
 	}
-	for b, wait := range map[tenant.Hash]time.Duration{a.client: perClient.wait(a.backlogs[a.client]), a.pair: pairWait} {
-		if wait > 0 {
-			t.refused.Set(b, time.Now().Add(wait))
-		}
+	if pairWait > 0 {
+		t.refused.Set(a.pair, time.Now().Add(pairWait))
 	}
-	return t.recall(a.client, a.pair)
+	if wait := perClient.wait(a.backlogs[a.client]); wait > 0 {
+		t.refused.Set(a.client, time.Now().Add(wait))
+	}
+	return t.stillRefused(a.client, a.pair)
 }
 
-func (t *throttle) wrong(ctx context.Context, a *attempt) error {
-	w := tenant.WrongPassword{Drops: []tenant.Drop{
+func (t *throttle) countWrong(ctx context.Context, a *attempt) error {
+	w := tenant.WrongPassword{Charges: []tenant.Charge{
 		{Bucket: a.client, Lasts: perClient.interval},
 		{Bucket: a.pair, Lasts: perPair.interval},
 		{Bucket: a.account, Lasts: perAccount.interval},
 	}}
 	if perAudit.wait(a.backlogs[a.audit]) == 0 {
-		w.Drops = append(w.Drops, tenant.Drop{Bucket: a.audit, Lasts: perAudit.interval})
-		w.AccountID, w.OrganizationID = a.accountID, a.organizationID
+		w.Charges = append(w.Charges, tenant.Charge{Bucket: a.audit, Lasts: perAudit.interval})
+		w.AccountID = a.accountID
+		w.OrganizationID = a.organizationID
 	}
 	return t.store.CountWrongPassword(ctx, w)
 }
 
-// right forgives the pair, but not the client: anyone can own an account.
-func (t *throttle) right(ctx context.Context, a *attempt) error {
+// countRight empties the pair's bucket, and makes the client familiar. It leaves the
+// client's bucket alone, because a guesser could log in to an account of their own. If
+// there is nothing to empty, it writes at most once a day.
+func (t *throttle) countRight(ctx context.Context, a *attempt) error {
 	if a.backlogs[a.pair] == 0 && a.backlogs[a.familiar] > familiarFor-24*time.Hour {
 		return nil
 	}
-	return t.store.SetBacklogs(ctx, tenant.Drop{Bucket: a.pair}, tenant.Drop{Bucket: a.familiar, Lasts: familiarFor})
+	return t.store.SetBacklogs(ctx, tenant.Charge{Bucket: a.pair}, tenant.Charge{Bucket: a.familiar, Lasts: familiarFor})
 }

@@ -14,12 +14,14 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/event"
 	"sluice/internal/tenant"
+	"sluice/internal/testbed"
+	"sluice/internal/testbed/pgtest"
 )
 
 // fill makes a bucket as full as a flood would, for the length of a test.
-func (s harness) fill(b tenant.Hash, a allowance) {
+func (s harness) fill(b tenant.Hash, a bucketSize) {
 	s.t.Helper()
-	check(s.t, s.store.SetBacklogs(s.t.Context(), tenant.Drop{Bucket: b, Lasts: time.Duration(a.burst)*a.interval + time.Minute}))
+	testbed.Must(s.t, s.store.SetBacklogs(s.t.Context(), tenant.Charge{Bucket: b, Lasts: time.Duration(a.burst)*a.interval + time.Minute}))
 }
 
 func TestGuessesAreThrottledAlikeWithAndWithoutAnAccount(t *testing.T) {
@@ -55,7 +57,7 @@ func TestGuessesAreThrottledAlikeWithAndWithoutAnAccount(t *testing.T) {
 }
 
 func TestGuessesSentAtOnceAreThrottledToo(t *testing.T) {
-	s := start(t, true)
+	s := startAtFullCost(t)
 	org := s.register()
 	var compared atomic.Int32
 	successes(40, func(int) error {
@@ -81,7 +83,7 @@ func TestManyStrangersCannotKeepOutAFamiliarClient(t *testing.T) {
 	org := s.register()
 	s.login(org.Email, password, "", 200)
 	account, err := s.store.Account(t.Context(), event.FoldName(org.Email))
-	check(t, err)
+	testbed.Must(t, err)
 	b := newAttempt(t.Context(), account, "").account
 	s.elsewhere().login(org.Email, "a guess", "", 401)
 	if backlogs, err := s.store.Backlogs(t.Context(), b); err != nil || backlogs[b] == 0 {
@@ -92,12 +94,12 @@ func TestManyStrangersCannotKeepOutAFamiliarClient(t *testing.T) {
 	s.login(org.Email, password, "", 200)
 
 	_, err = s.ResetPassword(t.Context(), org.Email, password)
-	check(t, err)
+	testbed.Must(t, err)
 	s.elsewhere().login(org.Email, password, "", 200)
 }
 
 func TestThrottledClientCostsNoQueryAndCannotMoveWithinItsNetwork(t *testing.T) {
-	s := start(t, true)
+	s := startWith(t, Config{Store: tenant.NewStore(pgtest.Open(t, pgtest.URL))}) // a pool of its own, to close
 	b := newAttempt(audit.WithAddress(t.Context(), addressOf(s.client)), tenant.Account{}, "").client
 	s.login(registration()["email"], "a guess", "", 401)
 	if backlogs, err := s.store.Backlogs(t.Context(), b); err != nil || backlogs[b] == 0 {

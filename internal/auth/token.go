@@ -28,7 +28,7 @@ var (
 	errTokenExpired = refusal.New(refusal.Unauthenticated, "token_expired", "this token has expired; get another from POST /api/auth/refresh")
 )
 
-type claims struct {
+type tokenClaims struct {
 	jwt.RegisteredClaims
 	Org    string `json:"org"`
 	Role   string `json:"role"`
@@ -42,7 +42,7 @@ type tokens struct {
 	parser *jwt.Parser
 	// verified spares a token's later requests the signature check.
 	verified *otter.Cache[tenant.Hash, verifiedToken]
-	// followedFrom is the time from which on this process hears of every sign-out.
+	// followedFrom is when this process began to follow sign-outs, plus clockSkew.
 	followedFrom time.Time
 }
 
@@ -51,8 +51,8 @@ type verifiedToken struct {
 	expires                 time.Time
 }
 
-func loadTokens(ctx context.Context, store *tenant.Store) (*tokens, error) {
-	keys, err := loadKeyring(ctx, store)
+func loadTokens(ctx context.Context, store *tenant.Store, minReadGap time.Duration) (*tokens, error) {
+	keys, err := loadKeyring(ctx, store, minReadGap)
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +66,7 @@ func loadTokens(ctx context.Context, store *tenant.Store) (*tokens, error) {
 }
 
 func (t *tokens) issue(scope *tenant.Scope, signIn string, now time.Time) (string, error) {
-	token := jwt.NewWithClaims(jwt.SigningMethodRS256, claims{
+	token := jwt.NewWithClaims(jwt.SigningMethodRS256, tokenClaims{
 		RegisteredClaims: jwt.RegisteredClaims{
 			ID: rand.Text(), Issuer: issuer, Subject: scope.Member.ID,
 			IssuedAt: jwt.NewNumericDate(now), ExpiresAt: jwt.NewNumericDate(now.Add(TokenLifetime)),
@@ -85,7 +85,8 @@ func (t *tokens) verify(token []byte) (v verifiedToken, err error) {
 	hash := sha256.Sum256(token)
 	v, ok := t.verified.GetIfPresent(hash)
 	if !ok {
-		if v, err = t.parse(string(token)); err != nil {
+		v, err = t.parse(string(token))
+		if err != nil {
 			return v, err
 		}
 		t.verified.Set(hash, v)
@@ -95,13 +96,14 @@ func (t *tokens) verify(token []byte) (v verifiedToken, err error) {
 
 func (t *tokens) parse(token string) (verifiedToken, error) {
 	var (
-		c      claims
+		c      tokenClaims
 		keyID  string
 		outage error
 	)
 	_, err := t.parser.ParseWithClaims(token, &c, func(token *jwt.Token) (any, error) {
-		if keyID, _ = token.Header["kid"].(string); t.key(keyID) == nil {
-			outage = t.catchUp(minReadGap) // another process may have learned of a new key first
+		keyID, _ = token.Header["kid"].(string)
+		if t.key(keyID) == nil {
+			outage = t.catchUp(t.minReadGap) // another process may have learned of a new key first
 		}
 		if key := t.key(keyID); key != nil {
 			return &key.PublicKey, nil
@@ -116,13 +118,14 @@ func (t *tokens) parse(token string) (verifiedToken, error) {
 	case err != nil, c.SignIn == "":
 		return verifiedToken{}, errBadToken
 	}
-	return verifiedToken{c.Subject, c.SignIn, keyID, c.ExpiresAt.Time}, t.checkInherited(c)
+	v := verifiedToken{memberID: c.Subject, signIn: c.SignIn, keyID: keyID, expires: c.ExpiresAt.Time}
+	return v, t.checkOlderToken(c)
 }
 
-// checkInherited looks up the sign-in of a token that is older than this process.
-// The database may have been restored since it was issued, and then has the key
-// that signed it, but no record of the sign-ins that ended.
-func (t *tokens) checkInherited(c claims) error {
+// checkOlderToken looks up the sign-in of a token that is older than this process. The
+// database may have been restored from a backup since the token was issued. It would then
+// have the key that signed the token, but no record of the sign-ins that ended.
+func (t *tokens) checkOlderToken(c tokenClaims) error {
 	if c.IssuedAt != nil && c.IssuedAt.After(t.followedFrom) {
 		return nil
 	}

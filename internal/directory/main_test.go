@@ -31,7 +31,7 @@ func newOrg(t testing.TB, s *tenant.Store) testOrg {
 	testbed.Must(t, o.Sync(t.Context()))
 	email := strings.ToLower(rand.Text()) + "@example.com"
 	var err error
-	o.admin, err = s.CreateOrganization(t.Context(), tenant.Founding{
+	o.admin, err = s.CreateOrganization(t.Context(), tenant.Signup{
 		OrganizationName: "Acme", Timezone: "Asia/Kathmandu", Email: email, Name: "Admin",
 		Account: tenant.Account{Email: email}, Key: tenant.Key{Hash: o.key}, RefreshToken: randomHash(),
 	})

@@ -38,9 +38,10 @@ func scanTools(rows pgx.Rows, into map[uint32][]catalog.Entry) error {
 
 func (s *Store) storedTools(ctx context.Context, r pg.Reach, orgs []uint32) (map[uint32][]catalog.Entry, error) {
 	stored := map[uint32][]catalog.Entry{}
-	return stored, pg.Failure("read the catalog", s.DB.Send(ctx, r, func(b *pgx.Batch) {
+	err := s.DB.Send(ctx, r, func(b *pgx.Batch) {
 		b.Queue(toolsSQL, orgs).Query(func(rows pgx.Rows) error { return scanTools(rows, stored) })
-	}))
+	})
+	return stored, pg.Failure("read the catalog", err)
 }
 
 // Tools lists the organization's catalog to anyone who may read. Seats and their
@@ -62,7 +63,7 @@ func (s *Store) Tools(ctx context.Context, scope *Scope) ([]catalog.Entry, error
 	return tools, nil
 }
 
-// Tool finds one of Tools. Any other id gets a 404.
+// Tool finds one of Tools. Any other id is not found.
 func (s *Store) Tool(ctx context.Context, scope *Scope, id string) (catalog.Entry, error) {
 	tools, err := s.Tools(ctx, scope)
 	if err != nil {
@@ -79,7 +80,7 @@ func toolByID(tools []catalog.Entry, id string) (catalog.Entry, error) {
 	return tools[i], nil
 }
 
-// catalogChange is a transaction that alone may change an organization's tools and prices.
+// catalogChange is a transaction that holds the lock on an organization's tools and prices.
 type catalogChange struct {
 	pgx.Tx
 	org   uint32
@@ -97,12 +98,12 @@ func (s *Store) changeCatalog(ctx context.Context, scope *Scope, run func(contex
 		if err := scanTools(rows, stored); err != nil {
 			return audit.Action{}, err
 		}
-		return run(ctx, catalogChange{tx, org, catalog.Entries(stored[org])})
+		return run(ctx, catalogChange{Tx: tx, org: org, tools: catalog.Entries(stored[org])})
 	})
 }
 
-// CreateTool stores a new tool as fill changes it. If a built-in tool has the
-// name, fill gets that one.
+// CreateTool stores a new tool, whose fields fill sets. If a built-in tool has the name,
+// fill is given that one to override.
 func (s *Store) CreateTool(ctx context.Context, scope *Scope, name string, fill func(*catalog.Entry) error) (e catalog.Entry, err error) {
 	err = s.changeCatalog(ctx, scope, func(ctx context.Context, c catalogChange) (audit.Action, error) {
 		before, err := c.toolToFill(ctx, name)
@@ -134,7 +135,8 @@ func (c catalogChange) toolToFill(ctx context.Context, name string) (catalog.Ent
 	}
 	e := catalog.Entry{Tool: catalog.Tool{Name: name}, Disabled: true, Approved: catalog.Undecided}
 	if own >= maxOwnTools {
-		return e, refusal.New(refusal.Conflict, "too_many_tools", "this organization has %d tools of its own, which is the limit; delete one first", own)
+		return e, refusal.New(refusal.Conflict, "too_many_tools",
+			"this organization has %d tools of its own, which is the limit; delete one first", own)
 	}
 	err := c.QueryRow(ctx, `SELECT gen_random_uuid()::text`).Scan(&e.ID)
 	return e, err
@@ -168,15 +170,17 @@ func (s *Store) DeleteTool(ctx context.Context, scope *Scope, id string) error {
 	})
 }
 
-// save stores e, and has history relabelled if it matches otherwise than before.
+// save stores e. If that changes what the tool matches, it has history relabelled.
 func (c catalogChange) save(ctx context.Context, before, e *catalog.Entry) (audit.Action, error) {
 	if field, value, other := e.Clash(c.tools); field != "" {
-		return audit.Action{}, refusal.New(refusal.Conflict, field+"_taken", "the %s %q already belongs to the tool %q; change that one", field, value, other)
+		return audit.Action{}, refusal.New(refusal.Conflict, field+"_taken",
+			"the %s %q already belongs to the tool %q; change that one", field, value, other)
 	}
 	// A built-in tool that is not overridden keeps following Sluice's definition.
 	stored := e.Tool
 	shipped, _ := catalog.Shipped(e.ID)
-	if e.Overridden = e.Builtin && !reflect.DeepEqual(e.Tool, shipped); e.Builtin && !e.Overridden {
+	e.Overridden = e.Builtin && !reflect.DeepEqual(e.Tool, shipped)
+	if e.Builtin && !e.Overridden {
 		stored = catalog.Tool{Domains: []string{}, Applications: []string{}}
 	}
 	_, err := c.Exec(ctx, `
@@ -192,6 +196,8 @@ func (c catalogChange) save(ctx context.Context, before, e *catalog.Entry) (audi
 	return toolEdits(before, e).action("tool", e.ID), err
 }
 
+// relabel gives the catalog a new version, and has the aggregator apply it to all
+// history.
 func (c catalogChange) relabel(ctx context.Context) error {
 	_, err := c.Exec(ctx, `
 		INSERT INTO catalogs (org) VALUES ($1)
@@ -202,20 +208,23 @@ func (c catalogChange) relabel(ctx context.Context) error {
 	return requestRebuild(ctx, c, c.org, 0)
 }
 
-// toolEdits lists the fields that differ, and then also the tool's name.
+// toolEdits lists the fields that differ. If any does, it adds the tool's name, so that
+// the audit log says which tool it was.
 func toolEdits(before, after *catalog.Entry) edits {
 	fields := func(e *catalog.Entry) map[string]string {
 		return map[string]string{
 			"name": e.Name, "vendor": e.Vendor, "category": e.Category,
 			"domains": strings.Join(e.Domains, ", "), "applications": strings.Join(e.Applications, ", "),
 			"disabled": fmt.Sprint(e.Disabled), "approved": string(e.Approved),
-			"seats": recorded(e.Seats), "seatPriceUsd": recorded(e.SeatPrice),
+			"seats": numberOrNone(e.Seats), "seatPriceUsd": numberOrNone(e.SeatPrice),
 		}
 	}
-	changed, old := edits{}, fields(before)
+	changed := edits{}
+	old := fields(before)
 	for name, value := range fields(after) {
 		if value != old[name] {
-			changed[name], changed["name"] = value, after.Name
+			changed[name] = value
+			changed["name"] = after.Name
 		}
 	}
 	return changed

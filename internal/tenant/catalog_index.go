@@ -9,7 +9,9 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// indexedCatalogs are by version. Each version is random, so Stores can share them.
+// indexedCatalogs holds catalogs that are ready to match against, by version. A version is
+// random and changes with the tools and prices, so an entry is never stale, and all Stores
+// can share the cache.
 var indexedCatalogs = otter.Must(&otter.Options[string, *catalog.Catalog]{MaximumSize: 5_000})
 
 // attachCatalogs gives each organization the catalog that its version names, or
@@ -19,7 +21,9 @@ func (s *Store) attachCatalogs(ctx context.Context, orgs map[uint32]*Org, versio
 	for num, o := range orgs {
 		if versions[num] == "" {
 			o.Catalog = catalog.Builtin()
-		} else if o.Catalog, _ = indexedCatalogs.GetIfPresent(versions[num]); o.Catalog == nil {
+		} else if indexed, ok := indexedCatalogs.GetIfPresent(versions[num]); ok {
+			o.Catalog = indexed
+		} else {
 			missing = append(missing, num)
 		}
 	}

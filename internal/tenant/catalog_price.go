@@ -29,7 +29,7 @@ func (s *Store) storedPrices(ctx context.Context, r pg.Reach, orgs []uint32) (ma
 	return stored, err
 }
 
-// Prices lists the organization's, in the order of their models' folded names.
+// Prices lists the organization's prices, in the order of their models' folded names.
 func (s *Store) Prices(ctx context.Context, scope *Scope) ([]catalog.ModelPrice, error) {
 	if err := scope.Require(ManageCatalog); err != nil {
 		return nil, err
@@ -38,7 +38,7 @@ func (s *Store) Prices(ctx context.Context, scope *Scope) ([]catalog.ModelPrice,
 	return stored[scope.Org.Num], err
 }
 
-// Price finds one of Prices. Any other id gets a 404.
+// Price finds one of Prices. Any other id is not found.
 func (s *Store) Price(ctx context.Context, scope *Scope, id string) (catalog.ModelPrice, error) {
 	if err := scope.Require(ManageCatalog); err != nil {
 		return catalog.ModelPrice{}, err
@@ -69,7 +69,8 @@ func (s *Store) CreatePrice(ctx context.Context, scope *Scope, p catalog.ModelPr
 			RETURNING id::text, (SELECT count(*) FROM prices WHERE org = $1)`,
 			c.org, p.Model, catalog.FoldModel(p.Model), int64(p.Input), int64(p.Cached), int64(p.Output)).Scan(&p.ID, &others)
 		if others >= maxPrices {
-			return audit.Action{}, refusal.New(refusal.Conflict, "too_many_prices", "this organization has %d prices, which is the limit; delete one first", others)
+			return audit.Action{}, refusal.New(refusal.Conflict, "too_many_prices",
+				"this organization has %d prices, which is the limit; delete one first", others)
 		}
 		return priceAction("price.create", p), modelTaken(err, p.Model)
 	})
@@ -94,7 +95,7 @@ func (s *Store) UpdatePrice(ctx context.Context, scope *Scope, id string, alter 
 	return p, err
 }
 
-// DeletePrice leaves a model without one.
+// DeletePrice removes a model's price.
 func (s *Store) DeletePrice(ctx context.Context, scope *Scope, id string) error {
 	return s.changePrices(ctx, scope, func(ctx context.Context, c catalogChange) (audit.Action, error) {
 		p, err := pg.OneRow[catalog.ModelPrice](ctx, c, notFound("price"),

@@ -88,7 +88,7 @@ const (
 	deviceByIDSQL = deviceInfoSQL + ` WHERE d.org = $1 AND d.id = $2`
 )
 
-// ErrNoDevice is the 404 for a device that the caller has no business knowing of.
+// ErrNoDevice refuses a device that does not exist, or that the caller may not know of.
 var ErrNoDevice = notFound("device")
 
 // DeviceQuery narrows a list of devices. A zero field matches all.
@@ -116,14 +116,15 @@ func (s *Store) Devices(ctx context.Context, scope *Scope, q DeviceQuery, page p
 		  AND strpos(lower(d.name), lower($5)) > 0 AND lower($6) IN ('', lower(d.type))
 		  AND lower($7) IN ('', lower(`+deviceStatusSQL+`)) AND `+owners+`
 		ORDER BY d.id LIMIT $9`,
-		scope.Org.Num, string(after), q.Project, q.Registered, q.Search, q.Type, q.Status, q.Members, page.Size()+1)
+		scope.Org.Num, string(after), q.Project, q.Registered, // $1 to $4
+		q.Search, q.Type, q.Status, q.Members, page.Size()+1) // $5 to $9
 	if err != nil {
 		return nil, err
 	}
 	return paging.NewList(page, items, func(d DeviceInfo) string { return base64.RawURLEncoding.EncodeToString([]byte(d.ID)) }), nil
 }
 
-// DeviceByID finds one of the organization's devices. Any other id gets a 404.
+// DeviceByID finds one of the organization's devices. Any other id is not found.
 func (s *Store) DeviceByID(ctx context.Context, scope *Scope, id string) (DeviceInfo, error) {
 	if !pg.IsText(id) {
 		return DeviceInfo{}, ErrNoDevice
@@ -174,9 +175,11 @@ func (s *Store) RevokeDevice(ctx context.Context, scope *Scope, id string) error
 		if d.RevokedAt != nil {
 			return audit.Action{}, nil
 		}
-		name, sql := "device.revoke", `UPDATE keys SET revoked_at = now() WHERE org = $1 AND device = $2`
+		name := "device.revoke"
+		sql := `UPDATE keys SET revoked_at = now() WHERE org = $1 AND device = $2`
 		if !d.Registered {
-			name, sql = "device.forget", `DELETE FROM devices WHERE org = $1 AND id = $2`
+			name = "device.forget"
+			sql = `DELETE FROM devices WHERE org = $1 AND id = $2`
 		}
 		_, err := tx.Exec(ctx, sql, scope.Org.Num, d.ID)
 		return audit.Action{Name: name, EntityType: "device", EntityID: d.ID, Details: map[string]string{"name": d.Name}}, err
@@ -184,17 +187,22 @@ func (s *Store) RevokeDevice(ctx context.Context, scope *Scope, id string) error
 	return err
 }
 
-func (s *Store) changeDevice(ctx context.Context, scope *Scope, id string, run func(context.Context, pgx.Tx, *DeviceInfo) (audit.Action, error)) (d DeviceInfo, err error) {
+func (s *Store) changeDevice(
+	ctx context.Context, scope *Scope, id string, run func(context.Context, pgx.Tx, *DeviceInfo) (audit.Action, error),
+) (d DeviceInfo, err error) {
 	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
-		if d, err = pg.OneRow[DeviceInfo](ctx, tx, ErrNoDevice, deviceByIDSQL+` FOR NO KEY UPDATE OF d`, scope.Org.Num, id); err != nil {
+		d, err = pg.OneRow[DeviceInfo](ctx, tx, ErrNoDevice, deviceByIDSQL+` FOR NO KEY UPDATE OF d`, scope.Org.Num, id)
+		if err != nil {
 			return audit.Action{}, err
 		}
 		a, err := run(ctx, tx, &d)
 		if d.UserID != nil {
 			a.Subject = *d.UserID
 		}
-		if !d.Registered && a.Name != "" { // its id is a name, which erasure must be able to clear
-			a.EntityID, a.Details["deviceId"] = "", d.ID
+		if !d.Registered && a.Name != "" {
+			// Its id is a name, so it goes in the details, which erasure can clear.
+			a.EntityID = ""
+			a.Details["deviceId"] = d.ID
 		}
 		return a, err
 	})

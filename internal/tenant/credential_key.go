@@ -87,7 +87,8 @@ func (s *Store) RevokeKey(ctx context.Context, scope *Scope, id string) error {
 		if err != nil {
 			return audit.Action{}, err
 		}
-		k, err := pg.OneRow[KeyInfo](ctx, tx, notFound("key"), keyInfoSQL+` WHERE k.org = $1 AND k.id = $2 FOR NO KEY UPDATE OF k`, scope.Org.Num, pg.UUIDOrNull(id))
+		k, err := pg.OneRow[KeyInfo](ctx, tx, notFound("key"), keyInfoSQL+` WHERE k.org = $1 AND k.id = $2 FOR NO KEY UPDATE OF k`,
+			scope.Org.Num, pg.UUIDOrNull(id))
 		if err != nil || k.RevokedAt != nil {
 			return audit.Action{}, err
 		}

@@ -3,6 +3,7 @@ package tenant
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/jackc/pgx/v5"
 
@@ -11,23 +12,25 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// scopeColumns, after those of the credential, are what scanScope reads.
+// scopeColumns are the parts of a Scope that come from organization o, member m and role
+// r.
 const scopeColumns = orgColumns + `, ` + memberColumns + `,
 	ARRAY(SELECT a.name FROM aliases a WHERE a.member = m.num),
 	(SELECT max(erased_at(a.org, 'user', a.name)) FROM aliases a
 	 WHERE a.member = m.num AND EXISTS (SELECT FROM erased_names e WHERE e.org = o.num))`
 
-// scanScope reads a row whose first columns go to credential.
+// scanScope reads scopeColumns into s, and the columns before those into credential.
 func scanScope(row pgx.Row, s *Scope, credential ...any) error {
-	s.Org, s.Member = new(Org), new(Member)
-	fields := append(append(credential, s.Org.fields()...), s.Member.fields()...)
-	if err := row.Scan(append(fields, &s.aliases, &s.erasedAt)...); err != nil {
+	s.Org = new(Org)
+	s.Member = new(Member)
+	fields := slices.Concat(credential, s.Org.fields(), s.Member.fields(), []any{&s.aliases, &s.erasedAt})
+	if err := row.Scan(fields...); err != nil {
 		return err
 	}
 	if s.Member.Num == 0 {
 		s.Member = nil
 	}
-	return s.Org.locate()
+	return s.Org.loadLocation()
 }
 
 // tokenScopesSQL, like the query for keys, spells its joins as LATERAL look-ups.
@@ -65,10 +68,6 @@ func (s *Store) TokenScopes(ctx context.Context, ids []string) (map[string]*Scop
 
 // KeyScopes finds the keys that are not revoked, in any organization.
 func (s *Store) KeyScopes(ctx context.Context, hashes []Hash) (map[Hash]*Scope, error) {
-	wanted := make([][]byte, len(hashes))
-	for i := range hashes {
-		wanted[i] = hashes[i][:]
-	}
 	found := make(map[Hash]*Scope, len(hashes))
 	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
@@ -78,7 +77,7 @@ func (s *Store) KeyScopes(ctx context.Context, hashes []Hash) (map[Hash]*Scope, 
 			CROSS JOIN LATERAL (SELECT * FROM organizations WHERE num = k.org LIMIT 1) o
 			LEFT JOIN LATERAL (SELECT * FROM members WHERE org = k.org AND num = k.member LIMIT 1) m ON true
 			LEFT JOIN LATERAL (SELECT * FROM roles WHERE id = m.role_id LIMIT 1) r ON true
-			WHERE k.revoked_at IS NULL`, wanted,
+			WHERE k.revoked_at IS NULL`, hashBytes(hashes),
 		).Query(func(rows pgx.Rows) error {
 			for rows.Next() {
 				var hash []byte
@@ -99,8 +98,9 @@ func (s *Store) KeyScopes(ctx context.Context, hashes []Hash) (map[Hash]*Scope, 
 	return found, nil
 }
 
-// RequesterScope is the scope that a job's requester has now, or the refusal
-// that they would get.
+// RequesterScope returns the present scope of the member or key that asked for a job, or
+// the refusal that they would get today. A job can wait a long time, and must not read
+// more than its requester still may.
 func (s *Store) RequesterScope(ctx context.Context, j *job.Job) (*Scope, error) {
 	members, err := s.TokenScopes(ctx, []string{j.Requester})
 	if err != nil {

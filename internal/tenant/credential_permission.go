@@ -33,7 +33,7 @@ const (
 // permission. No key has any.
 func (s *Scope) Can(permission string) bool { return s.Kind == Token && s.Member.Can(permission) }
 
-// Require gives a 403 unless the caller has the permission.
+// Require refuses a caller who lacks the permission.
 func (s *Scope) Require(permission string) error {
 	switch {
 	case s.Can(permission):
@@ -45,7 +45,7 @@ func (s *Scope) Require(permission string) error {
 }
 
 // Visible says whose data the scope may read: everyone's, or that of the members
-// with these numbers. A key that only sends gets a 403. Teams are not cached, so a
+// with these numbers. A key that only sends is refused. Teams are not cached, so a
 // change to one applies at once.
 func (s *Store) Visible(ctx context.Context, scope *Scope) (everyone bool, members []uint32, err error) {
 	switch {
@@ -65,12 +65,12 @@ func (s *Store) Visible(ctx context.Context, scope *Scope) (everyone bool, membe
 }
 
 // seesAllPeople reports whether the caller may know of every user and team. That
-// is not leave to read their data.
+// does not let them read those people's data.
 func (s *Scope) seesAllPeople() bool {
 	return s.Can(ReadEveryone) || s.Can(ManagePeople) || s.Can(ManageTeams)
 }
 
-// mayListPeople gives a 403 to a caller who knows of nobody else.
+// mayListPeople refuses a caller who may know of nobody else.
 func (s *Scope) mayListPeople() error {
 	if s.seesAllPeople() {
 		return nil

@@ -14,9 +14,10 @@ import (
 // under it are refused. That is the erasure, or the person's newest event if a fast
 // clock stamped it later.
 
-// removedAliasesSQL lists the names that were taken from the members with the ids $3,
-// with when, and with who has each now. A json value with a NUL cannot be read, and
-// no alias has one.
+// removedAliasesSQL finds in the audit log the aliases that were removed from the members
+// with the ids $3, with when, and with who has each today. The CASE keeps it from reading
+// other entries' details, as Postgres cannot read a JSON value that holds a NUL. No alias
+// has one.
 const removedAliasesSQL = `
 	SELECT name, at, (SELECT member FROM aliases a WHERE a.org = $1 AND a.name = removed.name) AS owner
 	FROM (SELECT CASE l.action WHEN 'user.alias_remove' THEN d.details ->> 'alias' END AS name, max(d.at) AS at
@@ -42,10 +43,11 @@ const rememberErasedSQL = `
 	      UNION ALL SELECT 'user', name, at, NULL FROM removed WHERE owner <> $2) AS named (kind, name, at, pending)
 	ON CONFLICT (org, hash) DO UPDATE SET at = greatest(e.at, excluded.at), pending = coalesce(excluded.pending, e.pending)`
 
-// SettleErasedNames says when the newest event of an erased member began. Later
-// events under their names are then taken for someone new. It may be repeated.
+// SettleErasedNames records when the newest event of an erased member began, which only
+// the erasure's job can find out. Later events under their names are then taken for
+// someone new. It may be repeated.
 func (s *Store) SettleErasedNames(ctx context.Context, org, member uint32, newest time.Time) error {
-	return pg.Failure("record when an erased member was last heard of", s.DB.TransactLong(ctx, pg.OneOrg(org), func(ctx context.Context, tx pgx.Tx) error {
+	err := s.DB.TransactLong(ctx, pg.OneOrg(org), func(ctx context.Context, tx pgx.Tx) error {
 		var b pgx.Batch
 		// Collectors cache the time with whoever has been given one of the names since.
 		b.Queue(`
@@ -54,5 +56,6 @@ func (s *Store) SettleErasedNames(ctx context.Context, org, member uint32, newes
 			WHERE a.org = $1 AND name_hash(o.erasure_key, 'user', a.name) IN (SELECT hash FROM erased_names WHERE org = $1 AND pending = $2)`, org, member)
 		b.Queue(`UPDATE erased_names SET at = greatest(at, $3), pending = NULL WHERE org = $1 AND pending = $2`, org, member, newest)
 		return tx.SendBatch(ctx, &b).Close()
-	}))
+	})
+	return pg.Failure("record when an erased member was last heard of", err)
 }

@@ -14,7 +14,12 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// ErasureVersion is that of an Erasure.
+// An erasure has two halves. The request does what must hold at once, such as ending the
+// credentials, and queues a job in the same transaction. The job, which package lifecycle
+// runs, deletes the events and summaries, and calls Erase for what is left in Postgres. A
+// job may start again from its beginning, so each of its steps can be repeated.
+
+// ErasureVersion is the version of the format in which an Erasure is stored.
 const ErasureVersion = 1
 
 // What an Erasure takes away.
@@ -45,8 +50,9 @@ type Erasure struct {
 	End    uint32 `json:"end,omitempty"`
 }
 
-// A merged member's id lives on as an alias.
-const identitySQL = `
+// formerIDsSQL returns the numbers and the ids of member $2 and of all who were merged
+// into them. A merged member's id is kept as an alias.
+const formerIDsSQL = `
 	SELECT $2::integer || ARRAY(SELECT former FROM merged_members WHERE org = $1 AND member = $2),
 	       ARRAY(SELECT id::text FROM members WHERE org = $1 AND num = $2
 	             UNION SELECT name FROM aliases a WHERE member = $2 AND name ~ '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'
@@ -56,7 +62,7 @@ const identitySQL = `
 // their account unless it belongs elsewhere too. The job deletes the rest.
 func (s *Store) EraseUser(ctx context.Context, scope *Scope, id string) (j job.Job, err error) {
 	err = s.changePeople(ctx, scope, ManageData, func(ctx context.Context, c peopleChange) (a audit.Action, err error) {
-		p, err := c.subordinate(ctx, id)
+		p, err := c.manageable(ctx, id)
 		if err != nil {
 			return a, err
 		}
@@ -64,7 +70,7 @@ func (s *Store) EraseUser(ctx context.Context, scope *Scope, id string) (j job.J
 			return a, err
 		}
 		e := Erasure{What: OfUser, Org: c.org}
-		if err := c.QueryRow(ctx, identitySQL, c.org, p.Num).Scan(&e.Users, &e.IDs); err != nil {
+		if err := c.QueryRow(ctx, formerIDsSQL, c.org, p.Num).Scan(&e.Users, &e.IDs); err != nil {
 			return a, err
 		}
 		if _, err := c.Exec(ctx, rememberErasedSQL, c.org, p.Num, e.IDs); err != nil {
@@ -83,13 +89,17 @@ func (s *Store) EraseUser(ctx context.Context, scope *Scope, id string) (j job.J
 	return j, err
 }
 
-// deleteMembers deletes one member, or with 0 all, and those of their accounts that
-// then belong nowhere. A merge may have left one behind under an alias.
+// deleteMembers deletes one member, or with 0 all of the organization's, and those of
+// their accounts that then belong nowhere. It also finds accounts by alias, because a
+// merge may have left one behind without a member.
+//
+// Accounts belong to no organization, so it widens the transaction to all of them, and
+// narrows it again at the end.
 func deleteMembers(ctx context.Context, tx pgx.Tx, org, member uint32) error {
-	var scoped string
+	var allOrgsBefore string
 	var accounts []string
 	var b pgx.Batch
-	b.Queue(`SELECT current_setting('sluice.all_orgs')`).QueryRow(func(row pgx.Row) error { return row.Scan(&scoped) })
+	b.Queue(`SELECT current_setting('sluice.all_orgs')`).QueryRow(pg.Scan(&allOrgsBefore))
 	b.Queue(`SELECT set_config('sluice.all_orgs', 'on', true)`)
 	// The lock keeps one from joining another organization meanwhile.
 	b.Queue(`
@@ -103,7 +113,7 @@ func deleteMembers(ctx context.Context, tx pgx.Tx, org, member uint32) error {
 	}
 	b = pgx.Batch{}
 	b.Queue(`DELETE FROM accounts a WHERE id = ANY($1::uuid[]) AND NOT EXISTS (SELECT FROM members WHERE account_id = a.id)`, accounts)
-	b.Queue(`SELECT set_config('sluice.all_orgs', $1, true)`, scoped)
+	b.Queue(`SELECT set_config('sluice.all_orgs', $1, true)`, allOrgsBefore)
 	return tx.SendBatch(ctx, &b).Close()
 }
 
@@ -111,27 +121,34 @@ func deleteMembers(ctx context.Context, tx pgx.Tx, org, member uint32) error {
 // member with that id. e has the range, and maybe a project.
 func (s *Store) DeleteEvents(ctx context.Context, scope *Scope, userID string, device *DeviceInfo, e Erasure) (j job.Job, err error) {
 	err = s.changePeople(ctx, scope, ManageData, func(ctx context.Context, c peopleChange) (a audit.Action, err error) {
-		e.What, e.Org = OfEvents, c.org
+		e.What = OfEvents
+		e.Org = c.org
 		if device != nil {
-			if e.Device = device.ID; device.UserID != nil {
+			e.Device = device.ID
+			if device.UserID != nil {
 				userID = *device.UserID
 			}
 		}
 		if userID != "" {
-			p, err := c.subordinate(ctx, userID)
+			p, err := c.manageable(ctx, userID)
 			if err != nil {
 				return a, err
 			}
-			if userID = p.ID; device == nil {
-				if err := c.QueryRow(ctx, identitySQL, c.org, p.Num).Scan(&e.Users, new([]string)); err != nil {
+			userID = p.ID
+			if device == nil {
+				if err := c.QueryRow(ctx, formerIDsSQL, c.org, p.Num).Scan(&e.Users, new([]string)); err != nil {
 					return a, err
 				}
 			}
 		}
-		if j, a, err = queueErasure(ctx, c, c.org, e); err != nil {
+		j, a, err = queueErasure(ctx, c, c.org, e)
+		if err != nil {
 			return a, err
 		}
-		a.Name, a.Subject, a.Details["from"], a.Details["to"] = "events.delete", userID, e.From, e.To
+		a.Name = "events.delete"
+		a.Subject = userID
+		a.Details["from"] = e.From
+		a.Details["to"] = e.To
 		if device != nil {
 			a.Details["deviceId"] = device.ID
 		} else {
@@ -145,13 +162,14 @@ func (s *Store) DeleteEvents(ctx context.Context, scope *Scope, userID string, d
 var (
 	errDefaultProject       = refusal.New(refusal.Conflict, "default_project", "the default project cannot be deleted, as tokens send to it")
 	errProjectDeleting      = refusal.New(refusal.Conflict, "being_deleted", "this project is being deleted, so it takes no new key")
-	errOrganizationDeleting = refusal.New(refusal.Conflict, "being_deleted", "this organization is being deleted, which cannot be undone, so it cannot be restored or changed")
+	errOrganizationDeleting = refusal.New(refusal.Conflict, "being_deleted",
+		"this organization is being deleted, which cannot be undone, so it cannot be restored or changed")
 )
 
 // unfinishedErasureSQL selects the jobs that have yet to delete what their input names.
 const unfinishedErasureSQL = `SELECT FROM jobs WHERE kind = '` + job.KindErasure + `' AND finished_at IS NULL`
 
-// refuseDeletedProject gives a 409 if the project's deletion has been queued.
+// refuseDeletedProject refuses a project whose deletion has been queued.
 func refuseDeletedProject(ctx context.Context, tx pgx.Tx, project uint32) error {
 	var deleting bool
 	err := tx.QueryRow(ctx, `SELECT EXISTS (`+unfinishedErasureSQL+` AND input ->> 'what' = $1 AND (input -> 'project')::bigint = $2)`,
@@ -165,19 +183,22 @@ func refuseDeletedProject(ctx context.Context, tx pgx.Tx, project uint32) error 
 // DeleteProject queues the deletion of a project, with its keys, devices and events.
 func (s *Store) DeleteProject(ctx context.Context, scope *Scope, id string) (j job.Job, err error) {
 	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (a audit.Action, err error) {
-		p, err := pg.OneRow[struct {
+		type project struct {
 			ID, Name  string
 			Num       uint32
 			IsDefault bool
-		}](ctx, tx, notFound("project"), `SELECT id, name, num, is_default FROM projects WHERE org = $1 AND id = $2`, scope.Org.Num, pg.UUIDOrNull(id))
+		}
+		p, err := pg.OneRow[project](ctx, tx, notFound("project"),
+			`SELECT id, name, num, is_default FROM projects WHERE org = $1 AND id = $2`, scope.Org.Num, pg.UUIDOrNull(id))
 		if err != nil {
 			return a, err
 		}
 		if p.IsDefault {
 			return a, errDefaultProject
 		}
-		// Those of its devices may be too many for a request, and go with the project.
-		_, err = tx.Exec(ctx, `UPDATE keys SET revoked_at = now() WHERE org = $1 AND project = $2 AND scope <> 'device' AND revoked_at IS NULL`, scope.Org.Num, p.Num)
+		// Its devices' keys may be too many for a request, so the job deletes those.
+		_, err = tx.Exec(ctx, `UPDATE keys SET revoked_at = now() WHERE org = $1 AND project = $2 AND scope <> 'device' AND revoked_at IS NULL`,
+			scope.Org.Num, p.Num)
 		if err != nil {
 			return a, err
 		}
@@ -201,7 +222,8 @@ func (s *Store) DeleteOrganization(ctx context.Context, by *Scope, id string) (j
 		if _, err := tx.Exec(ctx, `UPDATE organizations SET status = 'suspended' WHERE num = $1`, o.Num); err != nil {
 			return a, err
 		}
-		if j, _, err = queueErasure(ctx, tx, 0, Erasure{What: OfOrganization, Org: o.Num}); err != nil {
+		j, _, err = queueErasure(ctx, tx, 0, Erasure{What: OfOrganization, Org: o.Num})
+		if err != nil {
 			return a, err
 		}
 		a = audit.Action{Name: "organization.delete", EntityType: "organization", EntityID: o.ID, Details: map[string]string{"jobId": j.ID}}
@@ -210,6 +232,7 @@ func (s *Store) DeleteOrganization(ctx context.Context, by *Scope, id string) (j
 		if o.Num != by.Org.Num {
 			return other, nil
 		}
+		// Nobody will be left to read its own log, so the SuperAdmins' logs get an entry too.
 		return a, audit.RecordForInstallation(audit.WithAddress(ctx, netip.Addr{}), tx, other)
 	})
 	return j, err
@@ -237,8 +260,8 @@ func (s *Store) Erase(ctx context.Context, e Erasure) error {
 	}))
 }
 
-// EraseDevices is for the devices that an erased member's events named, and that
-// were not yet, or no longer, listed as theirs. One that is someone else's stays.
+// EraseDevices erases the devices that an erased member's events named, but that were not
+// listed as theirs. A device that is listed as someone else's stays.
 func (s *Store) EraseDevices(ctx context.Context, org uint32, ids []string, at time.Time) error {
 	return pg.Failure("erase devices", s.DB.TransactLong(ctx, pg.OneOrg(org), func(ctx context.Context, tx pgx.Tx) error {
 		var b pgx.Batch

@@ -7,8 +7,8 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// Holding narrows what Postgres holds of an organization to one member, one
-// project, or both. The zero value is all of it.
+// Holding selects, for an export, the data that is held about one member, one project, or
+// both. The zero value is all of the organization's.
 type Holding struct {
 	Member  *Member
 	Project uint32
@@ -23,13 +23,14 @@ func (h Holding) member() (num uint32) {
 	return num
 }
 
-// HeldUser is a member with the names of their teams.
+// HeldUser is a member as an export lists them, with the names of their teams.
 type HeldUser struct {
 	User
 	Teams []string `json:"teams"`
 }
 
-// EachUser hands over the holding's member, or else a project's People, or else everyone.
+// EachUser calls each for h's member, or else for its project's People, or else for
+// everyone.
 func (s *Store) EachUser(ctx context.Context, scope *Scope, h Holding, each func(HeldUser) error) error {
 	people := h.People
 	if h.Member != nil {
@@ -42,13 +43,14 @@ func (s *Store) EachUser(ctx context.Context, scope *Scope, h Holding, each func
 		ORDER BY u.id`, scope.Org.Num, h.Member == nil && h.Project == 0, people)
 }
 
-// EachDevice hands over the devices.
+// EachDevice calls each for the devices that h selects.
 func (s *Store) EachDevice(ctx context.Context, scope *Scope, h Holding, each func(DeviceInfo) error) error {
 	return pg.EachRow(ctx, s.DB, scope.reach(), each, deviceInfoSQL+`
 		WHERE d.org = $1 AND $2 IN (0, d.member) AND $3 IN (0, d.project) ORDER BY d.id`, scope.Org.Num, h.member(), h.Project)
 }
 
-// EachAuditEntry hands over the holding's entries of the audit log, oldest first.
+// EachAuditEntry calls each for the entries of the audit log that h selects, oldest
+// first.
 func (s *Store) EachAuditEntry(ctx context.Context, scope *Scope, h Holding, each func(audit.Entry) error) error {
 	selected := audit.Selection{Org: scope.Org.Num, Project: h.Project}
 	if h.Member != nil {

@@ -10,9 +10,13 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// requestRebuild has the aggregator go through a member's history again, or with
-// member 0 the whole organization's. Call it in the transaction that changes what
-// the summaries depend on. It starts over any such rebuild that is under way.
+// Summaries depend on the catalog, the prices, the time zone and who was merged into
+// whom. A change to one of those asks for a rebuild, which is a row that the aggregator
+// works off from the newest events back to the oldest.
+
+// requestRebuild asks for a member's history to be rebuilt, or with member 0 the whole
+// organization's. Call it in the transaction of the change. If that rebuild is already
+// under way, it starts over.
 func requestRebuild(ctx context.Context, tx pgx.Tx, org, member uint32) error {
 	_, err := tx.Exec(ctx, `
 		INSERT INTO rebuilds (org, member) VALUES ($1, $2)
@@ -37,7 +41,7 @@ type Rebuild struct {
 	ID int64
 	// Member is 0 for all of the organization's.
 	Org, Member uint32
-	// Before is the Unix second from which on it is done.
+	// Before is a Unix second. What lies before it is still to do.
 	Before uint32
 }
 
@@ -66,14 +70,16 @@ func (s *Store) AdvanceRebuild(ctx context.Context, r *Rebuild) error {
 // catalog, a price or the time zone. They do so from the newest back.
 type Relabelling struct {
 	UnderWay bool `json:"underWay"`
-	// ReachedBack is the instant from which on it is done. It is nil until the first step is.
+	// ReachedBack is how far back it has come. It is nil until the first step is done.
 	ReachedBack *time.Time `json:"reachedBack"`
 }
 
-// Relabelling reports on the organization's.
+// Relabelling reports on the rebuild of the caller's whole organization.
 func (s *Store) Relabelling(ctx context.Context, scope *Scope) (r Relabelling, err error) {
-	found, err := pg.FetchRows[Rebuild](ctx, s.DB, scope.reach(), `SELECT id, org, member, before FROM rebuilds WHERE org = $1 AND member = 0`, scope.Org.Num)
-	if r.UnderWay = len(found) > 0; r.UnderWay && found[0].Before != math.MaxUint32 {
+	found, err := pg.FetchRows[Rebuild](ctx, s.DB, scope.reach(),
+		`SELECT id, org, member, before FROM rebuilds WHERE org = $1 AND member = 0`, scope.Org.Num)
+	r.UnderWay = len(found) > 0
+	if r.UnderWay && found[0].Before != math.MaxUint32 {
 		r.ReachedBack = new(time.Unix(int64(found[0].Before), 0).UTC())
 	}
 	return r, err
@@ -82,7 +88,7 @@ func (s *Store) Relabelling(ctx context.Context, scope *Scope) (r Relabelling, e
 // Merged maps the numbers of the organizations' merged members to those who remain.
 func (s *Store) Merged(ctx context.Context, orgs []uint32) (map[uint32]uint32, error) {
 	merged := map[uint32]uint32{}
-	return merged, pg.Failure("look up merged members", s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
+	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`SELECT former, member FROM merged_members WHERE org = ANY($1::bigint[])`, orgs).Query(func(rows pgx.Rows) error {
 			var former, member uint32
 			_, err := pgx.ForEachRow(rows, []any{&former, &member}, func() error {
@@ -91,7 +97,8 @@ func (s *Store) Merged(ctx context.Context, orgs []uint32) (map[uint32]uint32, e
 			})
 			return err
 		})
-	}))
+	})
+	return merged, pg.Failure("look up merged members", err)
 }
 
 // RebuildState tells whether any history waits to be rebuilt, and gives a number

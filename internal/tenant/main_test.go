@@ -24,7 +24,7 @@ func newOrg(t testing.TB, s *Store) testOrg {
 	t.Helper()
 	key := randomHash()
 	email := strings.ToLower(rand.Text()) + "@example.com"
-	admin, err := s.CreateOrganization(t.Context(), Founding{
+	admin, err := s.CreateOrganization(t.Context(), Signup{
 		OrganizationName: "Acme", Timezone: "Asia/Kathmandu", Email: email, Name: "Admin",
 		Account: Account{Email: email}, Key: Key{Hash: key}, RefreshToken: randomHash(),
 	})

@@ -13,7 +13,8 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// Org is an organization: one tenant.
+// Org is what the pipeline and each request need to know of an organization. Organization
+// is the same tenant as the API shows it.
 type Org struct {
 	// ID is for the API. Num is what ClickHouse stores, and is never reused.
 	ID  string
@@ -25,7 +26,7 @@ type Org struct {
 	// RetentionDays is the shorter of the organization's setting and its plan's.
 	RetentionDays int
 	// Raw events before ExpiredBefore, a Unix second, are gone. So the days before
-	// FirstOpenDay, counted from 1970, must never be summed again.
+	// FirstOpenDay, counted from 1970, must never be summarized again.
 	ExpiredBefore, FirstOpenDay uint32
 	Suspended                   bool
 	// Sample marks made-up data.
@@ -36,7 +37,7 @@ type Org struct {
 	// Catalog is set only by OrgsByNum, as no credential's look-up needs it.
 	Catalog *catalog.Catalog
 
-	// titleless are the projects that refuse window titles.
+	// titleless are the projects that do not store window titles.
 	titleless []uint32
 }
 
@@ -66,7 +67,7 @@ func (o *Org) fields() []any {
 		pgtype.CompositeFields{&o.DefaultProject, &o.titleless}}
 }
 
-func (o *Org) locate() (err error) {
+func (o *Org) loadLocation() (err error) {
 	o.Location, err = Location(o.Timezone)
 	return err
 }
@@ -86,7 +87,7 @@ func (s *Store) OrgsByNum(ctx context.Context, nums []uint32) (map[uint32]*Org, 
 					return nil, err
 				}
 				versions[o.Num] = version
-				return o, o.locate()
+				return o, o.loadLocation()
 			}))
 	})
 	if err != nil {

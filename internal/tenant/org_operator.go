@@ -29,7 +29,7 @@ func (s *Store) AllOrganizations(ctx context.Context, f OrganizationFilter, page
 		ORDER BY o.created_at, o.id LIMIT $3`, f.Search, f.Status, f.PlanID)
 }
 
-// AnyOrganization finds an organization across tenants, or gives a 404.
+// AnyOrganization finds an organization across tenants.
 func (s *Store) AnyOrganization(ctx context.Context, id string) (Organization, error) {
 	return pg.FetchRow[Organization](ctx, s.DB, pg.AllOrgs, errNoOrganization, organizationByIDSQL, pg.UUIDOrNull(id))
 }
@@ -48,8 +48,9 @@ func (s *Store) OrgNames(ctx context.Context, scope *Scope) ([]OrgName, error) {
 	return pg.FetchRows[OrgName](ctx, s.DB, pg.AllOrgs, `SELECT num, id, name FROM organizations`)
 }
 
-// Standing is what the operator may change of an organization. Nil leaves a part
-// as it is, except that another plan runs from now on and without an end.
+// Standing is what the operator may change of an organization: its status and its
+// subscription. Nil leaves a part as it is, except that a new plan runs from now on and
+// without an end.
 type Standing struct {
 	Status, PlanID   *string
 	StartsAt, EndsAt *time.Time
@@ -61,18 +62,21 @@ type Standing struct {
 // in that organization's log too, there without who did it.
 func (s *Store) UpdateStanding(ctx context.Context, by *Scope, id string, in Standing) (o Organization, err error) {
 	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
-		// A statement that waited for the lock would not see a deletion queued meanwhile.
+		// Lock first and read afterwards: a statement that waited for the lock would not
+		// see a deletion that was queued meanwhile.
 		if _, err := tx.Exec(ctx, lockOrganizationSQL, pg.UUIDOrNull(id)); err != nil {
 			return audit.Action{}, err
 		}
-		if o, err = pg.OneRow[Organization](ctx, tx, errNoOrganization, organizationByIDSQL, pg.UUIDOrNull(id)); err != nil {
+		o, err = pg.OneRow[Organization](ctx, tx, errNoOrganization, organizationByIDSQL, pg.UUIDOrNull(id))
+		if err != nil {
 			return audit.Action{}, err
 		}
 		if o.Deleting {
 			return audit.Action{}, errOrganizationDeleting
 		}
 		e := edits{}
-		if edit(e, "status", &o.Status, in.Status); e["status"] == "suspended" {
+		edit(e, "status", &o.Status, in.Status)
+		if e["status"] == "suspended" {
 			if err := refuseOperators(ctx, tx, o.Num); err != nil {
 				return audit.Action{}, err
 			}
@@ -98,7 +102,7 @@ func (s *Store) UpdateStanding(ctx context.Context, by *Scope, id string, in Sta
 	return o, err
 }
 
-// refuseOperators gives a 409 if the organization has a SuperAdmin.
+// refuseOperators refuses to shut down an organization that has a SuperAdmin.
 func refuseOperators(ctx context.Context, tx pgx.Tx, org uint32) error {
 	var found bool
 	err := tx.QueryRow(ctx, `
@@ -111,16 +115,19 @@ func refuseOperators(ctx context.Context, tx pgx.Tx, org uint32) error {
 	return err
 }
 
+// subscribe applies in to the subscription, and notes in e what that changes.
 func (s *Subscription) subscribe(ctx context.Context, tx pgx.Tx, in Standing, e edits) error {
 	starts, ends := s.dates()
 	if in.PlanID != nil && !strings.EqualFold(*in.PlanID, s.PlanID) {
 		err := tx.QueryRow(ctx, `SELECT id, now() FROM plans WHERE id = $1`, pg.UUIDOrNull(*in.PlanID)).Scan(&s.PlanID, &s.PlanStartsAt)
 		if errors.Is(err, pgx.ErrNoRows) {
 			return errNoPlan
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
-		s.PlanEndsAt, e["planId"] = nil, s.PlanID
+		s.PlanEndsAt = nil
+		e["planId"] = s.PlanID
 	}
 	if in.StartsAt != nil {
 		s.PlanStartsAt = *in.StartsAt
@@ -138,7 +145,8 @@ func (s *Subscription) subscribe(ctx context.Context, tx pgx.Tx, in Standing, e 
 }
 
 func (s *Subscription) dates() (starts, ends string) {
-	if ends = "none"; s.PlanEndsAt != nil {
+	ends = "none"
+	if s.PlanEndsAt != nil {
 		ends = s.PlanEndsAt.UTC().Format(time.RFC3339Nano)
 	}
 	return s.PlanStartsAt.UTC().Format(time.RFC3339Nano), ends

@@ -13,7 +13,7 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// Limits are a plan's. Nil is no limit.
+// Limits are what a plan allows. Nil is no limit.
 type Limits struct {
 	MaxUsers         *int64 `json:"maxUsers"`
 	MaxDevices       *int64 `json:"maxDevices"`
@@ -52,12 +52,13 @@ func (s *Store) Plans(ctx context.Context, scope *Scope, page paging.Page) (*pag
 		planSQL+` WHERE (created_at, id) > ($1, $2) ORDER BY created_at, id LIMIT $3`)
 }
 
-// Plan finds a plan, or gives a 404.
+// Plan finds a plan by its id.
 func (s *Store) Plan(ctx context.Context, scope *Scope, id string) (Plan, error) {
 	return pg.FetchRow[Plan](ctx, s.DB, scope.reach(), errNoPlan, planSQL+` WHERE id = $1`, pg.UUIDOrNull(id))
 }
 
-// CreatePlan makes a plan without limits, as fill then changes it.
+// CreatePlan stores a new plan. fill sets its name and its limits, of which it starts
+// with none.
 func (s *Store) CreatePlan(ctx context.Context, by *Scope, fill func(*Plan)) (p Plan, err error) {
 	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
 		if err := tx.QueryRow(ctx, `SELECT gen_random_uuid(), now()`).Scan(&p.ID, &p.CreatedAt); err != nil {
@@ -72,11 +73,14 @@ func (s *Store) CreatePlan(ctx context.Context, by *Scope, fill func(*Plan)) (p 
 // UpdatePlan stores a plan as alter changes it.
 func (s *Store) UpdatePlan(ctx context.Context, by *Scope, id string, alter func(*Plan)) (p Plan, err error) {
 	err = s.changeInstallation(ctx, by, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
-		if p, err = pg.OneRow[Plan](ctx, tx, errNoPlan, planSQL+` WHERE id = $1`, pg.UUIDOrNull(id)); err != nil {
+		p, err = pg.OneRow[Plan](ctx, tx, errNoPlan, planSQL+` WHERE id = $1`, pg.UUIDOrNull(id))
+		if err != nil {
 			return audit.Action{}, err
 		}
-		before, wasDefault := p.details(), p.IsDefault
-		if alter(&p); wasDefault && !p.IsDefault {
+		before := p.details()
+		wasDefault := p.IsDefault
+		alter(&p)
+		if wasDefault && !p.IsDefault {
 			return audit.Action{}, errDefaultPlan
 		}
 		e := edits{}
@@ -106,16 +110,15 @@ func (p *Plan) save(ctx context.Context, tx pgx.Tx) error {
 }
 
 func (p *Plan) details() map[string]string {
-	text := func(limit *int64) string {
-		if limit == nil {
-			return "none"
-		}
-		return strconv.FormatInt(*limit, 10)
-	}
 	return map[string]string{
-		"name": p.Name, "isDefault": strconv.FormatBool(p.IsDefault),
-		"maxUsers": text(p.MaxUsers), "maxDevices": text(p.MaxDevices), "maxProjects": text(p.MaxProjects),
-		"maxMonthlyEvents": text(p.MaxMonthlyEvents), "maxRequestRate": text(p.MaxRequestRate), "maxRetentionDays": text(p.MaxRetentionDays),
+		"name":             p.Name,
+		"isDefault":        strconv.FormatBool(p.IsDefault),
+		"maxUsers":         numberOrNone(p.MaxUsers),
+		"maxDevices":       numberOrNone(p.MaxDevices),
+		"maxProjects":      numberOrNone(p.MaxProjects),
+		"maxMonthlyEvents": numberOrNone(p.MaxMonthlyEvents),
+		"maxRequestRate":   numberOrNone(p.MaxRequestRate),
+		"maxRetentionDays": numberOrNone(p.MaxRetentionDays),
 	}
 }
 
@@ -129,7 +132,8 @@ func (s *Store) DeletePlan(ctx context.Context, by *Scope, id string) error {
 		if p.IsDefault {
 			return audit.Action{}, errDefaultPlan
 		}
-		if _, err = tx.Exec(ctx, `DELETE FROM plans WHERE id = $1`, p.ID); pg.Breaks(err, "organizations_plan_id_fkey") {
+		_, err = tx.Exec(ctx, `DELETE FROM plans WHERE id = $1`, p.ID)
+		if pg.Breaks(err, "organizations_plan_id_fkey") {
 			err = errPlanInUse
 		}
 		return audit.Action{Name: "plan.delete", EntityType: "plan", EntityID: p.ID, Details: map[string]string{"name": p.Name}}, err

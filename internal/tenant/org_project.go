@@ -47,12 +47,12 @@ func (s *Store) Projects(ctx context.Context, scope *Scope, page paging.Page) (*
 		ORDER BY p.created_at, p.id LIMIT $3`, scope.Org.Num)
 }
 
-// Project finds one of the organization's projects. Any other id gets a 404.
+// Project finds one of the organization's projects. Any other id is not found.
 func (s *Store) Project(ctx context.Context, scope *Scope, id string) (Project, error) {
 	return pg.FetchRow[Project](ctx, s.DB, scope.reach(), notFound("project"), projectSQL, scope.Org.Num, pg.UUIDOrNull(id))
 }
 
-// ProjectNum finds one of the organization's projects. Any other id gets a 404.
+// ProjectNum finds one of the organization's projects. Any other id is not found.
 func (s *Store) ProjectNum(ctx context.Context, scope *Scope, id string) (uint32, error) {
 	var nums []uint32
 	if pg.IsUUID(id) {
@@ -94,7 +94,8 @@ func (s *Store) CreateProject(ctx context.Context, scope *Scope, name string, st
 // UpdateProject stores settings that have been validated.
 func (s *Store) UpdateProject(ctx context.Context, scope *Scope, id string, in ProjectSettings) (p Project, err error) {
 	err = s.change(ctx, scope, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
-		if p, err = pg.OneRow[Project](ctx, tx, notFound("project"), projectSQL+` FOR NO KEY UPDATE`, scope.Org.Num, pg.UUIDOrNull(id)); err != nil {
+		p, err = pg.OneRow[Project](ctx, tx, notFound("project"), projectSQL+` FOR NO KEY UPDATE`, scope.Org.Num, pg.UUIDOrNull(id))
+		if err != nil {
 			return audit.Action{}, err
 		}
 		e := edits{}

@@ -62,7 +62,7 @@ var (
 	errHasOperator    = refusal.New(refusal.Conflict, "has_superadmin", "this organization has a SuperAdmin, who would be locked out")
 )
 
-// Organization returns the caller's.
+// Organization returns the caller's organization.
 func (s *Store) Organization(ctx context.Context, scope *Scope) (Organization, error) {
 	return pg.FetchRow[Organization](ctx, s.DB, scope.reach(), errNoOrganization, organizationByIDSQL, scope.Org.ID)
 }
@@ -79,8 +79,9 @@ type OrganizationSettings struct {
 
 // UpdateOrganization stores settings that have been validated.
 func (s *Store) UpdateOrganization(ctx context.Context, scope *Scope, in OrganizationSettings) (o Organization, err error) {
-	err = s.change(ctx, scope, mindingRetention(scope.Org.Num, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
-		if o, err = pg.OneRow[Organization](ctx, tx, errNoOrganization, lockOrganizationSQL, scope.Org.ID); err != nil {
+	err = s.change(ctx, scope, guardRetention(scope.Org.Num, func(ctx context.Context, tx pgx.Tx) (audit.Action, error) {
+		o, err = pg.OneRow[Organization](ctx, tx, errNoOrganization, lockOrganizationSQL, scope.Org.ID)
+		if err != nil {
 			return audit.Action{}, err
 		}
 		e := edits{}

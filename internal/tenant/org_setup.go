@@ -4,13 +4,16 @@ import (
 	"context"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"sluice/internal/lib/refusal"
 	"sluice/internal/store/pg"
 )
 
-var errSetupToken = refusal.New(refusal.Forbidden, "invalid_setup_token", "setupToken is wrong or has been used; a server without a SuperAdmin prints one when it starts")
+// A new server has no SuperAdmin. Until it has one, each process prints a set-up token
+// when it starts, and whoever registers with one becomes the first.
+
+var errSetupToken = refusal.New(refusal.Forbidden, "invalid_setup_token",
+	"setupToken is wrong or has been used; a server without a SuperAdmin prints one when it starts")
 
 const (
 	noSuperAdminSQL = `NOT EXISTS (SELECT FROM members WHERE role_id = (SELECT id FROM roles WHERE lower(name) = 'superadmin' AND org IS NULL))`
@@ -20,7 +23,7 @@ const (
 // AwaitsSetup reports whether the installation has no SuperAdmin yet.
 func (s *Store) AwaitsSetup(ctx context.Context) (awaits bool, err error) {
 	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
-		b.Queue(`SELECT ` + noSuperAdminSQL).QueryRow(func(row pgx.Row) error { return row.Scan(&awaits) })
+		b.Queue(`SELECT ` + noSuperAdminSQL).QueryRow(pg.Scan(&awaits))
 	})
 	return awaits, pg.Failure("look for a SuperAdmin", err)
 }
@@ -31,20 +34,16 @@ func (s *Store) AddSetupToken(ctx context.Context, token Hash) (added bool, err 
 	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(pg.LockSQL, pg.SetupLock)
 		b.Queue(`DELETE FROM setup_tokens WHERE hash IN (SELECT hash FROM setup_tokens ORDER BY created_at DESC OFFSET 15)`)
-		b.Queue(`INSERT INTO setup_tokens (hash) SELECT $1 WHERE `+noSuperAdminSQL, token[:]).
-			Exec(func(tag pgconn.CommandTag) error {
-				added = tag.RowsAffected() == 1
-				return nil
-			})
+		b.Queue(`INSERT INTO setup_tokens (hash) SELECT $1 WHERE `+noSuperAdminSQL, token[:]).Exec(pg.ChangedOne(&added))
 	})
 	return added && err == nil, pg.Failure("store a set-up token", err)
 }
 
-// CheckSetupToken gives a 403 unless the token is good. It does not use it up.
+// CheckSetupToken refuses a token that is wrong or used. It does not use it up.
 func (s *Store) CheckSetupToken(ctx context.Context, token Hash) error {
 	var good bool
 	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
-		b.Queue(setupTokenSQL, token[:]).QueryRow(func(row pgx.Row) error { return row.Scan(&good) })
+		b.Queue(setupTokenSQL, token[:]).QueryRow(pg.Scan(&good))
 	})
 	if err == nil && !good {
 		return errSetupToken
@@ -56,7 +55,7 @@ func useSetupToken(ctx context.Context, tx pgx.Tx, token Hash) error {
 	var good bool
 	var b pgx.Batch
 	b.Queue(pg.LockSQL, pg.SetupLock)
-	b.Queue(setupTokenSQL+` AND `+noSuperAdminSQL, token[:]).QueryRow(func(row pgx.Row) error { return row.Scan(&good) })
+	b.Queue(setupTokenSQL+` AND `+noSuperAdminSQL, token[:]).QueryRow(pg.Scan(&good))
 	b.Queue(`DELETE FROM setup_tokens`)
 	if err := tx.SendBatch(ctx, &b).Close(); err != nil {
 		return err

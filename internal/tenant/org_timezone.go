@@ -33,7 +33,8 @@ func Location(name string) (*time.Location, error) {
 	return location, nil
 }
 
-// CheckTimezone trims *name, makes it UTC if it is empty, and gives a 400 if it is no zone.
+// CheckTimezone trims *name, makes it UTC if it is empty, and refuses it if it is not a
+// zone.
 func CheckTimezone(name *string) error {
 	if err := valid.OptionalText("timezone", name); err != nil {
 		return err

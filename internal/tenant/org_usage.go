@@ -10,7 +10,9 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// RecentRatesSQL leaves out a process that has stopped, or gone quiet.
+// RecentRatesSQL selects the request rates that each collector, a process that takes
+// events, last reported. They report each second, so one that has missed two reports has
+// stopped or has no requests, and is left out.
 const RecentRatesSQL = `SELECT rates FROM collectors WHERE at > now() - interval '2.5 seconds'`
 
 // Allowance is how much of one limit is used. A nil Limit is none.
@@ -19,7 +21,7 @@ type Allowance struct {
 	Limit *int64 `json:"limit"`
 }
 
-// Usage is an organization's standing against the plan in force.
+// Usage compares what an organization uses with the plan in force.
 type Usage struct {
 	PlanID   string `json:"planId"`
 	PlanName string `json:"planName"`
@@ -46,7 +48,8 @@ const usageSQL = `
 	JOIN plans p ON p.id = ` + planInForceSQL + `
 	WHERE o.num = $1`
 
-// Usage returns the caller's organization's. Events and requests are about a second old.
+// Usage returns how much of its plan the caller's organization has used. The counts of
+// events and requests are about a second old.
 func (s *Store) Usage(ctx context.Context, scope *Scope) (Usage, error) {
 	month := calendar.MonthOf(time.Now())
 	u := Usage{Month: month.Format("2006-01")}
@@ -56,7 +59,7 @@ func (s *Store) Usage(ctx context.Context, scope *Scope) (Usage, error) {
 	}
 	// Across tenants, because a collector's row holds the rates of all.
 	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
-		b.Queue(usageSQL, scope.Org.Num, month).QueryRow(func(row pgx.Row) error { return row.Scan(fields...) })
+		b.Queue(usageSQL, scope.Org.Num, month).QueryRow(pg.Scan(fields...))
 	})
 	return u, pg.Failure("read usage", err)
 }

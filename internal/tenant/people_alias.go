@@ -15,7 +15,7 @@ const maxAliases = 100
 // AddAlias lets events name a member by another folded name.
 func (s *Store) AddAlias(ctx context.Context, scope *Scope, id, alias string) (user *User, err error) {
 	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (audit.Action, error) {
-		p, err := c.subordinate(ctx, id)
+		p, err := c.manageable(ctx, id)
 		if err != nil {
 			return audit.Action{}, err
 		}
@@ -23,7 +23,8 @@ func (s *Store) AddAlias(ctx context.Context, scope *Scope, id, alias string) (u
 		if err != nil {
 			return audit.Action{}, err
 		}
-		if user, err = c.changedUser(ctx, id); !added {
+		user, err = c.changedUser(ctx, id)
+		if !added {
 			return audit.Action{}, err
 		}
 		return userAction("user.alias_add", p, map[string]string{"alias": alias}), err
@@ -31,7 +32,8 @@ func (s *Store) AddAlias(ctx context.Context, scope *Scope, id, alias string) (u
 	return user, err
 }
 
-// claimAlias gives a 409 if the folded name is another member's alias or id.
+// claimAlias gives p a folded name, and reports whether they did not have it yet. It
+// refuses a name that is another member's alias or id.
 func (c peopleChange) claimAlias(ctx context.Context, p *person, alias string) (added bool, err error) {
 	// Insert first: an event may be enrolling this name right now.
 	tag, err := c.Exec(ctx, `INSERT INTO aliases (org, name, member) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`, c.org, alias, p.Num)
@@ -52,7 +54,8 @@ func (c peopleChange) claimAlias(ctx context.Context, p *person, alias string) (
 	var count int
 	err = c.QueryRow(ctx, `SELECT count(*) FROM aliases WHERE org = $1 AND member = $2`, c.org, p.Num).Scan(&count)
 	if err == nil && count > maxAliases {
-		err = refusal.New(refusal.Conflict, "too_many_aliases", "user %s has %d aliases, and the limit is %d; remove some first", p.ID, count-1, maxAliases)
+		err = refusal.New(refusal.Conflict, "too_many_aliases",
+			"user %s has %d aliases, and the limit is %d; remove some first", p.ID, count-1, maxAliases)
 	}
 	return true, err
 }
@@ -60,22 +63,18 @@ func (c peopleChange) claimAlias(ctx context.Context, p *person, alias string) (
 // named returns the id of the member whom an existing alias names. As in an
 // event, a member's id comes first.
 func (c peopleChange) named(ctx context.Context, alias string) (id string, err error) {
-	var asID *string
-	if pg.IsUUID(alias) {
-		asID = &alias
-	}
 	err = c.QueryRow(ctx, `
 		SELECT coalesce(
 			(SELECT id FROM members WHERE org = $1 AND id = $3),
 			(SELECT m.id FROM aliases a JOIN members m ON m.org = a.org AND m.num = a.member WHERE a.org = $1 AND a.name = $2))`,
-		c.org, alias, asID).Scan(&id)
+		c.org, alias, pg.UUIDOrNull(alias)).Scan(&id)
 	return id, err
 }
 
 // RemoveAlias frees a folded name. Events already sent under it stay the member's.
 func (s *Store) RemoveAlias(ctx context.Context, scope *Scope, id, alias string) error {
 	return s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (audit.Action, error) {
-		p, err := c.subordinate(ctx, id)
+		p, err := c.manageable(ctx, id)
 		if err != nil {
 			return audit.Action{}, err
 		}

@@ -13,17 +13,28 @@ import (
 	"sluice/internal/store/pg"
 )
 
+// Every change to people, roles or teams keeps three rules:
+//
+//  1. Nobody gains authority by it. The actor may change only a member or a role that holds
+//     no more than they do, both before and after the change.
+//  2. Nobody gains someone's data by it. A change that could hand a member's history to
+//     another login needs an actor who may read that history already.
+//  3. The organization keeps an Admin who can sign in.
+//
+// The checks read several rows, so changePeople runs such changes one at a time in each
+// organization, and reads the actor afresh once it is their turn.
+
 // authority is what a member or a role holds.
 type authority struct {
 	level       int
 	permissions []string
-	// teams are the ids of those that it reads, if it has read.teams.
+	// teams are the ids of the teams that it reads, if it has read.teams.
 	teams []string
 }
 
 func (a authority) can(permission string) bool { return slices.Contains(a.permissions, permission) }
 
-// covers gives a 403 if other, which the message calls what, holds anything that a does not.
+// covers refuses if other holds anything that a does not. The message calls other what.
 func (a authority) covers(other authority, what string) error {
 	if other.level > a.level {
 		return exceeds("%s has level %d, above your %d", what, other.level, a.level)
@@ -47,7 +58,8 @@ func exceeds(format string, args ...any) error {
 	return refusal.New(refusal.Forbidden, "exceeds_own_role", format, args...)
 }
 
-// person is a member as a change to people sees them.
+// person is a member whose row a change has locked, with what the rules need to know of
+// them.
 type person struct {
 	Member
 	// account is empty for a member without a login.
@@ -55,7 +67,9 @@ type person struct {
 	teams   []string
 }
 
-func (p *person) authority() authority { return authority{p.Level, p.Permissions, p.teams} }
+func (p *person) authority() authority {
+	return authority{level: p.Level, permissions: p.Permissions, teams: p.teams}
+}
 
 // personSQL locks the row, so that nothing new can refer to a member who is being merged.
 const personSQL = `
@@ -91,7 +105,9 @@ type peopleChange struct {
 
 // changePeople is change under the organization's lock, for a caller who still
 // has the permission once they hold it.
-func (s *Store) changePeople(ctx context.Context, scope *Scope, permission string, run func(context.Context, peopleChange) (audit.Action, error)) error {
+func (s *Store) changePeople(
+	ctx context.Context, scope *Scope, permission string, run func(context.Context, peopleChange) (audit.Action, error),
+) error {
 	if err := scope.Require(permission); err != nil {
 		return err
 	}
@@ -110,13 +126,12 @@ func (s *Store) changePeople(ctx context.Context, scope *Scope, permission strin
 		if err := current.Require(permission); err != nil {
 			return audit.Action{}, err
 		}
-		return run(ctx, peopleChange{tx, scope.Org.Num, actor})
+		return run(ctx, peopleChange{Tx: tx, org: scope.Org.Num, actor: actor})
 	})
 }
 
-// subordinate finds a member who holds no more than the actor. Asked again after
-// a change, it shows that the change granted no more either.
-func (c peopleChange) subordinate(ctx context.Context, id string) (*person, error) {
+// manageable locks a member, and refuses if they hold more than the actor does.
+func (c peopleChange) manageable(ctx context.Context, id string) (*person, error) {
 	p, err := lockPerson(ctx, c, c.org, id)
 	if err != nil {
 		return nil, err
@@ -124,10 +139,10 @@ func (c peopleChange) subordinate(ctx context.Context, id string) (*person, erro
 	return p, c.actor.authority().covers(p.authority(), fmt.Sprintf("user %s, as %s,", p.ID, p.Role))
 }
 
-// changedUser returns a member as the change leaves them, or a 403 if they now
-// hold more than the actor did.
+// changedUser returns a member as the change leaves them. It refuses if they now hold
+// more than the actor did, which undoes the change.
 func (c peopleChange) changedUser(ctx context.Context, id string) (*User, error) {
-	p, err := c.subordinate(ctx, id)
+	p, err := c.manageable(ctx, id)
 	if err != nil {
 		return nil, err
 	}
@@ -139,8 +154,8 @@ func userAction(name string, p *person, details map[string]string) audit.Action 
 	return audit.Action{Name: name, EntityType: "user", EntityID: p.ID, Subject: p.ID, Details: details}
 }
 
-// mayRead gives a 403 unless the actor may read p's data. It guards the changes
-// that hand that data to a login, which could be the actor's own.
+// mayRead refuses unless the actor may read p's data. It guards the changes that hand
+// that data to a login, which could be the actor's own.
 func (c peopleChange) mayRead(ctx context.Context, p *person) error {
 	if c.actor.Can(ReadEveryone) {
 		return nil
@@ -158,11 +173,9 @@ func (c peopleChange) readable(ctx context.Context) ([]uint32, error) {
 	return pgx.CollectRows(rows, pgx.RowTo[uint32])
 }
 
-const superAdminRole, adminRole, userRole = "SuperAdmin", "Admin", "User"
-
-// keepAdmin gives a 409 if the organization would lose its last Admin or its last
-// SuperAdmin by p's taking that role, or with "" by p's leaving. Only active
-// members with a login count, and a SuperAdmin counts as an Admin.
+// keepAdmin refuses to give p that role, or with "" to take p away, if the organization
+// would lose its last Admin or its last SuperAdmin. Only active members with a login
+// count, and a SuperAdmin counts as an Admin.
 func (c peopleChange) keepAdmin(ctx context.Context, p *person, role string) error {
 	var successors []string
 	switch p.Role {

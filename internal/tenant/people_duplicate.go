@@ -49,7 +49,7 @@ func (u *User) ActiveDuplicates() (found []Duplicate) {
 	return found
 }
 
-// hideDuplicates is for a caller who may not know of every member.
+// hideDuplicates empties the possible duplicates, unless the caller may know of every member.
 func hideDuplicates(scope *Scope, users []*User) {
 	if scope.seesAllPeople() {
 		return

@@ -12,9 +12,18 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// namedSQL pairs each name ($2), or the id that it spells ($3), with its member's
-// number in organization $1, or with null. OFFSET 0 keeps it from being inlined:
-// row-level security lets a plain column, but not a subquery, search an index.
+// Enrolling makes a member for each name that events use for the first time. Many
+// processes may meet the same new name at once, and must agree on one member.
+//
+// The primary key of aliases decides it. Each process inserts the alias with a fresh
+// member number, and creates the member only if its insert won. A second statement then
+// reads whichever member has the name. All of this is one round trip, however many names
+// there are.
+
+// namedSQL pairs each name in $2 with its member's number in organization $1, or with
+// null. $3 repeats the names that are UUIDs, and a member's id wins over an alias. OFFSET
+// 0 keeps the query from being inlined, because under row-level security a plain column
+// can search an index and a subquery cannot.
 const namedSQL = `
 	SELECT w.name, w.place, coalesce(
 		(SELECT CASE m.org WHEN $1 THEN m.num END FROM members m WHERE m.id = w.id),
@@ -49,8 +58,9 @@ const enrollSQL = `
 	       CASE WHEN name LIKE '_%@_%' THEN name ELSE '' END, name
 	FROM claimed`
 
-// Enroll finds the members with these distinct folded names, and makes those that
-// are missing, without a login. Past the plan's limit, the later names are refused.
+// Enroll finds the members with these distinct folded names, and makes those that are
+// missing, without a login. Past the plan's limit, the later names are refused. latest
+// has the Unix millisecond of each name's newest event.
 func (s *Store) Enroll(ctx context.Context, org uint32, names []string, latest map[string]int64) (map[string]Subject, error) {
 	// An attempt falls short only if someone else changed the members meanwhile.
 	const attempts = 8
@@ -67,9 +77,11 @@ func (s *Store) Enroll(ctx context.Context, org uint32, names []string, latest m
 }
 
 func (s *Store) tryEnroll(ctx context.Context, org uint32, names []string, latest map[string]int64) (map[string]Subject, error) {
-	ids, times := make([]*string, len(names)), make([]int64, len(names))
-	for i := range names {
-		if times[i] = latest[names[i]]; pg.IsUUID(names[i]) {
+	ids := make([]*string, len(names))
+	times := make([]int64, len(names))
+	for i, name := range names {
+		times[i] = latest[name]
+		if pg.IsUUID(name) {
 			ids[i] = &names[i]
 		}
 	}
@@ -77,7 +89,7 @@ func (s *Store) tryEnroll(ctx context.Context, org uint32, names []string, lates
 	var reached []pg.PlanLimit
 	err := s.DB.Send(ctx, pg.OneOrg(org), func(b *pgx.Batch) {
 		b.Queue(enrollSQL, org, names, ids, times)
-		// Before the members are read, so that nobody who has a seat is refused one.
+		// The limit is read before the members, so that nobody who has a seat is refused one.
 		b.Queue(`SELECT 'users', most, plan FROM (`+seatsSQL+`) room WHERE seats = 0`, org).
 			Query(pg.Collect(&reached, pgx.RowToStructByPos[pg.PlanLimit]))
 		// A statement of its own, to see the members of those who won a claim.
@@ -92,7 +104,9 @@ func (s *Store) tryEnroll(ctx context.Context, org uint32, names []string, lates
 			var erasedAt *time.Time
 			_, err := pgx.ForEachRow(rows, []any{&name, &m.ID, &m.Num, &m.Status, &erasedAt}, func() error {
 				subject := m.subject()
-				if subject.ErasedAt = millisOrZero(erasedAt); m.Num != 0 || erasedAt != nil && latest[name] <= subject.ErasedAt {
+				subject.ErasedAt = millisOrZero(erasedAt)
+				onlyErasedEvents := erasedAt != nil && latest[name] <= subject.ErasedAt
+				if m.Num != 0 || onlyErasedEvents {
 					found[name] = subject
 				}
 				return nil

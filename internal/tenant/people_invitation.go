@@ -25,9 +25,9 @@ type Invitee struct {
 	Role string `json:"role"`
 }
 
-// Invite makes token the one way to get a login as the member with that address,
-// who is created if need be. i's text has been validated. Accounts are not looked
-// at, so the answer tells nothing of other organizations.
+// Invite invites the member with that address, who is created if need be. The token
+// replaces any earlier one of theirs. i's text has been validated. Invite does not look
+// at accounts, so its answer reveals nothing of other organizations.
 func (s *Store) Invite(ctx context.Context, scope *Scope, i Invitee, token Hash) (user *User, err error) {
 	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		p, err := c.invitee(ctx, i.Email)
@@ -82,12 +82,13 @@ func (c peopleChange) invitee(ctx context.Context, email string) (*person, error
 	if made.RowsAffected() == 1 {
 		return lockPerson(ctx, c, c.org, id)
 	}
-	p, err := c.subordinate(ctx, id)
+	p, err := c.manageable(ctx, id)
 	if err != nil {
 		return nil, err
 	}
 	if p.account != "" {
-		return nil, refusal.New(refusal.Conflict, "already_member", "%q is user %s, who has a login; edit them with PATCH /api/users/%[2]s", email, p.ID)
+		return nil, refusal.New(refusal.Conflict, "already_member",
+			"%q is user %s, who has a login; edit them with PATCH /api/users/%[2]s", email, p.ID)
 	}
 	// Renewing an invitation of one's own hands over nothing new.
 	var renews bool
@@ -100,9 +101,12 @@ func (c peopleChange) invitee(ctx context.Context, email string) (*person, error
 }
 
 var (
-	errInviteToken = refusal.New(refusal.Unauthenticated, "invalid_invite_token", "inviteToken is unknown, expired, withdrawn or already used; ask for a new invitation")
-	errInviterLeft = refusal.New(refusal.Unauthenticated, "invalid_invite_token", "whoever made this invitation may no longer grant its role; ask for a new invitation")
-	errJoinedTwice = refusal.New(refusal.Conflict, "already_member", "this account is already a member of the organization; log in, and ask an admin to merge the two users")
+	errInviteToken = refusal.New(refusal.Unauthenticated, "invalid_invite_token",
+		"inviteToken is unknown, expired, withdrawn or already used; ask for a new invitation")
+	errInviterLeft = refusal.New(refusal.Unauthenticated, "invalid_invite_token",
+		"whoever made this invitation may no longer grant its role; ask for a new invitation")
+	errJoinedTwice = refusal.New(refusal.Conflict, "already_member",
+		"this account is already a member of the organization; log in, and ask an admin to merge the two users")
 )
 
 // Invitation is an invitation that has not expired.
@@ -115,7 +119,7 @@ type Invitation struct {
 	token               Hash
 }
 
-// Invitation finds the invitation with that token, in any organization, or gives a 401.
+// Invitation finds the invitation with that token, in any organization, or refuses the token.
 func (s *Store) Invitation(ctx context.Context, token Hash) (*Invitation, error) {
 	i := &Invitation{token: token}
 	err := s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
@@ -125,7 +129,7 @@ func (s *Store) Invitation(ctx context.Context, token Hash) (*Invitation, error)
 			JOIN members m ON m.org = i.org AND m.num = i.member
 			JOIN members inviter ON inviter.org = i.org AND inviter.num = i.inviter
 			WHERE i.hash = $1 AND i.expires_at > now()`, token[:],
-		).QueryRow(func(row pgx.Row) error { return row.Scan(&i.Email, &i.org, &i.memberID, &i.inviterID) })
+		).QueryRow(pg.Scan(&i.Email, &i.org, &i.memberID, &i.inviterID))
 	})
 	if errors.Is(err, pgx.ErrNoRows) {
 		return nil, errInviteToken
@@ -145,8 +149,8 @@ func (s *Store) InvitingOrganization(ctx context.Context, i *Invitation) (string
 	return orgs[i.org].Name, nil
 }
 
-// Accept uses up an invitation, gives its member the login of an account that has
-// proved itself, and signs them in. An account without an ID is created.
+// Accept uses up an invitation, makes the account its member's login, and signs them in.
+// An account without an ID is created. The password of any other must have been checked.
 func (s *Store) Accept(ctx context.Context, i *Invitation, account Account, refreshToken Hash) (scope *Scope, err error) {
 	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		p, err := useInvitation(ctx, tx, i)
@@ -157,10 +161,11 @@ func (s *Store) Accept(ctx context.Context, i *Invitation, account Account, refr
 			return err
 		}
 		rows, _ := tx.Query(ctx, tokenScopesSQL+` WHERE m.id = $1`, p.ID) // rows carries the error
-		if scope, err = usableScope(rows, errInviteToken); err != nil {
+		scope, err = usableScope(rows, errInviteToken)
+		if err != nil {
 			return err
 		}
-		if _, err := tx.Exec(ctx, signInSQL, i.org, p.Num, signInLifetime, refreshToken[:]); err != nil {
+		if err := beginSignIn(ctx, tx, scope, refreshToken); err != nil {
 			return err
 		}
 		return audit.Record(ctx, tx, scope.Actor(), userAction("user.accept", p, map[string]string{"role": p.Role}))
@@ -168,15 +173,18 @@ func (s *Store) Accept(ctx context.Context, i *Invitation, account Account, refr
 	return scope, pg.Failure("accept an invitation", err)
 }
 
-// useInvitation returns the invited member. The inviter has seen the token and
-// could be the one using it, so it grants no more than they hold by now.
+// useInvitation deletes an invitation, and returns the invited member. The inviter has
+// seen the token and could be the one who uses it, so it is refused if it would grant
+// more than the inviter holds today.
 func useInvitation(ctx context.Context, tx pgx.Tx, i *Invitation) (*person, error) {
 	if _, err := tx.Exec(ctx, peopleLockSQL, i.org); err != nil {
 		return nil, err
 	}
-	if used, err := tx.Exec(ctx, `DELETE FROM invitations WHERE hash = $1`, i.token[:]); err != nil {
+	used, err := tx.Exec(ctx, `DELETE FROM invitations WHERE hash = $1`, i.token[:])
+	if err != nil {
 		return nil, err
-	} else if used.RowsAffected() == 0 {
+	}
+	if used.RowsAffected() == 0 {
 		return nil, errInviteToken
 	}
 	p, err := lockPerson(ctx, tx, i.org, i.memberID)
@@ -196,22 +204,15 @@ func useInvitation(ctx context.Context, tx pgx.Tx, i *Invitation) (*person, erro
 	return p, nil
 }
 
+// attachAccount gives an invited member their login.
 func attachAccount(ctx context.Context, tx pgx.Tx, org uint32, p *person, account Account) error {
-	if account.ID == "" {
-		err := tx.QueryRow(ctx, `
-			INSERT INTO accounts (email, password_hash) VALUES ($1, $2)
-			ON CONFLICT DO NOTHING RETURNING id`, account.Email, account.PasswordHash).Scan(&account.ID)
-		if errors.Is(err, pgx.ErrNoRows) {
-			return ErrAccountExists
-		} else if err != nil {
-			return err
-		}
-	} else if err := holdPassword(ctx, tx, account); err != nil {
+	accountID, err := createOrHoldAccount(ctx, tx, account)
+	if err != nil {
 		return err
 	}
 	joined, err := tx.Exec(ctx, `
 		UPDATE members SET account_id = $3, status = 'active'
-		WHERE org = $1 AND num = $2 AND NOT EXISTS (SELECT FROM members WHERE org = $1 AND account_id = $3)`, org, p.Num, account.ID)
+		WHERE org = $1 AND num = $2 AND NOT EXISTS (SELECT FROM members WHERE org = $1 AND account_id = $3)`, org, p.Num, accountID)
 	if err == nil && joined.RowsAffected() == 0 {
 		return errJoinedTwice
 	}

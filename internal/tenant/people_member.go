@@ -31,7 +31,8 @@ const deactivated = "deactivated"
 // Can reports whether the member's role has the named permission.
 func (m *Member) Can(permission string) bool { return slices.Contains(m.Permissions, permission) }
 
-// memberColumns reads members m and roles r. An outer join's gap has Num 0.
+// memberColumns reads a Member from members m and roles r. Where an outer join found no
+// member, Num is 0.
 const memberColumns = `coalesce(m.id::text, ''), coalesce(m.num, 0), coalesce(m.email, ''),
 	coalesce(m.name, ''), coalesce(m.status, ''),
 	coalesce(r.id::text, ''), coalesce(r.name, ''), coalesce(r.level, 0), r.permissions`
@@ -64,7 +65,7 @@ func (s *Store) MembersByNum(ctx context.Context, scope *Scope, nums []uint32) (
 	return found, nil
 }
 
-// MemberByID finds one of the organization's members. Any other id gets a 404.
+// MemberByID finds one of the organization's members. Any other id is not found.
 func (s *Store) MemberByID(ctx context.Context, scope *Scope, id string) (Member, error) {
 	var members []Member
 	if pg.IsUUID(id) {
@@ -81,7 +82,8 @@ func (s *Store) MemberByID(ctx context.Context, scope *Scope, id string) (Member
 	return members[0], nil
 }
 
-// RosterEntry names a number that ClickHouse holds for a member.
+// RosterEntry says who has a member number, for an export that finds only numbers in
+// ClickHouse.
 type RosterEntry struct {
 	Num             uint32
 	ID, Email, Name string

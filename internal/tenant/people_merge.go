@@ -9,8 +9,8 @@ import (
 	"sluice/internal/lib/refusal"
 )
 
-// MergeUsers gives the member id all that the member formerID has, and deletes
-// the former. Their events follow as the aggregator gets to them.
+// MergeUsers moves all that the member formerID has to the member id, and deletes the
+// former. The events follow later, as the aggregator rebuilds their history.
 func (s *Store) MergeUsers(ctx context.Context, scope *Scope, id, formerID string) (user *User, err error) {
 	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		kept, err := c.mergeable(ctx, id)
@@ -34,7 +34,7 @@ func (s *Store) MergeUsers(ctx context.Context, scope *Scope, id, formerID strin
 	return user, err
 }
 
-// merge is for two members whom the actor may merge.
+// merge merges former into kept. The caller has checked that the actor may.
 func (c peopleChange) merge(ctx context.Context, kept, former *person) (audit.Action, error) {
 	if err := c.keepAdmin(ctx, former, ""); err != nil {
 		return audit.Action{}, err
@@ -46,8 +46,9 @@ func (c peopleChange) merge(ctx context.Context, kept, former *person) (audit.Ac
 	return userAction("user.merge", kept, details), c.absorb(ctx, kept, former)
 }
 
+// mergeable locks a member whom the actor may both change and read.
 func (c peopleChange) mergeable(ctx context.Context, id string) (*person, error) {
-	p, err := c.subordinate(ctx, id)
+	p, err := c.manageable(ctx, id)
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +87,8 @@ func (c peopleChange) absorb(ctx context.Context, kept, former *person) error {
 		b.Queue(`UPDATE members SET sso_address = (SELECT sso_address FROM members WHERE org = $1 AND num = $2) WHERE org = $1 AND num = $3`,
 			c.org, former.Num, kept.Num)
 	} else {
-		// Whoever loses their login has seen these tokens, which would now rest on kept's role.
+		// former loses their login but has seen their invitations' tokens, which would
+		// otherwise pass to kept and be judged by kept's role.
 		b.Queue(`DELETE FROM invitations WHERE org = $1 AND inviter = $2`, c.org, former.Num)
 	}
 	for _, sql := range moveSQL {
@@ -101,7 +103,8 @@ func (c peopleChange) absorb(ctx context.Context, kept, former *person) error {
 			WHERE org = $1 AND num = $2`, c.org, kept.Num, former.account, former.RoleID)
 		b.Queue(`DELETE FROM invitations WHERE org = $1 AND member = $2`, c.org, kept.Num)
 	}
-	// An invitation now opens the former's history too, and its inviter has seen the token.
+	// An invitation to kept would open former's history too, and its inviter has seen the
+	// token. It stays only if the inviter is the actor, or may read everyone.
 	b.Queue(`
 		DELETE FROM invitations i USING members m JOIN roles r ON r.id = m.role_id
 		WHERE i.org = $1 AND i.member = $2 AND m.org = $1 AND m.num = i.inviter

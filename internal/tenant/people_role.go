@@ -15,6 +15,13 @@ import (
 	"sluice/internal/store/pg"
 )
 
+// The system roles that rules refer to by name.
+const (
+	superAdminRole = "SuperAdmin"
+	adminRole      = "Admin"
+	userRole       = "User"
+)
+
 // Role is one of the five system roles, or an organization's own.
 type Role struct {
 	ID          string   `json:"id"`
@@ -49,7 +56,7 @@ var scanRole = pgx.RowToAddrOfStructByPos[Role]
 
 // Roles lists the system roles and the organization's own, by name.
 func (s *Store) Roles(ctx context.Context, scope *Scope, page paging.Page) (*paging.List[*Role], error) {
-	after, err := namePlaceOf(page)
+	after, err := parseNameCursor(page)
 	if err != nil {
 		return nil, err
 	}
@@ -61,10 +68,10 @@ func (s *Store) Roles(ctx context.Context, scope *Scope, page paging.Page) (*pag
 	if err != nil {
 		return nil, pg.Failure("list roles", err)
 	}
-	return paging.NewList(page, roles, func(r *Role) string { return namePlace{r.ID, r.Name}.cursor() }), nil
+	return paging.NewList(page, roles, func(r *Role) string { return nameCursor{id: r.ID, name: r.Name}.String() }), nil
 }
 
-// Role finds a system role or one of the organization's. Any other id gets a 404.
+// Role finds a system role or one of the organization's. Any other id is not found.
 func (s *Store) Role(ctx context.Context, scope *Scope, id string) (role *Role, err error) {
 	err = s.DB.Transact(ctx, scope.reach(), func(ctx context.Context, tx pgx.Tx) error {
 		role, err = roleByID(ctx, tx, scope.Org.Num, id)
@@ -100,7 +107,7 @@ func (c peopleChange) grantable(ctx context.Context, nameOrID string) (*Role, er
 	return role, c.actor.authority().covers(authority{level: role.Level, permissions: role.Permissions}, "the role "+role.Name)
 }
 
-// CreateRole makes a role of an edit that has been validated, and has a Name.
+// CreateRole makes a role from an edit, which has been validated and has a Name.
 func (s *Store) CreateRole(ctx context.Context, scope *Scope, e RoleEdit) (role *Role, err error) {
 	err = s.changePeople(ctx, scope, ManageRoles, func(ctx context.Context, c peopleChange) (audit.Action, error) {
 		role = Role{Level: min(defaultRoleLevel, c.actor.Level), Permissions: []string{ReadOwn}}.edited(e)
@@ -127,7 +134,7 @@ func (s *Store) EditRole(ctx context.Context, scope *Scope, id string, e RoleEdi
 		for field, value := range before {
 			noteEdit(action.Details, field, value, action.Details[field])
 		}
-		if len(action.Details) == len(before) {
+		if len(action.Details) == len(before) { // noteEdit added nothing, so nothing differs
 			return audit.Action{}, nil
 		}
 		if err := c.checkRole(ctx, role); err != nil {
@@ -184,13 +191,14 @@ func (c peopleChange) customRole(ctx context.Context, id string) (*Role, error) 
 		return nil, err
 	}
 	if role.System {
-		return nil, refusal.New(refusal.Forbidden, "system_role", "%s is a system role, which cannot be changed; create a role of your own", role.Name)
+		return nil, refusal.New(refusal.Forbidden, "system_role",
+			"%s is a system role, which cannot be changed; create a role of your own", role.Name)
 	}
 	return role, c.coversRole(ctx, role)
 }
 
-// coversRole counts the teams of those who have the role, since giving it
-// read.teams opens those to them.
+// coversRole refuses a role that holds more than the actor does. The teams of the role's
+// members count too, because giving it read.teams would open those teams to them.
 func (c peopleChange) coversRole(ctx context.Context, r *Role) error {
 	held := authority{level: r.Level, permissions: r.Permissions}
 	if r.UserCount > 0 {

@@ -36,13 +36,14 @@ var notPermitted = Subject{
 func (m *Member) subject() Subject {
 	s := Subject{ID: m.ID, Num: m.Num}
 	if m.Status == deactivated {
-		s.Refusal, s.Detail = "member_deactivated", "this user is deactivated, so their events are not kept"
+		s.Refusal = "member_deactivated"
+		s.Detail = "this user is deactivated, so their events are not kept"
 	}
 	return s
 }
 
-// OwnName is the subject that a folded name gives a credential which sends only as its member.
-// It answers alike for a colleague and a stranger, so it reveals neither.
+// OwnName resolves a folded name for a credential that may send only as its own member.
+// Any other name is refused in the same words, so the answer does not reveal who exists.
 func (s *Scope) OwnName(name []byte) Subject {
 	if s.Member == nil {
 		return notPermitted

@@ -38,7 +38,8 @@ type TeamMember struct {
 	Name   string `json:"name"`
 	Role   string `json:"role"`
 	Status string `json:"status"`
-	// Manager is as it was set, or else whether their role has read.teams.
+	// Manager says whether they manage this team. Unless that was set, they do if their
+	// role has read.teams.
 	Manager bool `json:"manager"`
 }
 
@@ -62,7 +63,7 @@ func (s *Store) Teams(ctx context.Context, scope *Scope, page paging.Page) (*pag
 	if err := scope.mayListPeople(); err != nil {
 		return nil, err
 	}
-	after, err := namePlaceOf(page)
+	after, err := parseNameCursor(page)
 	if err != nil {
 		return nil, err
 	}
@@ -73,13 +74,14 @@ func (s *Store) Teams(ctx context.Context, scope *Scope, page paging.Page) (*pag
 			  AND (lower(t.name), t.id) > (lower($5), $6)
 			ORDER BY lower(t.name), t.id
 			LIMIT $7`,
-			scope.Org.Num, scope.Member.Num, scope.Can(ReadTeams), scope.seesAllPeople(), after.name, after.id, page.Size()+1,
+			scope.Org.Num, scope.Member.Num, scope.Can(ReadTeams), scope.seesAllPeople(), // $1 to $4
+			after.name, after.id, page.Size()+1, // $5 to $7
 		).Query(pg.Collect(&teams, scanTeam))
 	})
 	if err != nil {
 		return nil, pg.Failure("list teams", err)
 	}
-	return paging.NewList(page, teams, func(t *Team) string { return namePlace{t.ID, t.Name}.cursor() }), nil
+	return paging.NewList(page, teams, func(t *Team) string { return nameCursor{id: t.ID, name: t.Name}.String() }), nil
 }
 
 // Team finds a team that the caller may know of.
@@ -90,7 +92,7 @@ func (s *Store) Team(ctx context.Context, scope *Scope, id string) (*TeamDetail,
 	return s.openTeam(ctx, scope, id, scope.seesAllPeople())
 }
 
-// VisibleTeam returns the numbers of a team's members, or a 403 unless the scope
+// VisibleTeam returns the numbers of a team's members, provided that the scope
 // may read the team's data.
 func (s *Store) VisibleTeam(ctx context.Context, scope *Scope, id string) ([]uint32, error) {
 	team, err := s.openTeam(ctx, scope, id, scope.Kind == ReadKey || scope.Can(ReadEveryone))
@@ -148,7 +150,7 @@ func teamDetail(ctx context.Context, tx pgx.Tx, org uint32, id string) (*TeamDet
 		WHERE p.org = $1 AND p.team = $2
 		ORDER BY lower(m.name), m.id`, org, team.ID, ReadTeams) // rows carries the error
 	members, err := pgx.CollectRows(rows, pgx.RowToStructByPos[TeamMember])
-	return &TeamDetail{*team, members}, err
+	return &TeamDetail{Team: *team, Members: members}, err
 }
 
 func (t *Team) action(name string) audit.Action {
@@ -157,7 +159,8 @@ func (t *Team) action(name string) audit.Action {
 
 func (t *Team) placeAction(name string, p *person) audit.Action {
 	action := t.action(name)
-	action.Subject, action.Details["userId"] = p.ID, p.ID
+	action.Subject = p.ID
+	action.Details["userId"] = p.ID
 	return action
 }
 
@@ -177,8 +180,12 @@ func (s *Store) CreateTeam(ctx context.Context, scope *Scope, name string) (team
 // RenameTeam gives a team a name that has been validated. With nil it keeps its own.
 func (s *Store) RenameTeam(ctx context.Context, scope *Scope, id string, name *string) (team *Team, err error) {
 	err = s.changePeople(ctx, scope, ManageTeams, func(ctx context.Context, c peopleChange) (audit.Action, error) {
-		if team, err = teamByID(ctx, c, c.org, id); err != nil || name == nil || *name == team.Name {
+		team, err = teamByID(ctx, c, c.org, id)
+		if err != nil {
 			return audit.Action{}, err
+		}
+		if name == nil || *name == team.Name {
+			return audit.Action{}, nil
 		}
 		action := team.action("team.update")
 		noteEdit(action.Details, "name", team.Name, *name)
@@ -194,7 +201,8 @@ func (s *Store) RenameTeam(ctx context.Context, scope *Scope, id string, name *s
 
 func (c peopleChange) checkTeamName(ctx context.Context, t *Team) error {
 	var taken bool
-	err := c.QueryRow(ctx, `SELECT EXISTS (SELECT FROM teams WHERE org = $1 AND lower(name) = lower($2) AND id::text <> $3)`, c.org, t.Name, t.ID).Scan(&taken)
+	err := c.QueryRow(ctx, `SELECT EXISTS (SELECT FROM teams WHERE org = $1 AND lower(name) = lower($2) AND id::text <> $3)`,
+		c.org, t.Name, t.ID).Scan(&taken)
 	if err == nil && taken {
 		return refusal.New(refusal.Conflict, "name_taken", "there already is a team named %q", t.Name)
 	}
@@ -236,20 +244,24 @@ func (s *Store) PutTeamMember(ctx context.Context, scope *Scope, id, userID stri
 		if manager != nil {
 			action.Details["manager"] = strconv.FormatBool(*manager)
 		}
-		return action, c.keepReach(ctx, team.ID, readable)
+		return action, c.refuseWiderReading(ctx, team.ID, readable)
 	})
 }
 
-// keepReach gives a 403 if a changed team shows the actor someone whom they could
-// not read before. An actor who manages people need not manage the team for that:
-// they could have invited its manager, and accepted in their place.
-func (c peopleChange) keepReach(ctx context.Context, id string, readable []uint32) error {
+// refuseWiderReading refuses a change to a team if it shows the actor someone who is not
+// in readable, the members whom they could read before. An actor who manages people is
+// held to this even for a team that they do not manage, because they could have invited
+// its manager and accepted in that person's place.
+func (c peopleChange) refuseWiderReading(ctx context.Context, id string, readable []uint32) error {
 	if c.actor.Can(ReadEveryone) || !c.actor.Can(ReadTeams) {
 		return nil
 	}
 	team, err := teamDetail(ctx, c, c.org, id)
-	if err != nil || !team.managedBy(c.actor.Num) && !c.actor.Can(ManagePeople) {
+	if err != nil {
 		return err
+	}
+	if !team.managedBy(c.actor.Num) && !c.actor.Can(ManagePeople) {
+		return nil
 	}
 	slices.Sort(readable)
 	for _, m := range team.Members {

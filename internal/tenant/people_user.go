@@ -67,14 +67,17 @@ type UserFilter struct {
 }
 
 // The values of UserFilter.Only.
-const OnlySingleSignOn, OnlyDuplicates = "sso", "duplicates"
+const (
+	OnlySingleSignOn = "sso"
+	OnlyDuplicates   = "duplicates"
+)
 
 // Users lists by name the members whom the caller may know of.
 func (s *Store) Users(ctx context.Context, scope *Scope, f UserFilter, page paging.Page) (*paging.List[*User], error) {
 	if err := scope.mayListPeople(); err != nil {
 		return nil, err
 	}
-	after, err := namePlaceOf(page)
+	after, err := parseNameCursor(page)
 	if err != nil {
 		return nil, err
 	}
@@ -91,16 +94,17 @@ func (s *Store) Users(ctx context.Context, scope *Scope, f UserFilter, page pagi
 			  AND (lower(m.name), m.id) > (lower($9), $10)
 			ORDER BY lower(m.name), m.id
 			LIMIT $11`,
-			scope.Org.Num, scope.Member.Num, scope.Can(ReadTeams), scope.seesAllPeople(),
-			f.Status, f.Role, f.Query, event.FoldName(f.Query), after.name, after.id, page.Size()+1,
-			f.Only == OnlySingleSignOn, f.Only == OnlyDuplicates,
+			scope.Org.Num, scope.Member.Num, scope.Can(ReadTeams), scope.seesAllPeople(), // $1 to $4
+			f.Status, f.Role, f.Query, event.FoldName(f.Query), // $5 to $8
+			after.name, after.id, page.Size()+1, // $9 to $11
+			f.Only == OnlySingleSignOn, f.Only == OnlyDuplicates, // $12 and $13
 		).Query(pg.Collect(&users, scanUser))
 	})
 	if err != nil {
 		return nil, pg.Failure("list users", err)
 	}
 	hideDuplicates(scope, users)
-	return paging.NewList(page, users, func(u *User) string { return namePlace{u.ID, u.Name}.cursor() }), nil
+	return paging.NewList(page, users, func(u *User) string { return nameCursor{id: u.ID, name: u.Name}.String() }), nil
 }
 
 // User finds the caller, or a member whom they may know of.
@@ -113,9 +117,11 @@ func (s *Store) User(ctx context.Context, scope *Scope, id string) (*User, error
 		return nil, err
 	}
 	if !scope.seesAllPeople() {
-		if _, visible, err := s.Visible(ctx, scope); err != nil {
+		_, visible, err := s.Visible(ctx, scope)
+		if err != nil {
 			return nil, err
-		} else if !slices.Contains(visible, member.Num) {
+		}
+		if !slices.Contains(visible, member.Num) {
 			return nil, refusal.New(refusal.Forbidden, "forbidden", "your role may not see user %s", member.ID)
 		}
 	}
@@ -125,7 +131,8 @@ func (s *Store) User(ctx context.Context, scope *Scope, id string) (*User, error
 	})
 	if err != nil {
 		return nil, pg.Failure("look up a user", err)
-	} else if len(users) == 0 {
+	}
+	if len(users) == 0 {
 		return nil, notFound("user")
 	}
 	hideDuplicates(scope, users)

@@ -11,7 +11,7 @@ import (
 
 // UserEdit changes the fields that are not nil.
 type UserEdit struct {
-	// Email is the member's alone: the address that signs in stays as it is.
+	// Email changes only the member. Their account keeps the address that it logs in with.
 	Email *string `json:"email"`
 	Name  *string `json:"name"`
 	// Role is a role's name in any letter case, or its id.
@@ -23,7 +23,7 @@ type UserEdit struct {
 // EditUser applies an edit whose text has been validated.
 func (s *Store) EditUser(ctx context.Context, scope *Scope, id string, e UserEdit) (user *User, err error) {
 	err = s.changePeople(ctx, scope, ManagePeople, func(ctx context.Context, c peopleChange) (audit.Action, error) {
-		old, err := c.subordinate(ctx, id)
+		old, err := c.manageable(ctx, id)
 		if err != nil {
 			return audit.Action{}, err
 		}
@@ -62,12 +62,13 @@ func (c peopleChange) edited(ctx context.Context, m Member, e UserEdit) (Member,
 		if err != nil {
 			return m, err
 		}
-		m.Role, m.RoleID = role.Name, role.ID
+		m.Role = role.Name
+		m.RoleID = role.ID
 	}
 	return m, nil
 }
 
-// editAction has no name if nothing changes.
+// editAction is the audit entry for an edit. It has no name if nothing changes.
 func editAction(old *person, next Member) audit.Action {
 	details := map[string]string{}
 	noteEdit(details, "email", old.Email, next.Email)
@@ -86,7 +87,8 @@ func editAction(old *person, next Member) audit.Action {
 }
 
 func (c peopleChange) saveUser(ctx context.Context, old *person, next Member) error {
-	leaves, readdressed := next.Status == deactivated, event.FoldName(next.Email) != event.FoldName(old.Email)
+	leaves := next.Status == deactivated
+	readdressed := event.FoldName(next.Email) != event.FoldName(old.Email)
 	role := next.Role
 	if leaves {
 		role = ""
@@ -102,11 +104,12 @@ func (c peopleChange) saveUser(ctx context.Context, old *person, next Member) er
 	var b pgx.Batch
 	b.Queue(`UPDATE members SET email = $3, name = $4, role_id = $5, status = $6 WHERE org = $1 AND num = $2`,
 		c.org, old.Num, next.Email, next.Name, next.RoleID, next.Status)
-	// The token may have gone to the wrong address.
+	// An invitation to them is withdrawn, as its token may have gone to the wrong person.
 	if leaves || readdressed {
 		b.Queue(`DELETE FROM invitations WHERE org = $1 AND member = $2`, c.org, old.Num)
 	}
-	// Or reactivating would bring back their refresh tokens, and the invitations that they made.
+	// End their sign-ins and the invitations that they made, so that reactivating them
+	// brings neither back.
 	if leaves {
 		b.Queue(`UPDATE invitations SET expires_at = least(expires_at, now()) WHERE org = $1 AND inviter = $2`, c.org, old.Num)
 		b.Queue(`DELETE FROM sign_ins WHERE org = $1 AND member = $2`, c.org, old.Num)

@@ -16,6 +16,13 @@ import (
 	"sluice/internal/store/pg"
 )
 
+// A sign-in is one login on one client, and lasts through a chain of refresh tokens. Each
+// refresh token works once and yields the next. If a used one comes back, two parties
+// have a copy, and nothing says which is the owner, so the whole sign-in ends.
+//
+// Browsers are the exception: several tabs may send the same cookie at once. For them a
+// used token has a grace, a few seconds in which it works again.
+
 // signInLifetime is how long a refresh token may go unused.
 const signInLifetime = 30 * 24 * time.Hour
 
@@ -38,6 +45,12 @@ const signInSQL = `
 	)
 	INSERT INTO refresh_tokens (hash, org, sign_in_id) SELECT $4, org, id FROM sign_in`
 
+// beginSignIn starts a sign-in that was made with a password.
+func beginSignIn(ctx context.Context, tx pgx.Tx, as *Scope, refreshToken Hash) error {
+	_, err := tx.Exec(ctx, signInSQL, as.Org.Num, as.Member.Num, signInLifetime, refreshToken[:])
+	return err
+}
+
 // SignInID is the id of the sign-in that began with a refresh token.
 func SignInID(first Hash) string {
 	return fmt.Sprintf("%x-%x-%x-%x-%x", first[:4], first[4:6], first[6:8], first[8:10], first[10:16])
@@ -50,10 +63,11 @@ func (s *Store) SignIn(ctx context.Context, account Account, organizationID stri
 		if err := holdPassword(ctx, tx, account); err != nil {
 			return err
 		}
-		if scope, err = usableScope(membership(ctx, tx, account.ID, organizationID), errNotAMember); err != nil {
+		scope, err = usableScope(membership(ctx, tx, account.ID, organizationID), errNotAMember)
+		if err != nil {
 			return err
 		}
-		if _, err := tx.Exec(ctx, signInSQL, scope.Org.Num, scope.Member.Num, signInLifetime, refreshToken[:]); err != nil {
+		if err := beginSignIn(ctx, tx, scope, refreshToken); err != nil {
 			return err
 		}
 		return auditOwn(ctx, tx, scope, "auth.login", map[string]string{"method": "password"})
@@ -74,11 +88,14 @@ func membership(ctx context.Context, tx pgx.Tx, accountID, organizationID string
 	return rows
 }
 
+// usableScope reads the one row of a tokenScopesSQL query, or returns missing. It refuses
+// a member who is out of service.
 func usableScope(rows pgx.Rows, missing error) (*Scope, error) {
 	scope, err := pgx.CollectOneRow(rows, scanTokenScope)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return nil, missing
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	return scope, scope.Usable()
@@ -95,7 +112,7 @@ func auditOwn(ctx context.Context, tx pgx.Tx, by *Scope, action string, details 
 	return audit.Record(ctx, tx, by.Actor(), aboutLogin(by, action, details))
 }
 
-// auditAbout records what befell a member's login at the hands of someone unknown.
+// auditAbout records what someone unknown, or the operator, did to a member's login.
 func auditAbout(ctx context.Context, tx pgx.Tx, of *Scope, action string, details map[string]string) error {
 	return audit.Record(ctx, tx, audit.Actor{Org: of.Org.Num}, aboutLogin(of, action, details))
 }
@@ -104,9 +121,10 @@ func aboutLogin(of *Scope, action string, details map[string]string) audit.Actio
 	return audit.Action{Name: action, EntityType: "user", EntityID: of.Member.ID, Subject: of.Member.ID, Details: details}
 }
 
-// rotateSQL adds the token $2 to the chain of $1, unless that was used before and
-// has no grace ($3, or null) to draw on. Using a token uses up every other too, so
-// of those that tabs got side by side, only one carries the chain on.
+// rotateSQL adds the token $2 to the chain of the token $1. It adds nothing if $1 has
+// been used, unless the caller gives a grace ($3, or null) and $1 is still within its
+// own. Using a token also uses up all the others of its chain, so of the tokens that
+// several tabs got at once, only one can carry the chain on.
 const rotateSQL = `
 	WITH presented AS (
 		SELECT org, sign_in_id, used_at FROM refresh_tokens
@@ -117,10 +135,10 @@ const rotateSQL = `
 	)
 	INSERT INTO refresh_tokens (hash, org, sign_in_id) SELECT $2, org, sign_in_id FROM presented`
 
-// Rotate exchanges a refresh token for the next of its chain. A token that was
-// already used has been copied, so it ends the chain: the error then comes with
-// the sign-in's id. With a grace above 0, the token works again for that long, for
-// callers that also give a grace.
+// Rotate exchanges a refresh token for the next of its chain. A token that was already
+// used ends the sign-in, and the refusal then comes with that sign-in's id. With a grace
+// above 0, the old token works again for that long, but only for callers that also give a
+// grace.
 func (s *Store) Rotate(ctx context.Context, old, next Hash, grace time.Duration) (scope *Scope, signIn string, err error) {
 	var reused bool
 	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
@@ -133,15 +151,18 @@ func (s *Store) Rotate(ctx context.Context, old, next Hash, grace time.Duration)
 			RETURNING id, account_id, org, member`, old[:], signInLifetime).Scan(&signIn, &account, &org, &member)
 		if errors.Is(err, pgx.ErrNoRows) {
 			return errRefreshToken
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		added, err := tx.Exec(ctx, rotateSQL, old[:], next[:], pgtype.Interval{Microseconds: grace.Microseconds(), Valid: grace > 0})
 		if err != nil {
 			return err
 		}
-		if reused = added.RowsAffected() == 0; reused {
-			if scope, err = endSignIn(ctx, tx, signIn); err != nil {
+		reused = added.RowsAffected() == 0
+		if reused {
+			scope, err = endSignIn(ctx, tx, signIn)
+			if err != nil {
 				return err
 			}
 			return auditAbout(ctx, tx, scope, "auth.refresh_reuse", nil)
@@ -173,7 +194,7 @@ func endSignIn(ctx context.Context, tx pgx.Tx, id string) (*Scope, error) {
 func (s *Store) SignInOf(ctx context.Context, refreshToken Hash) (id string, err error) {
 	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`SELECT coalesce((SELECT sign_in_id::text FROM refresh_tokens WHERE hash = $1), '')`, refreshToken[:]).
-			QueryRow(func(row pgx.Row) error { return row.Scan(&id) })
+			QueryRow(pg.Scan(&id))
 	})
 	return id, pg.Failure("look up a sign-in", err)
 }
@@ -182,7 +203,7 @@ func (s *Store) SignInOf(ctx context.Context, refreshToken Hash) (id string, err
 func (s *Store) SignInExists(ctx context.Context, id string) (exists bool, err error) {
 	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`SELECT EXISTS (SELECT FROM sign_ins WHERE id = $1)`, pg.UUIDOrNull(id)).
-			QueryRow(func(row pgx.Row) error { return row.Scan(&exists) })
+			QueryRow(pg.Scan(&exists))
 	})
 	return exists, pg.Failure("look up a sign-in", err)
 }
@@ -208,7 +229,8 @@ func (s *Store) SignOut(ctx context.Context, signIn string) error {
 		scope, err := endSignIn(ctx, tx, signIn)
 		if errors.Is(err, pgx.ErrNoRows) {
 			return nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		return auditOwn(ctx, tx, scope, "auth.logout", nil)

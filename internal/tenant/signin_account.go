@@ -12,10 +12,10 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// Account signs in. It is global, and may be a member of several organizations.
+// Account is a login. It belongs to no organization, and may be a member of several.
 type Account struct {
 	ID string
-	// Email is folded by event.FoldUser.
+	// Email is folded by event.FoldName.
 	Email string
 	// PasswordHash is empty for an account that has no password.
 	PasswordHash string
@@ -46,22 +46,25 @@ type Membership struct {
 }
 
 var (
-	errSSOSwitch  = refusal.New(refusal.Forbidden, "single_sign_on", "single sign-on opens one organization only; to reach another, log in with a password")
-	errNoPassword = refusal.New(refusal.Forbidden, "single_sign_on", "this sign-in came through the identity provider; if you have a password here, sign in with it first")
+	errSSOSwitch = refusal.New(refusal.Forbidden, "single_sign_on",
+		"single sign-on opens one organization only; to reach another, log in with a password")
+	errNoPassword = refusal.New(refusal.Forbidden, "single_sign_on",
+		"this sign-in came through the identity provider; if you have a password here, sign in with it first")
 	// errNoSuchMembership is the same for an organization that does not exist.
 	errNoSuchMembership = refusal.New(refusal.NotFound, "not_found", "this account is not an active member of an organization with that id")
 )
 
-// proofSQL finds what sign-in $1 proved, provided that the account is still that
-// of member $2, whom the caller's token names.
-const proofSQL = `
+// signInAccountSQL finds the account that began sign-in $1, and whether it used single
+// sign-on. The account must still be that of member $2, whom the caller's token names.
+const signInAccountSQL = `
 	SELECT s.account_id, s.sso FROM sign_ins s
 	WHERE s.id = $1 AND s.expires_at > now() AND s.account_id = (SELECT account_id FROM members WHERE id = $2)`
 
-// provedAccount locks a sign-in that was made with a password, and returns its account's id.
-func provedAccount(ctx context.Context, tx pgx.Tx, scope *Scope, signIn string, ifSSO error) (id string, err error) {
+// passwordAccount locks a sign-in that was made with a password, and returns its
+// account's id. For one made with single sign-on, it returns ifSSO.
+func passwordAccount(ctx context.Context, tx pgx.Tx, scope *Scope, signIn string, ifSSO error) (id string, err error) {
 	var sso bool
-	err = tx.QueryRow(ctx, proofSQL+` FOR UPDATE`, signIn, scope.Member.ID).Scan(&id, &sso)
+	err = tx.QueryRow(ctx, signInAccountSQL+` FOR UPDATE`, signIn, scope.Member.ID).Scan(&id, &sso)
 	switch {
 	case errors.Is(err, pgx.ErrNoRows):
 		return "", ErrSignInEnded
@@ -76,7 +79,7 @@ func (s *Store) Memberships(ctx context.Context, scope *Scope, signIn string) (f
 	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
 			SELECT o.id, o.name, m.id, (SELECT name FROM roles WHERE id = m.role_id)
-			FROM (`+proofSQL+`) proof
+			FROM (`+signInAccountSQL+`) proof
 			JOIN members m ON m.account_id = proof.account_id AND (m.id = $2 OR NOT proof.sso)
 			CROSS JOIN LATERAL (SELECT * FROM organizations WHERE num = m.org LIMIT 1) o
 			WHERE m.status <> 'deactivated' AND o.status <> 'suspended'
@@ -85,19 +88,21 @@ func (s *Store) Memberships(ctx context.Context, scope *Scope, signIn string) (f
 	return found, pg.Failure("list an account's organizations", err)
 }
 
-// Switch moves a sign-in to another of its account's organizations, and makes next
-// its only unused refresh token. A new chain would let whoever copied a token stay
-// for good; this way, the owner's next refresh is a reuse, which ends it.
+// Switch moves a sign-in to another of its account's organizations, and makes next its
+// only unused refresh token. It does not begin a new sign-in, which would let a thief
+// with a copied token stay for good. In the same sign-in, the owner's next refresh is a
+// reuse, and ends it.
 func (s *Store) Switch(ctx context.Context, from *Scope, signIn, organizationID string, next Hash) (to *Scope, err error) {
 	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
-		account, err := provedAccount(ctx, tx, from, signIn, errSSOSwitch)
+		account, err := passwordAccount(ctx, tx, from, signIn, errSSOSwitch)
 		if err != nil {
 			return err
 		}
 		to, err = usableScope(membership(ctx, tx, account, organizationID), errNoSuchMembership)
 		if errors.Is(err, errDeactivated) {
-			return errNoSuchMembership // a 401 would say that the caller's token is bad
-		} else if err != nil {
+			return errNoSuchMembership // errDeactivated would say that the caller's own token is bad
+		}
+		if err != nil {
 			return err
 		}
 		var b pgx.Batch
@@ -116,7 +121,8 @@ func (s *Store) Switch(ctx context.Context, from *Scope, signIn, organizationID 
 // AccountOf returns the account whose password began a sign-in.
 func (s *Store) AccountOf(ctx context.Context, scope *Scope, signIn string) (a Account, err error) {
 	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
-		if a.ID, err = provedAccount(ctx, tx, scope, signIn, errNoPassword); err != nil {
+		a.ID, err = passwordAccount(ctx, tx, scope, signIn, errNoPassword)
+		if err != nil {
 			return err
 		}
 		return tx.QueryRow(ctx, `SELECT email, coalesce(password_hash, '') FROM accounts WHERE id = $1`, a.ID).Scan(&a.Email, &a.PasswordHash)
@@ -134,10 +140,28 @@ func holdPassword(ctx context.Context, tx pgx.Tx, a Account) error {
 	return err
 }
 
+// createOrHoldAccount creates an account that has no ID yet, and for any other calls
+// holdPassword. It returns the account's id.
+func createOrHoldAccount(ctx context.Context, tx pgx.Tx, a Account) (id string, err error) {
+	if a.ID != "" {
+		return a.ID, holdPassword(ctx, tx, a)
+	}
+	err = tx.QueryRow(ctx, `
+		INSERT INTO accounts (email, password_hash) VALUES ($1, $2)
+		ON CONFLICT DO NOTHING RETURNING id`, a.Email, a.PasswordHash).Scan(&id)
+	if errors.Is(err, pgx.ErrNoRows) {
+		return "", ErrAccountExists
+	}
+	return id, err
+}
+
 // ChangePassword replaces the password that a has, and ends all its sign-ins but one.
 func (s *Store) ChangePassword(ctx context.Context, scope *Scope, signIn string, a Account, newHash string) error {
 	return pg.Failure("change a password", s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		members, err := setPassword(ctx, tx, a, newHash, signIn)
+		if err != nil {
+			return err
+		}
 		for _, m := range members {
 			ctx := ctx
 			if m.Org.Num != scope.Org.Num {
@@ -147,13 +171,13 @@ func (s *Store) ChangePassword(ctx context.Context, scope *Scope, signIn string,
 				return err
 			}
 		}
-		return err
+		return nil
 	}))
 }
 
-// ResetPassword is ChangePassword for the operator. It ends every sign-in, and any link
-// to single sign-on, which whoever had the account may have made. It returns all that
-// the password opens.
+// ResetPassword is ChangePassword for the operator. It ends every sign-in, and also any
+// link to single sign-on, which an intruder may have made. It returns the memberships
+// that the new password opens.
 func (s *Store) ResetPassword(ctx context.Context, a Account, newHash string) (opens []Membership, err error) {
 	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		members, err := setPassword(ctx, tx, a, newHash, "")
@@ -162,7 +186,7 @@ func (s *Store) ResetPassword(ctx context.Context, a Account, newHash string) (o
 		}
 		for _, m := range members {
 			if m.Usable() == nil {
-				opens = append(opens, Membership{m.Org.ID, m.Org.Name, m.Member.ID, m.Member.Role})
+				opens = append(opens, Membership{OrganizationID: m.Org.ID, OrganizationName: m.Org.Name, UserID: m.Member.ID, Role: m.Member.Role})
 			}
 			if err := auditAbout(ctx, tx, m, "password.reset", nil); err != nil {
 				return err
@@ -174,7 +198,8 @@ func (s *Store) ResetPassword(ctx context.Context, a Account, newHash string) (o
 	return opens, pg.Failure("reset a password", err)
 }
 
-// setPassword returns the account's members.
+// setPassword replaces a's password, unless that has changed meanwhile, and ends its
+// sign-ins except keptSignIn. It returns the scopes of the account's members.
 func setPassword(ctx context.Context, tx pgx.Tx, a Account, newHash, keptSignIn string) ([]*Scope, error) {
 	set, err := tx.Exec(ctx, `
 		UPDATE accounts SET password_hash = $3 WHERE id = $1 AND coalesce(password_hash, '') = $2`, a.ID, a.PasswordHash, newHash)

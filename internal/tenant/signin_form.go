@@ -5,22 +5,22 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"sluice/internal/store/pg"
 )
 
-// ClaimForm reports whether the caller now holds id, which is so for one caller at
-// a time. The claim lasts until it is released, or for its lifetime.
+// A browser may submit one form twice, and to different processes. The first request
+// claims the form's id, does the work and stores its reply. The second finds the claim,
+// and waits for that reply instead of working again.
+
+// ClaimForm claims a form's id, and reports false if another request holds it. The claim
+// lasts until it is released, or for its lifetime.
 func (s *Store) ClaimForm(ctx context.Context, id Hash, lifetime time.Duration) (held bool, err error) {
 	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(`
 			INSERT INTO form_claims AS c (id, expires_at) VALUES ($1, now() + $2::interval)
 			ON CONFLICT (id) DO UPDATE SET reply = NULL, expires_at = excluded.expires_at WHERE c.expires_at <= now()`, id[:], lifetime,
-		).Exec(func(tag pgconn.CommandTag) error {
-			held = tag.RowsAffected() == 1
-			return nil
-		})
+		).Exec(pg.ChangedOne(&held))
 	})
 	return held, pg.Failure("claim a form", err)
 }

@@ -25,29 +25,32 @@ type Identity struct {
 	// OrganizationID is where the provider's people sign in.
 	OrganizationID string
 	Name           string
-	// Address is an email or a login name that is surely theirs, or empty.
+	// Address is an email or a login name that is known to be theirs, or empty.
 	Address string
-	// ClaimedAddress is what the provider gave, even if it is not sure. It opens nothing.
+	// ClaimedAddress is what the provider gave, verified or not. It grants nothing.
 	ClaimedAddress string
 	// Domain is that of the company to which they surely belong, in lower case, or empty.
 	Domain string
 	// DomainBarred refuses them. NeedsAdminDomain refuses a first sign-in, unless
 	// Domain is that of an Admin's email.
 	DomainBarred, NeedsAdminDomain bool
-	// Roles name what they may be. They get the one with the highest level, and
-	// with none they are refused.
+	// Roles are the names of the roles that their groups allow. They get the one with the
+	// highest level, and with none they are refused.
 	Roles []string
 	// KeepRole applies Roles to a first sign-in only.
 	KeepRole bool
 }
 
 var (
-	errNoGroup           = refusal.New(refusal.Forbidden, "no_role", "you are in no group that may use Sluice; ask whoever runs your identity provider")
+	errNoGroup = refusal.New(refusal.Forbidden, "no_role",
+		"you are in no group that may use Sluice; ask whoever runs your identity provider")
 	errSuperAdminBySSO   = refusal.New(refusal.Forbidden, "password_required", "single sign-on never signs in a SuperAdmin; use your password")
-	errNoSSOOrganization = refusal.New(refusal.Forbidden, "sso_misconfigured", "the organization that --oidc-organization names does not exist; ask the server's operator")
+	errNoSSOOrganization = refusal.New(refusal.Forbidden, "sso_misconfigured",
+		"the organization that --oidc-organization names does not exist; ask the server's operator")
 )
 
-// refusal says why the identity may not sign in, whoever it is here, or is nil.
+// refusal says why the identity may not sign in, judging only by what the provider said.
+// It is nil if nothing there forbids it.
 func (id Identity) refusal() *refusal.Error {
 	switch {
 	case id.DomainBarred:
@@ -74,8 +77,12 @@ const (
 	endSSOSignInsSQL  = `DELETE FROM sign_ins WHERE account_id = $1 AND sso`
 )
 
-// SignInIdentity starts a sign-in for the account linked to an issuer and subject,
-// and makes the account and its member if need be. It never looks for an account by address.
+// SignInIdentity starts a sign-in for the account that is linked to an issuer and
+// subject, and makes the account and its member if need be. It never looks for an account
+// by address, because an address does not prove who has the account.
+//
+// If the provider's word refuses the person, the transaction still commits, to end the
+// sign-ins that they had.
 func (s *Store) SignInIdentity(ctx context.Context, id Identity, refreshToken Hash) (scope *Scope, err error) {
 	refused := id.refusal()
 	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
@@ -98,7 +105,8 @@ func (s *Store) SignInIdentity(ctx context.Context, id Identity, refreshToken Ha
 		if err := c.followGroups(ctx, p, id); err != nil {
 			return err
 		}
-		if scope, err = scopeOfMember(ctx, tx, c.org, p.Num); err != nil {
+		scope, err = scopeOfMember(ctx, tx, c.org, p.Num)
+		if err != nil {
 			return err
 		}
 		if err := scope.Usable(); err != nil {
@@ -125,7 +133,8 @@ func findIdentity(ctx context.Context, tx pgx.Tx, id Identity) (c peopleChange, 
 	err = tx.QueryRow(ctx, `SELECT num FROM organizations WHERE id = $1`, id.OrganizationID).Scan(&c.org)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return c, nil, errNoSSOOrganization
-	} else if err != nil {
+	}
+	if err != nil {
 		return c, nil, err
 	}
 	if _, err := tx.Exec(ctx, peopleLockSQL, c.org); err != nil {
@@ -138,7 +147,8 @@ func findIdentity(ctx context.Context, tx pgx.Tx, id Identity) (c peopleChange, 
 		c.org, id.Issuer, id.Subject).Scan(&memberID)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return c, nil, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return c, nil, err
 	}
 	p, err = lockPerson(ctx, tx, c.org, memberID)
@@ -151,7 +161,8 @@ func (c peopleChange) hasPassword(ctx context.Context, p *person) (has bool, err
 	return has, err
 }
 
-// readmit is for an identity that has a member.
+// readmit checks an identity that already has a member, and follows a change of its
+// address.
 func (c peopleChange) readmit(ctx context.Context, p *person, id Identity) error {
 	linked, err := c.hasPassword(ctx, p)
 	switch {
@@ -184,7 +195,7 @@ func (c peopleChange) turnAway(ctx context.Context, p *person, reason string) er
 	return audit.Record(ctx, c, audit.Actor{Org: c.org}, userAction("auth.login_failed", p, map[string]string{"method": "sso", "reason": reason}))
 }
 
-// checkNewcomer says why an identity may not have a first member, if so.
+// checkNewcomer refuses an identity that may not join the organization.
 func (c peopleChange) checkNewcomer(ctx context.Context, id Identity) error {
 	var adminDomain, wasDeactivated bool
 	err := c.QueryRow(ctx, `
@@ -201,7 +212,8 @@ func (c peopleChange) checkNewcomer(ctx context.Context, id Identity) error {
 	case id.NeedsAdminDomain && !adminDomain:
 		return id.domainRefusal()
 	case wasDeactivated:
-		// A new member would undo the admin's decision. To refuse needs no proof of the address.
+		// A new member would undo the admin's decision. The address may be unverified,
+		// which is enough to refuse someone.
 		return errDeactivated
 	}
 	return nil
@@ -218,13 +230,14 @@ const identityAccountSQL = `
 	)
 	SELECT id FROM account UNION ALL SELECT account_id FROM identities WHERE issuer = $1 AND subject = $2`
 
-// admit gives an identity its first member. That is the one with its address, and
-// so with the history that agents have sent, unless that member has a login.
+// admit gives an identity its first member. If a member without a login has its address,
+// it gets that one, and so the history that agents have sent. Otherwise it gets a new
+// one.
 func (c peopleChange) admit(ctx context.Context, id Identity) (*person, error) {
 	if err := c.checkNewcomer(ctx, id); err != nil {
 		return nil, err
 	}
-	p, err := c.holder(ctx, id.Address)
+	p, err := c.memberWithAddress(ctx, id.Address)
 	if err != nil {
 		return nil, err
 	}
@@ -236,7 +249,8 @@ func (c peopleChange) admit(ctx context.Context, id Identity) (*person, error) {
 		if err != nil {
 			return nil, err
 		}
-		if p, err = lockPerson(ctx, c, c.org, memberID); err != nil {
+		p, err = lockPerson(ctx, c, c.org, memberID)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -252,7 +266,7 @@ func (c peopleChange) admit(ctx context.Context, id Identity) (*person, error) {
 		return nil, err
 	}
 	var b pgx.Batch
-	// A name that is only an alias was not chosen by anyone.
+	// The provider's name replaces one that is only an address or alias, which nobody chose.
 	b.Queue(`
 		UPDATE members m SET account_id = $3, status = 'active',
 			name = CASE WHEN m.name = $5 OR EXISTS (SELECT FROM aliases WHERE member = m.num AND name = m.name) THEN $4 ELSE m.name END
@@ -266,8 +280,8 @@ func (c peopleChange) admit(ctx context.Context, id Identity) (*person, error) {
 	return p, audit.Record(ctx, c, audit.Actor{Org: c.org}, userAction("user.link", p, details))
 }
 
-// holder finds or makes the member with an address, as an event that names it would.
-func (c peopleChange) holder(ctx context.Context, address string) (*person, error) {
+// memberWithAddress finds or makes the member with an address, as an event that names it would.
+func (c peopleChange) memberWithAddress(ctx context.Context, address string) (*person, error) {
 	if address == "" {
 		return nil, nil
 	}
@@ -312,8 +326,9 @@ func (c peopleChange) claimAddress(ctx context.Context, p *person, address strin
 	return audit.Record(ctx, c, audit.Actor{Org: c.org}, userAction("user.update", p, map[string]string{"address": address, "method": "sso"}))
 }
 
-// followGroups sets a member's role. The provider cannot make, or sign in as, a
-// SuperAdmin, and cannot take away the last Admin.
+// followGroups gives a member the role that their groups at the provider call for. The
+// provider cannot make a SuperAdmin or sign in as one, and cannot take away the last
+// Admin.
 func (c peopleChange) followGroups(ctx context.Context, p *person, id Identity) error {
 	if id.KeepRole {
 		if p.Role != superAdminRole {
@@ -330,7 +345,7 @@ func (c peopleChange) followGroups(ctx context.Context, p *person, id Identity) 
 		asAdmin.Role = adminRole
 	}
 	err = c.keepAdmin(ctx, &asAdmin, role)
-	if _, last := refusal.As(err); last {
+	if refusal.Is(err) { // they are the last Admin, and stay one
 		roleID, role, err = c.highestRole(ctx, []string{adminRole})
 	}
 	if err != nil || roleID == p.RoleID {
@@ -342,6 +357,8 @@ func (c peopleChange) followGroups(ctx context.Context, p *person, id Identity) 
 	return audit.Record(ctx, c, audit.Actor{Org: c.org}, userAction("user.update", p, map[string]string{"role": role, "method": "sso"}))
 }
 
+// highestRole picks, of the named roles that single sign-on may give, the one with the
+// highest level.
 func (c peopleChange) highestRole(ctx context.Context, names []string) (id, name string, err error) {
 	err = c.QueryRow(ctx, `
 		SELECT id, name FROM roles

@@ -12,26 +12,33 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// Linking lets an identity at the provider sign in as a member who has a password.
-// An address proves nothing, so it takes both proofs within one sign-in: the provider
-// vouches for the identity, which is kept as an offer, and the person then sees who
-// that is and confirms it with their password.
+// Linking lets an identity at the provider sign in as a member who has a password. An
+// address proves nothing, so linking takes both proofs within one sign-in. First the
+// provider vouches for the identity, which is kept as an offer. Then the person sees who
+// that is, and confirms it with their password.
+//
+// The identity may already have a member of its own, from an earlier single sign-on. That
+// member is called the twin, and linking merges it into the one with the password.
 
 // offerLifetime is how long the person has to confirm.
 const offerLifetime = 15 * time.Minute
 
 var (
-	errLinkBySSO       = refusal.New(refusal.Forbidden, "single_sign_on", "you signed in with single sign-on; sign in with your password to change how the two are linked")
-	errLinkElsewhere   = refusal.New(refusal.Forbidden, "forbidden", "single sign-on belongs to another organization; switch to that one first")
-	errNoOffer         = refusal.New(refusal.Conflict, "link_expired", "the identity provider's answer has expired or been replaced; begin linking again")
-	errLinkedToAnother = refusal.New(refusal.Conflict, "already_linked", "that person at the identity provider is linked to another password account; unlink it there first")
-	errTwinDeactivated = refusal.New(refusal.Conflict, "member_deactivated", "that person at the identity provider is a deactivated member here; ask an admin to reactivate them first")
+	errLinkBySSO = refusal.New(refusal.Forbidden, "single_sign_on",
+		"you signed in with single sign-on; sign in with your password to change how the two are linked")
+	errLinkElsewhere = refusal.New(refusal.Forbidden, "forbidden", "single sign-on belongs to another organization; switch to that one first")
+	errNoOffer       = refusal.New(refusal.Conflict, "link_expired",
+		"the identity provider's answer has expired or been replaced; begin linking again")
+	errLinkedToAnother = refusal.New(refusal.Conflict, "already_linked",
+		"that person at the identity provider is linked to another password account; unlink it there first")
+	errTwinDeactivated = refusal.New(refusal.Conflict, "member_deactivated",
+		"that person at the identity provider is a deactivated member here; ask an admin to reactivate them first")
 )
 
 // LinkOffer is an identity that waits to be linked.
 type LinkOffer struct {
 	Identity
-	// Twin is the member whom it signs in as so far, or nil. Linking merges them away.
+	// Twin is the other member that the identity signs in as so far, or nil.
 	Twin *Member
 }
 
@@ -45,21 +52,23 @@ type pendingLink struct {
 
 // checkLink gives the reason why the caller may not link an identity, if there is one.
 func checkLink(ctx context.Context, tx pgx.Tx, scope *Scope, signIn string, id Identity) (l pendingLink, err error) {
-	if refusal := id.refusal(); refusal != nil {
-		return l, refusal
+	if refused := id.refusal(); refused != nil {
+		return l, refused
 	}
 	l.identity = id
-	if l.peopleChange, l.twin, err = findIdentity(ctx, tx, id); err != nil {
+	l.peopleChange, l.twin, err = findIdentity(ctx, tx, id)
+	if err != nil {
 		return l, err
 	}
 	if l.org != scope.Org.Num {
 		return l, errLinkElsewhere
 	}
 	// Deactivating ends a member's sign-ins, so this also shows that they are active.
-	if _, err := provedAccount(ctx, tx, scope, signIn, errLinkBySSO); err != nil {
+	if _, err := passwordAccount(ctx, tx, scope, signIn, errLinkBySSO); err != nil {
 		return l, err
 	}
-	if l.actor, err = lockPerson(ctx, tx, l.org, scope.Member.ID); err != nil {
+	l.actor, err = lockPerson(ctx, tx, l.org, scope.Member.ID)
+	if err != nil {
 		return l, err
 	}
 	if l.twin == nil || l.twin.Num == l.actor.Num {
@@ -93,13 +102,14 @@ func offeredLink(ctx context.Context, tx pgx.Tx, scope *Scope, signIn string) (p
 	err := tx.QueryRow(ctx, `SELECT offered_identity FROM sign_ins WHERE id = $1 AND offered_at > now() - $2::interval`, signIn, offerLifetime).Scan(&id)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return pendingLink{}, errNoOffer
-	} else if err != nil {
+	}
+	if err != nil {
 		return pendingLink{}, err
 	}
 	return checkLink(ctx, tx, scope, signIn, id)
 }
 
-// LinkOffer returns what waits for the caller to confirm, or a 409.
+// LinkOffer returns what waits for the caller to confirm.
 func (s *Store) LinkOffer(ctx context.Context, scope *Scope, signIn string) (offer LinkOffer, err error) {
 	err = s.DB.Transact(ctx, pg.AllOrgs, func(ctx context.Context, tx pgx.Tx) error {
 		l, err := offeredLink(ctx, tx, scope, signIn)
@@ -144,8 +154,11 @@ func (s *Store) Link(ctx context.Context, scope *Scope, signIn string, a Account
 			return err
 		}
 		details := map[string]string{"issuer": id.Issuer, "subject": id.Subject, "address": id.Address, "method": "password"}
-		if err := auditOwn(ctx, tx, scope, "user.link", details); err != nil || l.twin == nil {
+		if err := auditOwn(ctx, tx, scope, "user.link", details); err != nil {
 			return err
+		}
+		if l.twin == nil {
+			return nil
 		}
 		merged, err := l.absorbTwin(ctx)
 		if err != nil {
@@ -157,7 +170,8 @@ func (s *Store) Link(ctx context.Context, scope *Scope, signIn string, a Account
 
 // absorbTwin merges the twin into the actor, who has proved to be both.
 func (l pendingLink) absorbTwin(ctx context.Context) (audit.Action, error) {
-	// A role that came from a group may be out of date. The next single sign-on sets it.
+	// The twin's higher role is kept only where Admins give the roles. One that came from
+	// a group may be out of date, and the next single sign-on sets it anyway.
 	withRole := l.actor
 	if l.identity.KeepRole && l.twin.Level > l.actor.Level && l.twin.Role != superAdminRole {
 		withRole = l.twin
@@ -188,11 +202,12 @@ func (s *Store) Unlink(ctx context.Context, scope *Scope, signIn string) error {
 		if _, err := tx.Exec(ctx, peopleLockSQL, scope.Org.Num); err != nil {
 			return err
 		}
-		account, err := provedAccount(ctx, tx, scope, signIn, errLinkBySSO)
+		account, err := passwordAccount(ctx, tx, scope, signIn, errLinkBySSO)
 		if err != nil {
 			return err
 		}
-		if linked, err := unlink(ctx, tx, account); !linked {
+		linked, err := unlink(ctx, tx, account)
+		if err != nil || !linked {
 			return err
 		}
 		return auditOwn(ctx, tx, scope, "user.unlink", nil)
@@ -203,7 +218,7 @@ func (s *Store) Unlink(ctx context.Context, scope *Scope, signIn string) error {
 func unlink(ctx context.Context, tx pgx.Tx, accountID string) (linked bool, err error) {
 	var b pgx.Batch
 	b.Queue(`SELECT EXISTS (SELECT FROM identities WHERE account_id = $1)`, accountID).
-		QueryRow(func(row pgx.Row) error { return row.Scan(&linked) })
+		QueryRow(pg.Scan(&linked))
 	b.Queue(`DELETE FROM identities WHERE account_id = $1`, accountID)
 	b.Queue(`UPDATE members SET sso_address = NULL WHERE account_id = $1 AND sso_address IS NOT NULL`, accountID)
 	b.Queue(endSSOSignInsSQL, accountID)

@@ -49,11 +49,11 @@ func (s *Store) SigningKeys(ctx context.Context, generate func() ([]byte, error)
 	return keys, nil
 }
 
-// TokenNews is what a process must know to judge a token without asking Postgres.
-type TokenNews struct {
+// TokenState is what a process must know to judge a token without asking Postgres.
+type TokenState struct {
 	// Keys are all that verify, newest first.
 	Keys []SigningKey
-	// Ended are the ids of sign-ins that were cut short since the last news.
+	// Ended are the ids of sign-ins that were cut short since the last call.
 	Ended []string
 	// Position is for the next call.
 	Position string
@@ -62,21 +62,22 @@ type TokenNews struct {
 // outlivedSQL holds for a signing key k that was replaced more than $1 ago.
 const outlivedSQL = `EXISTS (SELECT FROM signing_keys WHERE created_at > k.created_at AND created_at < now() - $1::interval)`
 
-// TokenNews reads what happened since position, which is empty at first. It leaves
-// out what is older than any token can be, and lists at most limit sign-ins.
-func (s *Store) TokenNews(ctx context.Context, position string, tokenAge time.Duration, limit int) (news TokenNews, err error) {
+// TokenState reads the signing keys, and the sign-ins that ended since position, which is
+// empty at first. It leaves out what is older than any token can be, and lists at most
+// limit sign-ins.
+func (s *Store) TokenState(ctx context.Context, position string, tokenAge time.Duration, limit int) (state TokenState, err error) {
 	err = s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		// The snapshot comes first, so a row may be read twice but is never missed.
-		b.Queue(`SELECT pg_current_snapshot()::text`).QueryRow(func(row pgx.Row) error { return row.Scan(&news.Position) })
+		b.Queue(`SELECT pg_current_snapshot()::text`).QueryRow(pg.Scan(&state.Position))
 		b.Queue(`
 			SELECT id FROM ended_sign_ins
 			WHERE xid >= pg_snapshot_xmin($1::text::pg_snapshot) AND NOT pg_visible_in_snapshot(xid, $1::text::pg_snapshot)
 			  AND at > now() - $2::interval
-			LIMIT $3`, cmp.Or(position, "1:1:"), tokenAge, limit).Query(pg.Collect(&news.Ended, pgx.RowTo[string]))
+			LIMIT $3`, cmp.Or(position, "1:1:"), tokenAge, limit).Query(pg.Collect(&state.Ended, pgx.RowTo[string]))
 		b.Queue(`SELECT id, private_key FROM signing_keys k WHERE NOT `+outlivedSQL+` ORDER BY created_at DESC`, tokenAge).
-			Query(pg.Collect(&news.Keys, pgx.RowToStructByPos[SigningKey]))
+			Query(pg.Collect(&state.Keys, pgx.RowToStructByPos[SigningKey]))
 	})
-	return news, pg.Failure("read signing keys and ended sign-ins", err)
+	return state, pg.Failure("read signing keys and ended sign-ins", err)
 }
 
 // PruneSignIns deletes what no token younger than tokenAge needs, and empty throttles.
@@ -106,7 +107,7 @@ func (s *Store) RotateSigningKey(ctx context.Context, private []byte, dropOld bo
 			b.Queue(`DELETE FROM sign_ins WHERE switched`)
 		}
 		b.Queue(`INSERT INTO signing_keys (private_key, created_at) VALUES ($1, clock_timestamp()) RETURNING id`, private).
-			QueryRow(func(row pgx.Row) error { return row.Scan(&id) })
+			QueryRow(pg.Scan(&id))
 		if err := tx.SendBatch(ctx, &b).Close(); err != nil {
 			return err
 		}

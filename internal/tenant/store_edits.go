@@ -9,10 +9,11 @@ import (
 // edits gathers the fields that a change alters, for the audit log.
 type edits map[string]string
 
-// edit sets *field to *value, unless value is nil.
+// edit sets *field to *value, unless value is nil, and notes it in e if that changes it.
 func edit[T comparable](e edits, name string, field, value *T) {
 	if value != nil && *value != *field {
-		*field, e[name] = *value, fmt.Sprint(*value)
+		*field = *value
+		e[name] = fmt.Sprint(*value)
 	}
 }
 
@@ -27,11 +28,13 @@ func (e edits) action(entityType, id string) audit.Action {
 // noteEdit records a field's two values, if they differ.
 func noteEdit(details map[string]string, field, old, next string) {
 	if old != next {
-		details[field], details[field+"Before"] = next, old
+		details[field] = next
+		details[field+"Before"] = old
 	}
 }
 
-func recorded[T int64 | float64](n *T) string {
+// numberOrNone writes an optional number for the audit log.
+func numberOrNone[T int64 | float64](n *T) string {
 	if n == nil {
 		return "none"
 	}

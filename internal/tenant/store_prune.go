@@ -8,8 +8,10 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// Prune deletes old changes, claims, reports and sign-ins. It announces the last change
-// that it deleted, by which a process that was cut off learns that it missed some.
+// Prune deletes old rows of the change feed, and expired form claims, usage reports,
+// sign-ins and refresh tokens. It leaves a row in the feed that names the last change
+// deleted, so that a process that was cut off learns that it missed some. The limits keep
+// each call short; the next call takes the rest.
 func (s *Store) Prune(ctx context.Context) error {
 	return s.DB.Send(ctx, pg.AllOrgs, func(b *pgx.Batch) {
 		b.Queue(pg.LockSQL, pg.PruneLock)
