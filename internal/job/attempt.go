@@ -79,7 +79,7 @@ func (w *Worker) runNext(ctx context.Context) (found bool, err error) {
 
 	// If this fails, the lease runs out and the job is claimed again.
 	err = w.settle(context.WithoutCancel(ctx), a, outcome, interrupted)
-	if errors.Is(err, ErrLost) {
+	if errors.Is(err, errLost) {
 		return true, nil
 	}
 	return true, err
@@ -90,7 +90,7 @@ func (w *Worker) runNext(ctx context.Context) (found bool, err error) {
 func (w *Worker) beat(ctx context.Context, a *Attempt) {
 	for pace.Sleep(ctx, w.config.Heartbeat) == nil {
 		err := a.queue.renew(ctx, a.Job, w.config.Lease, a.progress())
-		if errors.Is(err, ErrLost) {
+		if errors.Is(err, errLost) {
 			return
 		}
 	}
@@ -114,7 +114,7 @@ func (w *Worker) settle(ctx context.Context, a *Attempt, outcome error, interrup
 	switch {
 	case outcome == nil:
 		return a.queue.complete(ctx, a.Job, a.progress(), w.config.Keep)
-	case interrupted || errors.Is(outcome, ErrLost):
+	case interrupted || errors.Is(outcome, errLost):
 		return a.queue.release(ctx, a.Job, 0)
 	case refused:
 		return a.queue.fail(ctx, a.Job, reason.Detail, w.config.Keep)

@@ -12,8 +12,8 @@ import (
 	"sluice/internal/store/pg"
 )
 
-// ErrLost means that a job has been deleted, or claimed again, since this attempt began.
-var ErrLost = errors.New("the job was deleted or taken over")
+// errLost means that a job has been deleted, or claimed again, since this attempt began.
+var errLost = errors.New("the job was deleted or taken over")
 
 const (
 	noProgress    = `progress = 0, step = '', row_count = 0, bytes = 0, stored = 0`
@@ -52,7 +52,7 @@ func (q *Queue) claim(ctx context.Context, kind string, lease time.Duration) (*J
 	return &jobs[0], nil
 }
 
-// asHolder runs a statement that has the condition heldJob, and returns ErrLost if that
+// asHolder runs a statement that has the condition heldJob, and returns errLost if that
 // matched nothing. The statement's own arguments begin at $3.
 func (q *Queue) asHolder(ctx context.Context, j *Job, sql string, args ...any) error {
 	var held bool
@@ -60,7 +60,7 @@ func (q *Queue) asHolder(ctx context.Context, j *Job, sql string, args ...any) e
 		b.Queue(sql, append([]any{j.ID, j.Attempt}, args...)...).Exec(pg.ChangedOne(&held))
 	})
 	if err == nil && !held {
-		return ErrLost
+		return errLost
 	}
 	return pg.Failure("save a job", err)
 }
@@ -90,7 +90,7 @@ func (q *Queue) complete(ctx context.Context, j *Job, p Tally, keep time.Duratio
 			return err
 		}
 		if held.RowsAffected() == 0 {
-			return ErrLost
+			return errLost
 		}
 		if j.Requester != nobody || j.Output == nil {
 			return nil

@@ -150,7 +150,7 @@ func (f *fileReader) load() error {
 	err := pace.Until(ctx, time.Second, func() (done bool, err error) {
 		packed, err = f.queue.chunk(ctx, f.job, f.place)
 		tried++
-		if err != nil && !errors.Is(err, ErrLost) && tried < tries {
+		if err != nil && !errors.Is(err, errLost) && tried < tries {
 			return false, nil
 		}
 		return true, err
@@ -167,9 +167,9 @@ func (f *fileReader) load() error {
 	return nil
 }
 
-// chunk reads a part of a completed job's file. Once the job has expired it gives ErrLost.
+// chunk reads a part of a completed job's file. Once the job has expired it gives errLost.
 func (q *Queue) chunk(ctx context.Context, j *Job, place int) ([]byte, error) {
-	chunk, err := pg.FetchRow[struct{ Data []byte }](ctx, q.db, pg.OneOrg(j.Org), ErrLost, `
+	chunk, err := pg.FetchRow[struct{ Data []byte }](ctx, q.db, pg.OneOrg(j.Org), errLost, `
 		SELECT data FROM job_chunks
 		WHERE job = $1 AND attempt = $2 AND place = $3 AND EXISTS (SELECT FROM jobs WHERE id = $1 AND `+unexpired+`)`, j.ID, j.Attempt, place)
 	return chunk.Data, err

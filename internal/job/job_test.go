@@ -161,7 +161,7 @@ func TestAttemptThatLostItsLeaseCannotWrite(t *testing.T) {
 	testbed.Must(t, jobs().putChunk(t.Context(), stale, 0, []byte("torn")))
 	work(t, 1, func(ctx context.Context, a *Attempt) error {
 		for _, err := range []error{jobs().putChunk(ctx, stale, 1, []byte("late")), jobs().complete(ctx, stale, Tally{}, time.Hour)} {
-			if !errors.Is(err, ErrLost) {
+			if !errors.Is(err, errLost) {
 				t.Errorf("got %v, want the job lost", err)
 			}
 		}
@@ -241,7 +241,7 @@ func TestDiscardedAndExpiredJobsVanishWithTheirFiles(t *testing.T) {
 	done, kept := await(t, org, queue(t, org, ""), Completed), await(t, other, queue(t, other, ""), Completed)
 	running := await(t, org, queue(t, org, "slow"), Running)
 	testbed.Must(t, jobs().Discard(t.Context(), org.Org, t.Name()))
-	if _, err := io.ReadAll(jobs().OpenFile(&done)); !errors.Is(err, ErrLost) {
+	if _, err := io.ReadAll(jobs().OpenFile(&done)); !errors.Is(err, errLost) {
 		t.Errorf("reading a discarded file: got %v, want the job lost", err)
 	}
 	awaitChunks(t, done.ID, 0)
