@@ -25,8 +25,9 @@ func (c *Collector) GRPC() http.Handler {
 			http.Error(w, "this address takes only gRPC; send OTLP over HTTP to the address of --listen", http.StatusUnsupportedMediaType)
 			return
 		}
-		began, header := time.Now(), w.Header()
+		began := time.Now()
 		defer func() { requestSeconds.Observe(time.Since(began).Seconds()) }()
+		header := w.Header()
 		header.Set("Content-Type", "application/grpc")
 		header.Set("Grpc-Accept-Encoding", "identity,gzip,zstd")
 		reply, err := c.serveGRPC(req)
@@ -39,7 +40,8 @@ func (c *Collector) GRPC() http.Handler {
 			return
 		}
 		header.Set("Trailer", "Grpc-Status")
-		_, _ = w.Write(append(binary.BigEndian.AppendUint32([]byte{0}, uint32(len(reply))), reply...)) // if this fails, the sender retries
+		prefix := binary.BigEndian.AppendUint32([]byte{0}, uint32(len(reply))) // see readMessage
+		_, _ = w.Write(append(prefix, reply...))                               // if this fails, the sender retries
 		header.Set("Grpc-Status", "0")
 	})
 }
@@ -47,33 +49,32 @@ func (c *Collector) GRPC() http.Handler {
 func (c *Collector) serveGRPC(req *http.Request) (reply []byte, err error) {
 	export := otlp.Export{Signal: otlp.SignalOf(req.URL.Path)}
 	if export.Signal == nil {
-		return nil, refusal.New(refusal.NotFound, "not_found", "this server has no method %.200q; it takes OTLP's logs, traces and metrics", req.URL.Path)
+		return nil, refusal.New(refusal.NotFound, "not_found",
+			"this server has no method %.200q; it takes OTLP's logs, traces and metrics", req.URL.Path)
 	}
 	credential := export.SetCaller(req.Header.Get("Authorization"), req.Header.Get(otlp.UserHeader))
-	scope, err := c.auth.Authenticate(credential)
-	if err != nil {
-		return nil, err
-	}
-	rejected, err := c.export(scope, &export, func(b *server.Body) (err error) {
+	rejected, err := c.handleExport(credential, &export, func(b *server.Body) (err error) {
 		export.Body, err = readMessage(req, b)
 		return err
 	})
 	return export.Reply(rejected), err
 }
 
-// readMessage reads a byte that says whether the message is packed, its size, and it.
+// readMessage reads one gRPC message. Before it come a byte that says whether it is
+// compressed, and four that give its size.
 func readMessage(req *http.Request, b *server.Body) ([]byte, error) {
 	prefix, err := b.ReadFull(req.Body, 5)
 	if err != nil {
 		return nil, err
 	}
-	packed, size := prefix[0] != 0, binary.BigEndian.Uint32(prefix[1:])
+	compressed := prefix[0] != 0
+	size := binary.BigEndian.Uint32(prefix[1:])
 	if size > event.MaxWireBytes {
 		return nil, refusal.New(refusal.TooLarge, "body_too_large",
 			"the message has %d bytes, over the limit of %d MiB on the wire; split it", size, event.MaxWireBytes>>20)
 	}
 	message, err := b.ReadFull(req.Body, int(size))
-	if err != nil || !packed {
+	if err != nil || !compressed {
 		return message, err
 	}
 	return event.Unpack(message, req.Header.Get("Grpc-Encoding"), b.Reserve)

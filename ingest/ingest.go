@@ -3,14 +3,19 @@
 // It answers with success only once the accepted events are synced to the stream's disk.
 // After any other answer, or none, sending the same request again is safe. One
 // bad event never costs the others.
+//
+// This file is the first of the four that follow one event from a socket to a chart. Read
+// Collector.handle: it finds the sender's organization, decodes the body into a batch,
+// finds each event's user, and commits the batch to the stream. The story goes on in
+// processor/processor.go, which takes the batch from there.
 package ingest
 
 import (
+	"context"
 	"errors"
 	"log/slog"
 	"strconv"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/fasthttp/router"
@@ -23,6 +28,7 @@ import (
 	"sluice/internal/event"
 	"sluice/internal/event/wire"
 	"sluice/internal/httpd/problem"
+	"sluice/internal/lib/pace"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/store/stream"
 	"sluice/internal/tenant"
@@ -64,26 +70,42 @@ type Config struct {
 
 // Collector serves the routes that take events.
 type Collector struct {
-	auth       *auth.Service
-	directory  *directory.Directory
-	committer  *stream.Committer
-	requests   sync.Pool
-	lastLogged atomic.Int64 // Unix seconds
+	auth      *auth.Service
+	directory *directory.Directory
+	committer *stream.Committer
+	requests  sync.Pool // of *request
+
+	// outage keeps the log short while the stream refuses, however many senders there are.
+	outageMu sync.Mutex
+	outage   pace.Outage
 }
 
 // New returns a Collector.
 func New(c Config) *Collector {
-	return &Collector{auth: c.Auth, directory: c.Directory, committer: c.Stream.NewCommitter()}
+	return &Collector{
+		auth:      c.Auth,
+		directory: c.Directory,
+		committer: c.Stream.NewCommitter(),
+		outage:    pace.Outage{Task: "commit events", Warning: "ingest is answering 503"},
+	}
+}
+
+// routes are the paths under /api/agent/. Each takes one event of its type, except
+// batch, which takes many of any type.
+var routes = map[string]event.Type{
+	"batch":         0,
+	"session/start": event.SessionStart,
+	"activity":      event.Activity,
+	"ai-usage":      event.AIUsage,
+	"heartbeat":     event.Heartbeat,
+	"session/end":   event.SessionEnd,
 }
 
 // Mount adds the routes. They read their own bodies.
 func (c *Collector) Mount(r *router.Router) {
-	for path, only := range map[string]event.Type{
-		"batch": 0, "session/start": event.SessionStart, "activity": event.Activity,
-		"ai-usage": event.AIUsage, "heartbeat": event.Heartbeat, "session/end": event.SessionEnd,
-	} {
+	for path, routeType := range routes {
 		r.POST("/api/agent/"+path, func(ctx *fasthttp.RequestCtx) {
-			if err := c.handle(ctx, only); err != nil {
+			if err := c.handle(ctx, routeType); err != nil {
 				problem.Write(ctx, refuse(string(ctx.Path()), err))
 			}
 			requestSeconds.Observe(time.Since(ctx.Time()).Seconds())
@@ -92,20 +114,22 @@ func (c *Collector) Mount(r *router.Router) {
 	c.mountOTLP(r)
 }
 
-// handle serves one request. only is the type of a one-event route, or 0.
-func (c *Collector) handle(ctx *fasthttp.RequestCtx, only event.Type) error {
+// handle serves one request. routeType is the type of a one-event route, or 0.
+func (c *Collector) handle(ctx *fasthttp.RequestCtx, routeType event.Type) error {
+	// The organization and project come from the credential alone, never from the body.
 	scope, err := c.auth.FromRequest(ctx)
 	if err != nil {
 		return err
 	}
-	r, meter, err := c.open(scope, only != event.Heartbeat, ctx.Time())
+	hasEvents := routeType != event.Heartbeat // a heartbeat does not count against a plan
+	r, meter, err := c.open(scope, hasEvents, ctx.Time())
 	if err != nil {
 		return err
 	}
 	defer c.close(r)
 
 	// 1. Decode. Nothing has changed yet if the body turns out to be unreadable.
-	if err := r.decode(ctx, only); err != nil {
+	if err := r.decode(ctx, routeType); err != nil {
 		return err
 	}
 	// 2. Find the users. This may create members, which a retry finds again.
@@ -116,12 +140,14 @@ func (c *Collector) handle(ctx *fasthttp.RequestCtx, only event.Type) error {
 	if err := c.commit(&r.batch); err != nil {
 		return err
 	}
+	// 4. Answer. The events are on disk, where processor/processor.go finds them.
 	meter.Count(r.stored)
 	r.reply(ctx)
 	return nil
 }
 
-// open begins a request, if its sender may send now. The caller must close it.
+// open begins a request, if its sender may send now. The caller must close it, and count
+// the events that it stores on the meter, which holds the organization to its plan.
 func (c *Collector) open(scope *tenant.Scope, hasEvents bool, now time.Time) (*request, *directory.Meter, error) {
 	if scope.Kind == tenant.ReadKey {
 		return nil, nil, refusal.New(refusal.Forbidden, "forbidden", "this key's scope is read; send events with an ingest key or a device key")
@@ -139,20 +165,21 @@ func (c *Collector) open(scope *tenant.Scope, hasEvents bool, now time.Time) (*r
 }
 
 func (c *Collector) close(r *request) {
-	if r.release() {
+	r.body.Release()
+	if r.worthKeeping() {
 		c.requests.Put(r)
 	}
 }
 
+// commit returns once the batch is on the stream's disk, or else a refusal that asks for a retry.
 func (c *Collector) commit(b *wire.Batch) error {
 	err := c.committer.Commit(b)
 	if err == nil {
 		return nil
 	}
-	// One line in ten seconds, however many senders there are.
-	if now, last := time.Now().Unix(), c.lastLogged.Load(); now-last >= 10 && c.lastLogged.CompareAndSwap(last, now) {
-		slog.Warn("ingest is answering 503", "error", err)
-	}
+	c.outageMu.Lock()
+	c.outage.Report(context.Background(), err)
+	c.outageMu.Unlock()
 	switch {
 	case errors.Is(err, stream.ErrFull):
 		return errStreamFull

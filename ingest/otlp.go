@@ -14,13 +14,15 @@ import (
 	"sluice/internal/httpd/server"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/otlp"
-	"sluice/internal/tenant"
 )
 
 var acceptedReports = promauto.NewCounterVec(prometheus.CounterOpts{
-	Name: "sluice_ingest_otlp_reports_total", Help: "OpenTelemetry records that told of a call or gave a reading, and were acknowledged."}, []string{"signal"})
+	Name: "sluice_ingest_otlp_reports_total",
+	Help: "OpenTelemetry records that told of a call or gave a reading, and were acknowledged.",
+}, []string{"signal"})
 
-// unattributed is the member who has what an organization key sends for nobody.
+// unattributed is the member who gets the reports that come with an organization key
+// and name no user.
 const unattributed = "unattributed"
 
 func (c *Collector) mountOTLP(r *router.Router) {
@@ -32,25 +34,19 @@ func (c *Collector) mountOTLP(r *router.Router) {
 	}
 }
 
+// serveOTLP serves OTLP over HTTP, whose replies are in the encoding of the request.
 func (c *Collector) serveOTLP(ctx *fasthttp.RequestCtx, signal *otlp.Signal) {
 	contentType := string(ctx.Request.Header.ContentType())
 	export := otlp.Export{Signal: signal, JSON: otlp.IsJSON(contentType)}
-	var rejected []event.Problem
 	header := &ctx.Request.Header
 	credential := export.SetCaller(string(header.Peek("Authorization")), string(header.Peek(otlp.UserHeader)))
-	scope, err := c.auth.Authenticate(credential)
-	if err == nil {
-		rejected, err = c.export(scope, &export, func(b *server.Body) error {
-			body, err := b.Read(ctx, event.MaxWireBytes)
-			if err != nil {
-				return err
-			}
-			if body, err = event.Unpack(body, string(ctx.Request.Header.ContentEncoding()), b.Reserve); err != nil {
-				return err
-			}
-			return export.SetBody(body, contentType)
-		})
-	}
+	rejected, err := c.handleExport(credential, &export, func(b *server.Body) error {
+		body, err := readBody(ctx, b)
+		if err != nil {
+			return err
+		}
+		return export.SetBody(body, contentType)
+	})
 	ctx.SetContentType(export.ContentType())
 	if err == nil {
 		ctx.SetBody(export.Reply(rejected))
@@ -66,8 +62,13 @@ func (c *Collector) serveOTLP(ctx *fasthttp.RequestCtx, signal *otlp.Signal) {
 	problem.SetStatus(ctx, failure)
 }
 
-// export is handle for OpenTelemetry, by either transport. read gives e its body.
-func (c *Collector) export(scope *tenant.Scope, e *otlp.Export, read func(*server.Body) error) (rejected []event.Problem, err error) {
+// handleExport takes an OpenTelemetry export through the same steps as handle, over either
+// transport. It calls read, which gives e its body, only once the sender is known.
+func (c *Collector) handleExport(credential []byte, e *otlp.Export, read func(*server.Body) error) (rejected []event.Problem, err error) {
+	scope, err := c.auth.Authenticate(credential)
+	if err != nil {
+		return nil, err
+	}
 	r, meter, err := c.open(scope, true, time.Now())
 	if err != nil {
 		return nil, err
@@ -80,6 +81,7 @@ func (c *Collector) export(scope *tenant.Scope, e *otlp.Export, read func(*serve
 	if err != nil {
 		return nil, err
 	}
+	// This is for the batch and its copy in the commit group.
 	if err := r.body.Reserve(2 * r.batch.Cap()); err != nil {
 		return nil, err
 	}
@@ -104,9 +106,10 @@ func (c *Collector) export(scope *tenant.Scope, e *otlp.Export, read func(*serve
 func (r *request) takeReport(email string, report *event.Report) {
 	name := []byte(email)
 	if r.scope.Member == nil && (email == "" || bytes.EqualFold(name, []byte(unattributed))) {
-		name, report.Anonymous = []byte(unattributed), true
+		name = []byte(unattributed)
+		report.Anonymous = true
 	}
-	user := r.users.placeOf(name, r.directory, r.scope)
-	r.note(len(r.taken), user, report.Began(), report.Began())
+	user := r.users.add(name, r.directory, r.scope)
+	r.addPending(pendingEvent{index: int32(len(r.pending)), user: user, began: report.Began()}, report.Began())
 	r.batch.AddReport(r.scope.Org.Num, r.scope.Project, uint32(user), r.device, report)
 }

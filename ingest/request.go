@@ -22,10 +22,10 @@ type request struct {
 
 	body    server.Body
 	decoder event.Decoder
-	// batch holds the events with the places of their users, until assignUsers.
+	// Until assignUsers, batch holds a userIndex in place of each member's number.
 	batch      wire.Batch
 	users      users
-	taken      []takenEvent
+	pending    []pendingEvent
 	heartbeats []heartbeat
 
 	// accepted includes the heartbeats, and stored does not.
@@ -33,70 +33,92 @@ type request struct {
 	rejected, warnings []event.Problem
 	sessionID          string // what session/start answers
 
-	device, scratch []byte
+	device  []byte // that of a device key, which outranks any that an event names
+	scratch []byte
 }
 
-// takenEvent is a valid event, unless its user turns out to be refused.
-type takenEvent struct {
-	index int32
-	user  place
+// A request that has grown past these is not reused, because what rests in the pool is
+// outside the server's budget of memory.
+const (
+	maxKeptBatchBytes = 256 << 10
+	maxKeptEvents     = 2048
+)
+
+// pendingEvent is a valid event, which is accepted unless its user turns out to be refused.
+type pendingEvent struct {
+	index int32 // its position in the body
+	user  userIndex
 	began int64 // Unix milliseconds
 }
 
-// note records an event. after is the Unix millisecond that an erasure must precede
-// for the event to make a new member of an erased name.
-func (r *request) note(index int, p place, began, after int64) {
-	u := r.users.at(p)
-	u.latest = max(u.latest, after)
-	r.taken = append(r.taken, takenEvent{int32(index), p, began})
-}
-
+// heartbeat is kept apart from the batch, since it only updates its device's status.
 type heartbeat struct {
-	user           place
+	user           userIndex
 	device, status []byte
 	at             int64
 }
 
 func (r *request) begin(scope *tenant.Scope, now time.Time) {
-	r.scope, r.now = scope, now.UnixMilli()
-	r.body.Owner, r.storeTitles = scope.Org.Num, scope.Org.StoresTitles(scope.Project)
+	r.scope = scope
+	r.now = now.UnixMilli()
+	r.storeTitles = scope.Org.StoresTitles(scope.Project)
+	r.body.Owner = scope.Org.Num
 	r.device = append(r.device[:0], scope.Device...)
+
 	r.batch.Reset()
 	r.users.reset(scope)
-	r.taken, r.heartbeats = r.taken[:0], r.heartbeats[:0]
-	r.accepted, r.stored, r.rejected, r.warnings, r.sessionID = 0, 0, nil, nil, ""
+	r.pending = r.pending[:0]
+	r.heartbeats = r.heartbeats[:0]
+	r.accepted, r.stored = 0, 0
+	r.rejected, r.warnings = nil, nil
+	r.sessionID = ""
 }
 
-// release ends the request, and reports whether r is small enough to keep.
-func (r *request) release() bool {
-	r.body.Release()
-	return r.batch.Cap() <= 256<<10 && cap(r.taken) <= 2048 && len(r.rejected) == 0
+// worthKeeping reports whether r is small enough to reuse.
+func (r *request) worthKeeping() bool {
+	return r.batch.Cap() <= maxKeptBatchBytes && cap(r.pending) <= maxKeptEvents && len(r.rejected) == 0
+}
+
+// addPending notes an event for assignUsers. It counts towards its user's latest
+// as if it were stamped notBefore.
+func (r *request) addPending(e pendingEvent, notBefore int64) {
+	u := r.users.at(e.user)
+	u.latest = max(u.latest, notBefore)
+	r.pending = append(r.pending, e)
 }
 
 // assignUsers puts the members' numbers in the batch, and rejects the events of
-// those for whom the credential may not send.
+// those for whom the credential may not send. It also tells the directory which
+// devices it has seen.
 func (r *request) assignUsers() error {
 	if err := r.users.resolve(r.directory, r.scope); err != nil {
 		return err
 	}
-	var erased bool
-	for _, t := range r.taken {
-		u := r.users.at(t.user)
-		if code, detail := u.refusal(t.began); code != "" {
-			r.rejected = append(r.rejected, event.Problem{
-				Index: int(t.index), Field: "userId", Code: code,
-				Message: fmt.Sprintf("userId %s: %s", event.Quote(u.name), detail),
-			})
-			erased = erased || u.Refusal == ""
-		} else {
+
+	// 1. Accept or reject each event.
+	beforeErasure := false // whether some event is rejected though its user is not
+	for _, e := range r.pending {
+		u := r.users.at(e.user)
+		code, detail := u.rejection(e.began)
+		if code == "" {
 			r.accepted++
+			continue
 		}
+		r.rejected = append(r.rejected, event.Problem{
+			Index: int(e.index), Field: "userId", Code: code,
+			Message: fmt.Sprintf("userId %s: %s", event.Quote(u.name), detail),
+		})
+		beforeErasure = beforeErasure || u.Refusal == ""
 	}
-	if erased {
-		r.batch.DropEarly(func(user uint32) int64 { return cmp.Or(r.users.at(place(user)).ErasedAt, -1) })
+
+	// 2. Take the rejected ones out of the batch, and number the users of the rest.
+	if beforeErasure {
+		r.batch.DropEarly(func(user uint32) int64 {
+			return cmp.Or(r.users.at(userIndex(user)).ErasedAt, -1) // -1 drops nothing
+		})
 	}
 	r.batch.Assign(func(user uint32, device []byte) uint32 {
-		u := r.users.at(place(user))
+		u := r.users.at(userIndex(user))
 		if u.Refusal != "" {
 			return 0
 		}
@@ -105,10 +127,12 @@ func (r *request) assignUsers() error {
 		}
 		return u.Num
 	})
+
+	// 3. Heartbeats end here.
 	r.stored = r.accepted
 	for _, h := range r.heartbeats {
 		u := r.users.at(h.user)
-		if code, _ := u.refusal(h.at); code == "" {
+		if code, _ := u.rejection(h.at); code == "" {
 			r.directory.Seen(r.scope, u.Num, h.device, h.status, min(h.at, r.now), true)
 			r.stored--
 		}

@@ -23,7 +23,8 @@ const (
 
 // startSession gives e its session, and the reply its sessionId. Both depend on
 // the event alone, so a retry gets the same.
-func (r *request) startSession(e *event.Event, user place) error {
+func (r *request) startSession(e *event.Event, user userIndex) error {
+	// The id needs the member at once, and no member may be made for a request that is refused.
 	if err := r.checkOrganization(); err != nil {
 		return err
 	}
@@ -34,15 +35,14 @@ func (r *request) startSession(e *event.Event, user place) error {
 	if tail == "" {
 		prefix, tail = generatedPrefix, "@"+strconv.FormatInt(e.Timestamp, 36)
 	}
-	format := func(device []byte) string {
-		return fmt.Sprintf("%s%s.%d.%s%s", prefix, r.users.at(user).ID, len(device), device, tail)
-	}
-	if r.sessionID = format(e.Device); len(r.sessionID) > event.MaxNameBytes {
+	r.sessionID = fmt.Sprintf("%s%s.%d.%s%s", prefix, r.users.at(user).ID, len(e.Device), e.Device, tail)
+	if len(r.sessionID) > event.MaxNameBytes {
 		r.warnings = append(r.warnings, event.Problem{
 			Field: "sessionId", Code: "too_long",
 			Message: fmt.Sprintf("the user and device do not fit in a sessionId of %d bytes; name both in later calls", event.MaxNameBytes),
 		})
-		if r.sessionID = tail; prefix == generatedPrefix {
+		r.sessionID = tail
+		if prefix == generatedPrefix {
 			r.sessionID = string(e.AppendDerivedID(nil))
 		}
 	}
@@ -52,17 +52,21 @@ func (r *request) startSession(e *event.Event, user place) error {
 	return nil
 }
 
-// openSessionID fills in the user and device that e's sessionId carries, if any.
-func openSessionID(e *event.Event) {
+// expandSessionID fills in the user and device that e's sessionId carries, unless e names
+// its own. An id that is not in one of the two forms is the sender's own, and is left alone.
+func expandSessionID(e *event.Event) {
 	id := e.Session
 	const memberEnd = len(generatedPrefix) + memberIDBytes
 	if len(id) < memberEnd+4 || id[2] != '.' || id[memberEnd] != '.' {
 		return
 	}
 	wrapped := bytes.HasPrefix(id, []byte(wrappedPrefix))
+	if !wrapped && !bytes.HasPrefix(id, []byte(generatedPrefix)) {
+		return
+	}
 	length, rest, _ := bytes.Cut(id[memberEnd+1:], []byte("."))
 	n, err := strconv.Atoi(string(length))
-	if err != nil || n < 0 || n >= len(rest) || !utf8.RuneStart(rest[n]) || !wrapped && !bytes.HasPrefix(id, []byte(generatedPrefix)) {
+	if err != nil || n < 0 || n >= len(rest) || !utf8.RuneStart(rest[n]) {
 		return
 	}
 	if len(e.User) == 0 {
