@@ -30,7 +30,7 @@ func parse(name string) *template.Template {
 		"dollars": dollars, "roundDollars": roundDollars, "price": price, "personName": personName,
 		"timeShare": share[query.Millis], "timeChange": change[query.Millis], "costChange": change[query.Nanos],
 	}
-	return template.Must(template.New(name).Funcs(funcs).ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/"+name))
+	return template.Must(template.New(name).Funcs(funcs).ParseFS(files, "templates/layout.html", "templates/parts/*.html", "templates/"+name))
 }
 
 // frame is what the layout shows around a page's content.
