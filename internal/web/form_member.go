@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"fmt"
 	"regexp"
-	"strings"
 
 	"github.com/valyala/fasthttp"
 
@@ -55,35 +54,6 @@ func postedField(req *fasthttp.RequestCtx, name string) string {
 	return string(sent.Peek(name))
 }
 
-// signedIn gives h the visitor's scope, or sends the visitor to sign in. It refuses
-// what comes from a page that was drawn for another member, and has a form act once.
-func (s *Site) signedIn(h func(context.Context, *fasthttp.RequestCtx, *tenant.Scope) error) handler {
-	return func(ctx context.Context, req *fasthttp.RequestCtx) error {
-		scope, err := s.visitor(ctx, req)
-		if err != nil && callersFault(err) == nil {
-			return err // an outage signs nobody out
-		}
-		signedOut := err != nil
-		if !signedOut && drawnFor(req, scope) {
-			return s.memberForms.once(ctx, req, func() error { return h(ctx, req, scope) })
-		}
-		// The first of two clicks may itself have ended the sign-in, or switched it.
-		repeated, err := s.strangerForms.repeatRedirect(ctx, req)
-		switch {
-		case repeated || err != nil:
-			return err
-		case signedOut:
-			clearCookies(req)
-			redirect(req, withNext("/login", wantedPage(req)))
-			return nil
-		case req.IsGet():
-			redirect(req, localPath(wantedPage(req))) // at which the script loads the page anew
-			return nil
-		}
-		return refuseForm(req, scope)
-	}
-}
-
 // ifSameMember is the check of signedIn for a form that also works without a sign-in.
 func (s *Site) ifSameMember(h handler) handler {
 	return func(ctx context.Context, req *fasthttp.RequestCtx) error {
@@ -108,14 +78,4 @@ func refuseForm(req *fasthttp.RequestCtx, scope *tenant.Scope) error {
 	}
 	req.SetStatusCode(fasthttp.StatusConflict)
 	return render(req, errorPage, frame[problem.Document]{Title: d.Title, Scope: scope, Content: d})
-}
-
-// wantedPage is where to return after signing in. A form is not sent again, so
-// for one it is the page that held it.
-func wantedPage(req *fasthttp.RequestCtx) string {
-	if req.IsGet() {
-		return string(req.URI().RequestURI())
-	}
-	from, _ := strings.CutPrefix(string(req.Referer()), origin(req))
-	return from
 }

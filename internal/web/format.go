@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"sluice/query"
 )
@@ -186,4 +188,12 @@ func ago(t time.Time) string {
 	default:
 		return count(uint64(d/(24*time.Hour))) + " days ago"
 	}
+}
+
+func capitalized(text string) string {
+	first, size := utf8.DecodeRuneInString(text)
+	if size == 0 {
+		return ""
+	}
+	return string(unicode.ToUpper(first)) + text[size:]
 }

@@ -9,21 +9,6 @@ import (
 	"sluice/internal/httpd/api"
 )
 
-// doorway is a page with one form, for a visitor who has no login yet.
-type doorway struct {
-	Title, Text string
-	Form        *entryForm
-	// Busy has the page refresh by itself.
-	Busy bool
-}
-
-func (d doorway) show(req *fasthttp.RequestCtx, sent submission) error {
-	if d.Form != nil {
-		sent.restore(d.Form)
-	}
-	return render(req, settingsPage, frame[settingsContent]{Title: d.Title, Content: settingsContent{Doorway: &d}})
-}
-
 func (s *Site) setupForm(ctx context.Context, req *fasthttp.RequestCtx) error {
 	return s.showSetup(ctx, req, submission{})
 }

@@ -143,3 +143,11 @@ func (s *Site) addProjectMenu(ctx context.Context, r *report) error {
 	r.Menus = append(r.Menus, m)
 	return nil
 }
+
+// addDeviceChip falls back on the id, since events may name a device that is not listed.
+func (s *Site) addDeviceChip(ctx context.Context, r *report) {
+	if id := r.Param("deviceId"); id != "" {
+		device, _ := s.admin.Device(ctx, r.Scope, id)
+		r.addChip("deviceId", "Device: "+cmp.Or(device.Name, id))
+	}
+}

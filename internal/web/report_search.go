@@ -1,56 +1,12 @@
 package web
 
 import (
-	"cmp"
 	"context"
 	"strings"
 
 	"sluice/internal/httpd/api"
 	"sluice/query"
 )
-
-type sessionsTable struct {
-	*report
-	Sessions []query.UserSession
-	// Named tables say whose each session is.
-	Named bool
-}
-
-type sessionsReport struct {
-	sessionsTable
-	Tabs []navLink
-	List listing
-}
-
-func (s *Site) sessionsReport(ctx context.Context, r *report) (p sessionsReport, err error) {
-	page, err := api.PageOf(r.req)
-	if err != nil {
-		return p, err
-	}
-	status := r.Param("status")
-	list, err := s.query.Sessions(ctx, r.Scope, r.filter, query.SessionQuery{Status: status, DeviceID: r.Param("deviceId"), Page: page})
-	if err != nil {
-		return p, err
-	}
-	s.addDeviceChip(ctx, r)
-	p = sessionsReport{sessionsTable: sessionsTable{r, list.Items, r.SeesOthers()}, List: r.listing("", list.NextCursor)}
-	for _, tab := range []string{"", "Active", "Idle", "Completed"} {
-		link := navLink{cmp.Or(tab, "All"), r.With("status", tab), strings.EqualFold(tab, status)}
-		if link.Current {
-			link.Label += " (" + count(list.Total) + ")"
-		}
-		p.Tabs = append(p.Tabs, link)
-	}
-	return p, nil
-}
-
-// addDeviceChip falls back on the id, since events may name a device that is not listed.
-func (s *Site) addDeviceChip(ctx context.Context, r *report) {
-	if id := r.Param("deviceId"); id != "" {
-		device, _ := s.admin.Device(ctx, r.Scope, id)
-		r.addChip("deviceId", "Device: "+cmp.Or(device.Name, id))
-	}
-}
 
 type eventType struct{ Name, Label string }
 

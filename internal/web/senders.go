@@ -2,7 +2,6 @@ package web
 
 import (
 	"context"
-	"html/template"
 	"regexp"
 	"time"
 
@@ -16,8 +15,7 @@ import (
 
 const sendersPath = "/senders"
 
-// The overview defines the list of recipes, which it shows until the first event.
-var sendersPage = template.Must(parse("overview.html").ParseFS(files, "templates/senders.html"))
+var sendersPage = parse("senders.html")
 
 func (s *Site) mountSenders(r *router.Router) {
 	r.GET(sendersPath, page(s.signedIn(s.showSenders)))

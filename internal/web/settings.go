@@ -10,10 +10,7 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/admin"
 	"sluice/internal/httpd/api"
-	"sluice/internal/lib/paging"
-	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
 
@@ -33,16 +30,6 @@ type panel struct {
 	list, item func(*panelVisit) error
 	actions    map[string]panelAction
 }
-
-// panelAction is what a form does.
-type panelAction struct {
-	// ask, if not nil, gives the question to put before run.
-	ask func(*panelVisit) (question, error)
-	run func(*panelVisit) (receipt, error)
-}
-
-// question asks before what cannot be undone. Button is the answer that goes ahead.
-type question struct{ Title, Consequence, Button string }
 
 func (s *Site) mountSettings(r *router.Router) {
 	panels := []*panel{
@@ -136,68 +123,6 @@ func (v *panelVisit) get() error {
 	return v.renderSheet(*s)
 }
 
-// post shows the page again after a failure, and redirects after a success.
-func (v *panelVisit) post() error {
-	action, known := v.panel.actions[v.text("do")]
-	if !known {
-		return refusal.InvalidField("do %.64q is not an action of this page", v.text("do"))
-	}
-	err := v.act(action)
-	if err == nil {
-		return nil
-	}
-	if e := callersFault(err); e != nil && e.Code == admin.ConfirmationRequired {
-		loss, _, _ := strings.Cut(e.Detail, ";") // the rest is for programs
-		return v.confirm(question{"Shorten retention?", capitalized(loss) + ".", "Shorten and delete"})
-	}
-	v.fail(v.req, err)
-	return v.get()
-}
-
-// act puts the action's question, or runs it and redirects.
-func (v *panelVisit) act(action panelAction) error {
-	if v.sent.Has(drawnField) {
-		if err := v.memberForms.lock(v.ctx, v.itemLock()); err != nil {
-			return err
-		}
-		defer v.memberForms.release(v.ctx, v.itemLock())
-		if err := v.mergeChanges(); err != nil {
-			return err
-		}
-	}
-	if action.ask != nil {
-		q, err := action.ask(v)
-		if err != nil {
-			return err
-		}
-		if !v.checked("confirmed") {
-			v.sent.Set(askedField, v.digestOf(q))
-			return v.confirm(q)
-		}
-		if v.sent.Has(askedField) && v.raw(askedField) != v.digestOf(q) {
-			return v.refuseAsChanged()
-		}
-	}
-	r, err := action.run(v)
-	if err != nil {
-		return err
-	}
-	r.send(v.req, v.scope.Member.ID, v.here())
-	return nil
-}
-
-// confirm shows a form that sends the same fields again, with the answer.
-func (v *panelVisit) confirm(q question) error {
-	v.req.SetUserValue(onlyAsked{}, true)
-	f := &entryForm{Do: v.text("do"), Submit: q.Button, Danger: true, Cancel: v.here(), Fields: []entry{hiddenEntry("confirmed", "on")}}
-	for name, value := range v.sent.All() {
-		if name := string(name); !slices.Contains([]string{"do", "confirmed", memberField, pageField}, name) {
-			f.Fields = append(f.Fields, hiddenEntry(name, string(value)))
-		}
-	}
-	return v.renderSheet(sheet{Title: q.Title, Tiles: []tile{{Text: q.Consequence, Form: f}}})
-}
-
 // menuGroup is the panels under one heading that the visitor may open.
 type menuGroup struct {
 	Title  string
@@ -268,53 +193,3 @@ func (v *panelVisit) withParameter(name, value string) string {
 
 // itemURL is the page of one of this panel's items.
 func (v *panelVisit) itemURL(id string) string { return v.panel.Path + "?id=" + url.QueryEscape(id) }
-
-// cursor is the part of a list that the URL asks for.
-func (v *panelVisit) cursor() paging.Page { return paging.Page{Cursor: v.parameter("cursor")} }
-
-// grid begins the table of a paged list.
-func (v *panelVisit) grid(next *string, empty string, columns ...string) *grid {
-	g := &grid{Columns: columns, Empty: empty}
-	if next != nil {
-		g.Next = v.withParameter("cursor", *next)
-	}
-	if v.parameter("cursor") != "" {
-		g.First = v.withParameter("cursor", "")
-	}
-	return g
-}
-
-// filter is a form that narrows a list. Its values live in the URL.
-func (v *panelVisit) filter(fields ...entry) []entry {
-	for i := range fields {
-		fields[i].ID, fields[i].Value = "filter-"+fields[i].Name, v.parameter(fields[i].Name)
-	}
-	return fields
-}
-
-// showBadFilter shows a list's filter with what is wrong with it, in place of the list.
-func (v *panelVisit) showBadFilter(t tile, err error) error {
-	e := callersFault(err)
-	if e == nil {
-		return err
-	}
-	v.req.SetStatusCode(e.Status)
-	t.Problem = e.Detail
-	return v.show(sheet{Tiles: []tile{t}})
-}
-
-// everyItem reads a list to its end, or to 10,000 items.
-func everyItem[T any](v *panelVisit, list func(context.Context, *tenant.Scope, paging.Page) (*paging.List[T], error)) (items []T, err error) {
-	p := paging.Page{Limit: 1000}
-	for range 10 {
-		l, err := list(v.ctx, v.scope, p)
-		if err != nil {
-			return nil, err
-		}
-		if items = append(items, l.Items...); l.NextCursor == nil {
-			break
-		}
-		p.Cursor = *l.NextCursor
-	}
-	return items, nil
-}

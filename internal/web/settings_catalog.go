@@ -71,17 +71,6 @@ func (v *panelVisit) listCatalog() error {
 	})
 }
 
-// historyTile says how far the rebuilding of history has got.
-func (v *panelVisit) historyTile(r tenant.Relabelling, done, doing string) tile {
-	t := tile{Live: "relabelling", Text: done, Busy: r.UnderWay}
-	if r.ReachedBack != nil {
-		t.Text = doing + " history, newest first. Done back to " + v.moment(r.ReachedBack) + "."
-	} else if r.UnderWay {
-		t.Text = doing + " history, newest first."
-	}
-	return t
-}
-
 func (v *panelVisit) toolCell(e catalog.Entry) gridCell {
 	const shown = 3
 	names := slices.Concat(e.Domains, e.Applications)

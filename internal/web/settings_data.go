@@ -1,17 +1,10 @@
 package web
 
 import (
-	"cmp"
-	"context"
 	"fmt"
 	"strings"
 
-	"github.com/valyala/fasthttp"
-
 	"sluice/internal/admin"
-	"sluice/internal/httpd/api"
-	"sluice/internal/job"
-	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 	"sluice/query"
@@ -56,39 +49,6 @@ func (v *panelVisit) showData() error {
 		tiles = append(tiles, deleteOrganizationTile())
 	}
 	return v.show(sheet{Intro: "To export or erase one member or project, open it under Members or Projects.", Tiles: tiles})
-}
-
-// jobsTile refreshes by itself while a job is unfinished.
-func (v *panelVisit) jobsTile(jobs *paging.List[admin.Job], empty string) tile {
-	t := tile{Title: "Jobs", Live: "jobs", Grid: v.grid(jobs.NextCursor, empty, "Job", "Asked for", "Status")}
-	for _, j := range jobs.Items {
-		t.Grid.add(textCell(jobTitle(j)), textCell(v.moment(&j.CreatedAt)), jobStatus(j))
-		t.Busy = t.Busy || j.FinishedAt == nil
-	}
-	return t
-}
-
-func jobTitle(j admin.Job) string {
-	if j.What == tenant.OfEvents {
-		return "Delete events from " + j.From + " to " + j.To
-	}
-	return map[string]string{
-		job.KindErasure + tenant.OfUser: "Erase a member", job.KindErasure + tenant.OfProject: "Delete a project",
-		job.KindErasure + tenant.OfOrganization: "Delete an organization", job.KindRetention: "Apply retention",
-		job.KindArchive: "Archive the audit log", job.KindTiers: "Set the storage tiers",
-	}[j.Kind+j.What]
-}
-
-func jobStatus(j admin.Job) gridCell {
-	switch {
-	case j.Status == job.Completed:
-		return gridCell{Badge: mark{"Completed", "good"}}
-	case j.Status == job.Running:
-		return gridCell{Note: cmp.Or(j.Step, "Starting"), Gauge: &gauge{"Progress", int64(100 * j.Progress), 100}}
-	case j.Failures > 0:
-		return gridCell{Badge: mark{"Trying again", "warn"}, Note: "The server's log says why."}
-	}
-	return gridCell{Badge: mark{Text: "Waiting to start"}}
 }
 
 func exportTile(title, text string) tile {
@@ -137,38 +97,6 @@ func (v *panelVisit) deleteEvents() (receipt, error) {
 	return receipt{Text: "The events are being deleted."}, err
 }
 
-const erasing = "Their events, summaries, sessions, devices and login are deleted for good, and the totals drop. " +
-	"Old events that are sent again are rejected. All finished exports are deleted too."
-
-func eraseTile() tile {
-	return tile{Title: "Erase", Text: erasing, Form: &entryForm{Do: "erase", Submit: "Erase…", Danger: true}}
-}
-
-func (v *panelVisit) askErase() (question, error) {
-	u, err := v.admin.User(v.ctx, v.scope, v.id)
-	if err != nil {
-		return question{}, err
-	}
-	return question{"Erase " + u.Name + "?", strings.TrimSpace(duplicatesWarning(u) + " " + erasing + " This cannot be undone."), "Erase"}, nil
-}
-
-func (v *panelVisit) erase() (receipt, error) {
-	_, err := v.admin.EraseUser(v.ctx, v.scope, v.id)
-	return receipt{Text: "The member is being erased.", Next: dataPath}, err
-}
-
-const deletingProject = "Its keys, devices, events and summaries are deleted for good, and the totals drop. Members stay."
-
-func (v *panelVisit) askDeleteProject() (question, error) {
-	p, err := v.admin.Project(v.ctx, v.scope, v.id)
-	return question{"Delete the project " + p.Name + "?", deletingProject + " This cannot be undone.", "Delete"}, err
-}
-
-func (v *panelVisit) deleteProject() (receipt, error) {
-	_, err := v.admin.DeleteProject(v.ctx, v.scope, v.id)
-	return receipt{Text: "The project is being deleted.", Next: dataPath}, err
-}
-
 const deletingOrganization = "Its members, projects, keys, events and summaries are deleted for good, and everyone in it is signed out."
 
 func deleteOrganizationTile() tile {
@@ -191,17 +119,4 @@ func (v *panelVisit) askDeleteOrganization() (question, error) {
 func (v *panelVisit) deleteOrganization() (receipt, error) {
 	j, err := v.admin.DeleteOrganization(v.ctx, v.scope)
 	return receipt{Next: "/deleted/" + j.ID}, err
-}
-
-// showDeletion follows the deletion of an organization, for one who has lost their login by it.
-func (s *Site) showDeletion(ctx context.Context, req *fasthttp.RequestCtx) error {
-	j, err := s.admin.OrganizationDeletion(ctx, api.PathValue(req, "id"))
-	if err != nil {
-		return err
-	}
-	d := doorway{Title: "The organization is deleted", Text: "Nothing of it remains, but for what older backups hold."}
-	if j.FinishedAt == nil {
-		d = doorway{Title: "Deleting the organization", Text: fmt.Sprintf("%.0f%% done. You can close this page.", 100*j.Progress), Busy: true}
-	}
-	return render(req, settingsPage, frame[settingsContent]{Title: d.Title, Content: settingsContent{Doorway: &d}})
 }

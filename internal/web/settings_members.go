@@ -1,8 +1,6 @@
 package web
 
 import (
-	"cmp"
-	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -11,9 +9,7 @@ import (
 	"sluice/internal/admin"
 	"sluice/internal/event"
 	"sluice/internal/httpd/problem"
-	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
-	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -205,60 +201,6 @@ func activationTile(u *tenant.User) tile {
 	return tile{Title: "Deactivate", Text: deactivating, Form: &entryForm{Do: "deactivate", Submit: "Deactivate…", Danger: true}}
 }
 
-// memberEntry takes a member's name as text, since there may be thousands. It
-// suggests the first few hundred, to a role that may list them.
-func (v *panelVisit) memberEntry(label string, skip func(id string) bool) (entry, error) {
-	e := entry{Name: "member", Label: label, Hint: "Their email, an alias, or their full name.", Required: true}
-	users, err := v.admin.Users(v.ctx, v.scope, tenant.UserFilter{}, paging.Page{Limit: 300})
-	if callersFault(err) != nil {
-		return e, nil
-	} else if err != nil {
-		return e, err
-	}
-	for _, u := range users.Items {
-		if !skip(u.ID) {
-			e.Choices = append(e.Choices, entryChoice{Value: handleOf(u), Label: u.Name})
-		}
-	}
-	return e, nil
-}
-
-// handleOf is a name that only this member has.
-func handleOf(u *tenant.User) string {
-	if u.Email == "" && len(u.Aliases) > 0 {
-		return u.Aliases[0]
-	}
-	return cmp.Or(u.Email, u.ID)
-}
-
-// findMember returns the one whom an id, an alias or a whole name means. A part of
-// a name will not do, as it could pick the wrong person.
-func (v *panelVisit) findMember(text string) (*tenant.User, error) {
-	if err := valid.RequiredText("member", &text); err != nil {
-		return nil, err
-	}
-	users, err := everyItem(v, func(ctx context.Context, scope *tenant.Scope, p paging.Page) (*paging.List[*tenant.User], error) {
-		return v.admin.Users(ctx, scope, tenant.UserFilter{Query: text}, p)
-	})
-	if err != nil {
-		return nil, err
-	}
-	if i := slices.IndexFunc(users, func(u *tenant.User) bool { return slices.Contains(u.Aliases, event.FoldName(text)) }); i >= 0 {
-		return users[i], nil
-	}
-	users = slices.DeleteFunc(users, func(u *tenant.User) bool { return !strings.EqualFold(u.Name, text) })
-	if len(users) > 1 {
-		return nil, refusal.InvalidField("%d members are named “%s”; give an email, an alias, or the id from the address of their page", len(users), text)
-	} else if len(users) == 1 {
-		return users[0], nil
-	}
-	u, err := v.admin.User(v.ctx, v.scope, text)
-	if callersFault(err) != nil {
-		return nil, refusal.InvalidField("no member has the email, alias or name “%s”", text)
-	}
-	return u, err
-}
-
 func (v *panelVisit) invite() (receipt, error) {
 	invited, err := v.admin.Invite(v.ctx, v.scope, tenant.Invitee{Email: v.text("email"), Name: v.text("name"), Role: v.text("role")})
 	if e := callersFault(err); e != nil && e.Code == "already_member" {
@@ -345,4 +287,24 @@ func (v *panelVisit) deactivate() (receipt, error) {
 func (v *panelVisit) reactivate() (receipt, error) {
 	_, err := v.admin.EditUser(v.ctx, v.scope, v.id, tenant.UserEdit{Status: new("active")})
 	return receipt{Text: "The member is active again."}, err
+}
+
+const erasing = "Their events, summaries, sessions, devices and login are deleted for good, and the totals drop. " +
+	"Old events that are sent again are rejected. All finished exports are deleted too."
+
+func eraseTile() tile {
+	return tile{Title: "Erase", Text: erasing, Form: &entryForm{Do: "erase", Submit: "Erase…", Danger: true}}
+}
+
+func (v *panelVisit) askErase() (question, error) {
+	u, err := v.admin.User(v.ctx, v.scope, v.id)
+	if err != nil {
+		return question{}, err
+	}
+	return question{"Erase " + u.Name + "?", strings.TrimSpace(duplicatesWarning(u) + " " + erasing + " This cannot be undone."), "Erase"}, nil
+}
+
+func (v *panelVisit) erase() (receipt, error) {
+	_, err := v.admin.EraseUser(v.ctx, v.scope, v.id)
+	return receipt{Text: "The member is being erased.", Next: dataPath}, err
 }

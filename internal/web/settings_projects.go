@@ -86,3 +86,15 @@ func (v *panelVisit) projectChoices() (choices []entryChoice, err error) {
 	}
 	return choices, err
 }
+
+const deletingProject = "Its keys, devices, events and summaries are deleted for good, and the totals drop. Members stay."
+
+func (v *panelVisit) askDeleteProject() (question, error) {
+	p, err := v.admin.Project(v.ctx, v.scope, v.id)
+	return question{"Delete the project " + p.Name + "?", deletingProject + " This cannot be undone.", "Delete"}, err
+}
+
+func (v *panelVisit) deleteProject() (receipt, error) {
+	_, err := v.admin.DeleteProject(v.ctx, v.scope, v.id)
+	return receipt{Text: "The project is being deleted.", Next: dataPath}, err
+}

@@ -15,6 +15,7 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/auth"
+	"sluice/internal/httpd/problem"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 	"sluice/query"
@@ -119,4 +120,13 @@ func origin(req *fasthttp.RequestCtx) string {
 func redirect(req *fasthttp.RequestCtx, path string) {
 	req.Response.Header.Set("Location", path)
 	req.SetStatusCode(fasthttp.StatusSeeOther)
+}
+
+// callersFault returns err if it turns the visitor down, and nil if it is an outage.
+func callersFault(err error) *problem.Error {
+	e, ok := problem.As(err)
+	if !ok || e.Status >= fasthttp.StatusTooManyRequests {
+		return nil
+	}
+	return e
 }

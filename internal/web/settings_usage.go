@@ -1,0 +1,60 @@
+package web
+
+import "sluice/internal/tenant"
+
+func usagePanel() *panel {
+	return &panel{
+		Path: "/settings/usage", Title: "Plan and usage", Group: "Organization", needs: []string{tenant.ManageOrganization},
+		list: (*panelVisit).showUsage,
+	}
+}
+
+func (v *panelVisit) showUsage() error {
+	u, err := v.admin.Usage(v.ctx, v.scope)
+	if err != nil {
+		return err
+	}
+	o, err := v.admin.Organization(v.ctx, v.scope)
+	if err != nil {
+		return err
+	}
+	g := &grid{Columns: []string{"Limit", "Used", "Allowed"}}
+	add := func(name, note string, a tenant.Allowance) {
+		allowed := gridCell{Text: limitText(a.Limit)}
+		if a.Limit != nil {
+			allowed.Gauge = &gauge{name, a.Used, *a.Limit}
+			if a.Used >= *a.Limit {
+				allowed.Badge = mark{"Reached", "warn"}
+			}
+		}
+		g.add(gridCell{Text: name, Note: note}, textCell(count(uint64(a.Used))), allowed)
+	}
+	add("Members", "With or without a login, unless deactivated", u.Users)
+	add("Devices", "Registered, and not revoked", u.Devices)
+	add("Projects", "", u.Projects)
+	add("Events this month", "Counted in UTC", u.MonthlyEvents)
+	add("Requests a second", "To the routes that take events, just now", u.RequestRate)
+	add("Days of retention", "", u.RetentionDays)
+
+	facts := []fact{{"Plan in force", u.PlanName}}
+	if o.PlanID != o.EffectivePlanID || o.PlanEndsAt != nil {
+		facts = append(facts, fact{"Subscription", o.PlanName + ", " + subscriptionDates(o.Subscription)})
+	}
+	return v.show(sheet{Intro: "The installation's operator chooses the plan.", Tiles: []tile{{Facts: facts}, {Grid: g}}})
+}
+
+func limitText(limit *int64) string {
+	if limit == nil {
+		return "No limit"
+	}
+	return count(uint64(*limit))
+}
+
+// subscriptionDates are in UTC, as the operator sets them.
+func subscriptionDates(s tenant.Subscription) string {
+	text := "from " + s.PlanStartsAt.UTC().Format("2 Jan 2006")
+	if s.PlanEndsAt != nil {
+		text += " until " + s.PlanEndsAt.UTC().Format("2 Jan 2006")
+	}
+	return text
+}
