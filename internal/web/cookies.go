@@ -27,7 +27,7 @@ func setCookies(req *fasthttp.RequestCtx, g auth.Grant) {
 }
 
 func clearCookies(req *fasthttp.RequestCtx) {
-	for _, name := range []string{tokenCookie, refreshCookie, receiptCookie} {
+	for _, name := range []string{tokenCookie, refreshCookie, flashCookie} {
 		if len(req.Request.Header.Cookie(name)) > 0 {
 			setCookie(req, name, "", -time.Second)
 		}

@@ -11,14 +11,14 @@ import (
 )
 
 const (
-	receiptCookie   = "sluice_receipt_1"
-	receiptLifetime = time.Minute
+	flashCookie   = "sluice_receipt_1"
+	flashLifetime = time.Minute
 )
 
-// receipt confirms a change on the page that follows it. It crosses the redirect
+// flash confirms a change on the page that follows it. It crosses the redirect
 // in a cookie, which that page clears: so a secret is shown once, stays out of
 // URLs, and needs no memory that another process would lack.
-type receipt struct {
+type flash struct {
 	Text string
 	// Key or InviteToken is a secret to hand over.
 	Key, InviteToken string
@@ -31,25 +31,25 @@ type receipt struct {
 }
 
 // send redirects. member and next stand in for an empty For and Next.
-func (r receipt) send(req *fasthttp.RequestCtx, member, next string) {
-	next = cmp.Or(r.Next, next)
-	r.For = cmp.Or(r.For, member)
-	r.Next, _, _ = strings.Cut(next, "?")
-	if r.Text != "" {
-		text, _ := json.Marshal(r) // strings and booleans always encode
-		setCookie(req, receiptCookie, base64.RawURLEncoding.EncodeToString(text), receiptLifetime)
+func (f flash) send(req *fasthttp.RequestCtx, member, next string) {
+	next = cmp.Or(f.Next, next)
+	f.For = cmp.Or(f.For, member)
+	f.Next, _, _ = strings.Cut(next, "?")
+	if f.Text != "" {
+		text, _ := json.Marshal(f) // strings and booleans always encode
+		setCookie(req, flashCookie, base64.RawURLEncoding.EncodeToString(text), flashLifetime)
 	}
 	redirect(req, next)
 }
 
-// takeReceipt returns the receipt that waits for this page, or nil.
-func takeReceipt(req *fasthttp.RequestCtx, member string) *receipt {
-	var r receipt
-	text, err := base64.RawURLEncoding.DecodeString(string(req.Request.Header.Cookie(receiptCookie)))
-	if err != nil || json.Unmarshal(text, &r) != nil || r.For != member || r.Next != string(req.Path()) {
+// takeFlash returns the flash that waits for this page, or nil.
+func takeFlash(req *fasthttp.RequestCtx, member string) *flash {
+	var f flash
+	text, err := base64.RawURLEncoding.DecodeString(string(req.Request.Header.Cookie(flashCookie)))
+	if err != nil || json.Unmarshal(text, &f) != nil || f.For != member || f.Next != string(req.Path()) {
 		return nil
 	}
-	setCookie(req, receiptCookie, "", -time.Second)
-	r.Origin = origin(req)
-	return &r
+	setCookie(req, flashCookie, "", -time.Second)
+	f.Origin = origin(req)
+	return &f
 }

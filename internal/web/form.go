@@ -2,80 +2,80 @@ package web
 
 import "strconv"
 
-// entryForm is a form that posts to its own page, unless it has an Action.
-type entryForm struct {
+// form is a form that posts to its own page, unless it has an Action.
+type form struct {
 	Action, Do, Submit string
-	Fields             []entry
+	Fields             []field
 	Danger             bool
 	// Cancel is a URL, or empty.
 	Cancel string
 	// Problem is a failure that belongs to no one field.
 	Problem string
-	// Drawn is the value of drawnField, or nil for a form that cannot go stale.
-	Drawn *string
+	// Initial is the value of initialField, or nil for a form that cannot go stale.
+	Initial *string
 }
 
 // entry is a field of a form. Its Name is the API's, so that an error which begins
 // with that name can be shown at the field.
-type entry struct {
+type field struct {
 	Name, Label, Hint, Value string
 	// Type is an input's, or textarea, select or checkboxes. The default is text.
 	// A checkbox is ticked if it has a Value.
 	Type string
 	// Choices are the options of a select or of checkboxes, or a text's suggestions.
-	Choices      []entryChoice
+	Choices      []choice
 	Required     bool
 	Autocomplete string
-	// Keyboard is the inputmode.
-	Keyboard    string
+	// InputMode is the inputmode.
+	InputMode   string
 	ID, Problem string
 }
 
-type entryChoice struct {
+type choice struct {
 	Value, Label, Hint string
-	// Ticked and Fixed are for checkboxes.
-	Ticked, Fixed bool
+	// Checked and Disabled are for checkboxes.
+	Checked, Disabled bool
 }
 
-func hiddenEntry(name, value string) entry { return entry{Name: name, Type: "hidden", Value: value} }
+func hiddenField(name, value string) field { return field{Name: name, Type: "hidden", Value: value} }
 
-func nameEntry(value string) entry {
-	return entry{Name: "name", Label: "Name", Value: value, Required: true}
+func nameField(value string) field {
+	return field{Name: "name", Label: "Name", Value: value, Required: true}
 }
 
-func checkEntry(name, label, hint string, ticked bool) entry {
-	e := entry{Name: name, Label: label, Hint: hint, Type: "checkbox"}
-	if ticked {
+func checkboxField(name, label, hint string, checked bool) field {
+	e := field{Name: name, Label: label, Hint: hint, Type: "checkbox"}
+	if checked {
 		e.Value = "on"
 	}
 	return e
 }
 
-// numberEntry is empty for nil. It is text, so that "1,000,000" can be typed.
-func numberEntry(name, label, hint string, value *int64) entry {
-	e := entry{Name: name, Label: label, Hint: hint, Keyboard: "numeric"}
+// numberField is empty for nil. It is text, so that "1,000,000" can be typed.
+func numberField(name, label, hint string, value *int64) field {
+	e := field{Name: name, Label: label, Hint: hint, InputMode: "numeric"}
 	if value != nil {
 		e.Value = strconv.FormatInt(*value, 10)
 	}
 	return e
 }
 
-func selectEntry(name, label, value string, choices ...entryChoice) entry {
-	return entry{Name: name, Label: label, Value: value, Type: "select", Choices: choices}
+func selectField(name, label, value string, choices ...choice) field {
+	return field{Name: name, Label: label, Value: value, Type: "select", Choices: choices}
 }
 
 // anyOf is the options of a filter: none, and then each value.
-func anyOf(values ...string) []entryChoice {
-	choices := []entryChoice{{Label: "Any"}}
+func anyOf(values ...string) []choice {
+	choices := []choice{{Label: "Any"}}
 	for _, value := range values {
-		choices = append(choices, entryChoice{Value: value, Label: capitalized(value)})
+		choices = append(choices, choice{Value: value, Label: capitalized(value)})
 	}
 	return choices
 }
 
-// newPasswordEntries asks twice, since Sluice has no email with which to reset a typo.
-func newPasswordEntries(name, label, hint string) []entry {
-	return []entry{
+// newPasswordFields asks twice, since Sluice has no email with which to reset a typo.
+func newPasswordFields(name, label, hint string) []field {
+	return []field{
 		{Name: name, Label: label, Hint: hint, Type: "password", Autocomplete: "new-password", Required: true},
 		{Name: "repeat", Label: label + " again", Type: "password", Autocomplete: "new-password", Required: true},
 	}

@@ -12,34 +12,34 @@ import (
 	"sluice/internal/tenant"
 )
 
-// All tabs share the cookies, so a page may outlive the sign-in that it was drawn
+// All tabs share the cookies, so a page may outlive the sign-in that it was rendered
 // for. Its forms and its refreshes therefore say whose page it is.
 const (
 	// memberField is in every form that a signed-in page posts.
 	memberField = "drawnFor"
 	// memberHeader is in every refresh.
 	memberHeader = "Sluice-Drawn-For"
-	// pageField is random, and new each time that a page is drawn. See formClaims.
-	pageField = "pageSecret"
+	// secretField is random, and new each time that a page is rendered. See formClaims.
+	secretField = "pageSecret"
 )
 
 // postForm finds only the templates' own tags, as html/template escapes < and > in all else.
 var postForm = regexp.MustCompile(`<form\b[^>]*\smethod="post"[^>]*>`)
 
-// bindForms adds pageField, and memberField unless scope is nil, to each form that
+// bindForms adds secretField, and memberField unless scope is nil, to each form that
 // posts. It works on the finished page, so that no template can forget them.
 func bindForms(page []byte, scope *tenant.Scope) []byte {
 	const hidden = `<input type="hidden" name="%s" value="%s">`
-	tag := fmt.Appendf([]byte("${0}"), hidden, pageField, rand.Text())
+	tag := fmt.Appendf([]byte("${0}"), hidden, secretField, rand.Text())
 	if scope != nil {
 		tag = fmt.Appendf(tag, hidden, memberField, scope.Member.ID)
 	}
 	return postForm.ReplaceAll(page, tag)
 }
 
-// drawnFor reports whether a request may be answered for that member. A form must
+// renderedFor reports whether a request may be answered for that member. A form must
 // name them. A GET that names nobody opens a new page.
-func drawnFor(req *fasthttp.RequestCtx, scope *tenant.Scope) bool {
+func renderedFor(req *fasthttp.RequestCtx, scope *tenant.Scope) bool {
 	if req.IsGet() {
 		named := string(req.Request.Header.Peek(memberHeader))
 		return named == "" || named == scope.Member.ID
@@ -58,14 +58,14 @@ func postedField(req *fasthttp.RequestCtx, name string) string {
 func (s *Site) ifSameMember(h handler) handler {
 	return func(ctx context.Context, req *fasthttp.RequestCtx) error {
 		scope, err := s.visitor(ctx, req)
-		if err == nil && !drawnFor(req, scope) {
+		if err == nil && !renderedFor(req, scope) {
 			return refuseForm(req, scope)
 		}
 		return h(ctx, req)
 	}
 }
 
-// refuseForm says that a form was not drawn for the member who is signed in.
+// refuseForm says that a form was not rendered for the member who is signed in.
 func refuseForm(req *fasthttp.RequestCtx, scope *tenant.Scope) error {
 	cause := "That page was opened for another organization or person."
 	if postedField(req, memberField) == "" {
@@ -77,5 +77,5 @@ func refuseForm(req *fasthttp.RequestCtx, scope *tenant.Scope) error {
 			cause, scope.Org.Name, scope.Member.Name),
 	}
 	req.SetStatusCode(fasthttp.StatusConflict)
-	return render(req, errorPage, frame[problem.Document]{Title: d.Title, Scope: scope, Content: d})
+	return render(req, errorTemplate, layoutData[problem.Document]{Title: d.Title, Scope: scope, Content: d})
 }

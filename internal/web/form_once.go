@@ -113,7 +113,7 @@ func (c formClaims) lock(ctx context.Context, id tenant.Hash) error {
 }
 
 // await returns the reply of the request that has the claim, or nil once none has.
-func (c formClaims) await(ctx context.Context, key replyKey) (*keptReply, error) {
+func (c formClaims) await(ctx context.Context, key replyKey) (*savedReply, error) {
 	for {
 		var sealed []byte
 		var claimed bool
@@ -143,7 +143,7 @@ func (c formClaims) claim(ctx context.Context, id tenant.Hash) (held bool, err e
 
 // keep and release also work after the request's time is up. A failure of theirs
 // must not cost the visitor the reply, so it is only logged.
-func (c formClaims) keep(ctx context.Context, key replyKey, reply keptReply) {
+func (c formClaims) keep(ctx context.Context, key replyKey, reply savedReply) {
 	ctx = context.WithoutCancel(ctx)
 	err := c.slots.Do(ctx, func() error { return c.store.KeepFormReply(ctx, key.id, key.seal(reply), replyLifetime) })
 	if err != nil {

@@ -13,18 +13,18 @@ import (
 	"sluice/internal/tenant"
 )
 
-// keptReply is the answer to a form that succeeded. It may hold a new key, an
+// savedReply is the answer to a form that succeeded. It may hold a new key, an
 // invitation or a sign-in, so it is stored only encrypted.
-type keptReply struct {
+type savedReply struct {
 	Status                int
 	Location, ContentType string
 	Cookies               []string
 	Body                  []byte
 }
 
-func replyOf(req *fasthttp.RequestCtx) keptReply {
+func replyOf(req *fasthttp.RequestCtx) savedReply {
 	header := &req.Response.Header
-	r := keptReply{
+	r := savedReply{
 		Status: header.StatusCode(), Location: string(header.Peek(fasthttp.HeaderLocation)),
 		ContentType: string(header.ContentType()), Body: req.Response.Body(),
 	}
@@ -34,7 +34,7 @@ func replyOf(req *fasthttp.RequestCtx) keptReply {
 	return r
 }
 
-func (r *keptReply) repeat(req *fasthttp.RequestCtx) error {
+func (r *savedReply) repeat(req *fasthttp.RequestCtx) error {
 	for _, text := range r.Cookies {
 		var cookie fasthttp.Cookie
 		if err := cookie.Parse(text); err != nil {
@@ -61,7 +61,7 @@ type replyKey struct {
 
 // replyKeyOf reports false for a request that no page's form sent.
 func replyKeyOf(req *fasthttp.RequestCtx) (replyKey, bool) {
-	secret := postedField(req, pageField)
+	secret := postedField(req, secretField)
 	if !req.IsPost() || secret == "" {
 		return replyKey{}, false
 	}
@@ -75,16 +75,16 @@ func replyKeyOf(req *fasthttp.RequestCtx) (replyKey, bool) {
 	return replyKey{tenant.Hash(derive("id")), aead}, true
 }
 
-func (k replyKey) seal(r keptReply) []byte {
+func (k replyKey) seal(r savedReply) []byte {
 	plain, _ := json.Marshal(r) // numbers, strings and bytes always encode
 	return k.cipher.Seal(nil, nil, plain, nil)
 }
 
-func (k replyKey) open(sealed []byte) (*keptReply, error) {
+func (k replyKey) open(sealed []byte) (*savedReply, error) {
 	plain, err := k.cipher.Open(nil, nil, sealed, nil)
 	if err != nil {
 		return nil, fmt.Errorf("decrypt a form's reply: %w", err)
 	}
-	r := new(keptReply)
+	r := new(savedReply)
 	return r, json.Unmarshal(plain, r)
 }

@@ -11,9 +11,9 @@ import (
 	"sluice/internal/tenant"
 )
 
-// A form may be sent long after it was drawn, and must not undo what others did
-// meanwhile. So it carries the values that it was drawn with. Before its action
-// runs, the page is drawn again, and each field is compared three ways:
+// A form may be sent long after it was rendered, and must not undo what others did
+// meanwhile. So it carries the values that it was rendered with. Before its action
+// runs, the page is rendered again, and each field is compared three ways:
 //
 //   - One that the visitor left alone gets its present value.
 //   - One that only the visitor changed keeps their value.
@@ -26,8 +26,8 @@ import (
 const (
 	// askedField holds the digest of the question that a form answers.
 	askedField = "asked"
-	// drawnField holds a form's drawnValues, encoded as a query.
-	drawnField = "drawnWith"
+	// initialField holds a form's initialValues, encoded as a query.
+	initialField = "drawnWith"
 	// actionsValue is the page's actions, among the values of a form that is only a button.
 	actionsValue = "pageActions"
 )
@@ -36,19 +36,19 @@ var errPageChanged = refusal.New(refusal.Conflict, "page_changed",
 	"Nothing was done, because this changed while your page was open. The page now shows how it stands.")
 
 // refuseAsChanged has the visitor look again, so no form is filled in with what they sent.
-func (v *panelVisit) refuseAsChanged() error {
-	v.sent.Del("do")
+func (r *settingsRequest) refuseAsChanged() error {
+	r.sent.Del("do")
 	return errPageChanged
 }
 
 // digestOf covers the member whom a question has found too, as two may share a name.
-func (v *panelVisit) digestOf(q question) string {
-	return fmt.Sprintf("%x", sha256.Sum256([]byte(q.Title+"\n"+q.Consequence+"\n"+v.text("member"))))
+func (r *settingsRequest) digestOf(q question) string {
+	return fmt.Sprintf("%x", sha256.Sum256([]byte(q.Title+"\n"+q.Consequence+"\n"+r.text("member"))))
 }
 
-// ownForms are those that post to the sheet's own page.
-func (s *sheet) ownForms() (forms []*entryForm) {
-	for _, t := range s.Tiles {
+// ownForms are those that post to the view's own page.
+func (s *view) ownForms() (forms []*form) {
+	for _, t := range s.Sections {
 		if t.Form != nil && t.Form.Action == "" {
 			forms = append(forms, t.Form)
 		}
@@ -56,20 +56,20 @@ func (s *sheet) ownForms() (forms []*entryForm) {
 	return forms
 }
 
-// drawnValues is what a browser would send for one of the sheet's forms, left as it is.
-func (s *sheet) drawnValues(f *entryForm) url.Values {
+// initialValues is what a browser would send for one of the view's forms, left as it is.
+func (s *view) initialValues(f *form) url.Values {
 	values := url.Values{}
 	for _, e := range f.Fields {
 		if e.Value != "" {
 			values.Set(e.Name, e.Value)
 		}
 		for _, c := range e.Choices {
-			if c.Ticked && !c.Fixed {
+			if c.Checked && !c.Disabled {
 				values.Add(e.Name, c.Value)
 			}
 		}
 	}
-	if !slices.ContainsFunc(f.Fields, func(e entry) bool { return e.Type != "hidden" }) {
+	if !slices.ContainsFunc(f.Fields, func(e field) bool { return e.Type != "hidden" }) {
 		for _, other := range s.ownForms() {
 			values.Add(actionsValue, other.Do)
 		}
@@ -78,10 +78,10 @@ func (s *sheet) drawnValues(f *entryForm) url.Values {
 }
 
 // presentForm finds the form that was sent, or nil if the page no longer has it.
-func (s *sheet) presentForm(do string, drawn url.Values) *entryForm {
+func (s *view) presentForm(do string, initial url.Values) *form {
 	for _, f := range s.ownForms() {
-		otherTarget := slices.ContainsFunc(f.Fields, func(e entry) bool { return e.Type == "hidden" && e.Value != drawn.Get(e.Name) })
-		if f.Do == do && !otherTarget && slices.Equal(s.drawnValues(f)[actionsValue], drawn[actionsValue]) {
+		otherTarget := slices.ContainsFunc(f.Fields, func(e field) bool { return e.Type == "hidden" && e.Value != initial.Get(e.Name) })
+		if f.Do == do && !otherTarget && slices.Equal(s.initialValues(f)[actionsValue], initial[actionsValue]) {
 			return f
 		}
 	}
@@ -89,41 +89,41 @@ func (s *sheet) presentForm(do string, drawn url.Values) *entryForm {
 }
 
 // itemLock names the lock that keeps two forms from changing the page's item at once.
-func (v *panelVisit) itemLock() tenant.Hash {
-	return sha256.Sum256([]byte(v.scope.Org.ID + "\n" + v.id))
+func (r *settingsRequest) itemLock() tenant.Hash {
+	return sha256.Sum256([]byte(r.scope.Org.ID + "\n" + r.id))
 }
 
-// mergeChanges rewrites the submission as if its form had been drawn just now, and
+// mergeChanges rewrites the submission as if its form had been rendered just now, and
 // the visitor had made their changes there.
-func (v *panelVisit) mergeChanges() error {
-	drawn, err := url.ParseQuery(v.raw(drawnField))
+func (r *settingsRequest) mergeChanges() error {
+	initial, err := url.ParseQuery(r.raw(initialField))
 	if err != nil {
 		return errPageChanged
 	}
-	s, err := v.draw()
+	s, err := r.buildView()
 	if err != nil {
 		return err
 	}
-	v.problem = "" // one that the panel would show is no failure of this form
-	var form *entryForm
+	r.problem = "" // one that the page would show is no failure of this form
+	var f *form
 	if s != nil {
-		form = s.presentForm(v.text("do"), drawn)
+		f = s.presentForm(r.text("do"), initial)
 	}
-	if form == nil {
-		return v.refuseAsChanged()
+	if f == nil {
+		return r.refuseAsChanged()
 	}
-	present := s.drawnValues(form)
-	v.sent.Set(drawnField, present.Encode())
+	present := s.initialValues(f)
+	r.sent.Set(initialField, present.Encode())
 	var clashes []string
-	for _, e := range form.Fields {
-		sent := v.raw(e.Name)
+	for _, e := range f.Fields {
+		sent := r.raw(e.Name)
 		switch {
 		case e.Type == "checkboxes":
-			v.mergeTicks(e.Name, drawn[e.Name], present[e.Name])
-		case sameText(e.Value, drawn.Get(e.Name)):
+			r.mergeCheckboxes(e.Name, initial[e.Name], present[e.Name])
+		case sameText(e.Value, initial.Get(e.Name)):
 			// Nobody else has changed it.
-		case sameText(sent, drawn.Get(e.Name)):
-			v.sent.Set(e.Name, e.Value)
+		case sameText(sent, initial.Get(e.Name)):
+			r.sent.Set(e.Name, e.Value)
 		case !sameText(sent, e.Value):
 			clashes = append(clashes, fmt.Sprintf("%s is now “%s”", e.Label, e.shownValue()))
 		}
@@ -136,17 +136,17 @@ func (v *panelVisit) mergeChanges() error {
 	return nil
 }
 
-// mergeTicks takes each box as a field of its own. With only two states, none can clash.
-func (s *submission) mergeTicks(name string, drawn, present []string) {
-	sent := s.ticked(name)
+// mergeCheckboxes takes each box as a field of its own. With only two states, none can clash.
+func (s *submission) mergeCheckboxes(name string, initial, present []string) {
+	sent := s.checkedValues(name)
 	s.sent.Del(name)
 	for _, value := range present {
-		if !slices.Contains(drawn, value) || slices.Contains(sent, value) {
+		if !slices.Contains(initial, value) || slices.Contains(sent, value) {
 			s.sent.Add(name, value)
 		}
 	}
 	for _, value := range sent {
-		if !slices.Contains(drawn, value) && !slices.Contains(present, value) {
+		if !slices.Contains(initial, value) && !slices.Contains(present, value) {
 			s.sent.Add(name, value)
 		}
 	}
@@ -159,7 +159,7 @@ func sameText(a, b string) bool {
 }
 
 // shownValue is the field's value as a person reads it.
-func (e entry) shownValue() string {
+func (e field) shownValue() string {
 	for _, c := range e.Choices {
 		if e.Type == "select" && c.Value == e.Value {
 			return c.Label

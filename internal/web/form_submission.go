@@ -30,7 +30,7 @@ func (s *submission) text(name string) string { return strings.TrimSpace(s.raw(n
 func (s *submission) checked(name string) bool { return s.text(name) != "" }
 
 // ticked is the values of a field of checkboxes. It is never nil.
-func (s *submission) ticked(name string) []string {
+func (s *submission) checkedValues(name string) []string {
 	values := []string{}
 	for _, value := range s.sent.PeekMulti(name) {
 		values = append(values, string(value))
@@ -71,7 +71,7 @@ func (s *submission) requiredNumber(name string) (*int, error) {
 	return new(int(*n)), nil
 }
 
-// newPassword reads the fields of newPasswordEntries.
+// newPassword reads the fields of newPasswordFields.
 func (s *submission) newPassword(name string) (string, error) {
 	if s.raw(name) != s.raw("repeat") {
 		return "", refusal.InvalidField("the two passwords differ")
@@ -90,13 +90,13 @@ func (s *submission) fail(req *fasthttp.RequestCtx, err error) {
 
 // restore readies a form to be shown. If it is the one that failed, it gets what
 // was typed, except passwords, and the failure; restore reports whether it is.
-func (s *submission) restore(f *entryForm) bool {
+func (s *submission) restore(f *form) bool {
 	failed := s.problem != "" && s.text("do") == f.Do
 	if failed {
 		f.Problem = s.problem
 	}
-	if failed && s.sent.Has(drawnField) {
-		f.Drawn = new(s.raw(drawnField)) // what was typed is a change to these values
+	if failed && s.sent.Has(initialField) {
+		f.Initial = new(s.raw(initialField)) // what was typed is a change to these values
 	}
 	for i := range f.Fields {
 		e := &f.Fields[i]
@@ -108,7 +108,7 @@ func (s *submission) restore(f *entryForm) bool {
 			e.Value = s.raw(e.Name)
 		}
 		for j, c := range e.Choices {
-			e.Choices[j].Ticked = c.Ticked && c.Fixed || slices.Contains(s.ticked(e.Name), c.Value)
+			e.Choices[j].Checked = c.Checked && c.Disabled || slices.Contains(s.checkedValues(e.Name), c.Value)
 		}
 		if rest, own := strings.CutPrefix(f.Problem, e.Name+" "); own {
 			e.Problem, f.Problem = e.Label+" "+rest, ""

@@ -26,21 +26,21 @@ func seesOthers(scope *tenant.Scope) bool {
 }
 
 // sections is the navigation of a visitor, who may be nil.
-func sections(req *fasthttp.RequestCtx, scope *tenant.Scope) []navLink {
+func mainNav(req *fasthttp.RequestCtx, scope *tenant.Scope) []navLink {
 	if scope == nil {
 		return nil
 	}
 	path := string(req.Path())
-	section := func(label, to string) navLink {
+	link := func(label, to string) navLink {
 		return navLink{label, to, path == to || strings.HasPrefix(path, to+"/")}
 	}
-	people := section("People", "/people")
+	people := link("People", "/people")
 	if !seesOthers(scope) {
-		people = section("My activity", "/people/"+scope.Member.ID)
+		people = link("My activity", "/people/"+scope.Member.ID)
 	}
 	links := []navLink{
-		section("Overview", "/"), people, section("Tools", "/tools"), section("Models", "/models"),
-		section("Devices", "/devices"), section("Sessions", "/sessions"), section("Search", "/search"), section("Exports", "/exports"),
+		link("Overview", "/"), people, link("Tools", "/tools"), link("Models", "/models"),
+		link("Devices", "/devices"), link("Sessions", "/sessions"), link("Search", "/search"), link("Exports", "/exports"),
 	}
 	if slices.ContainsFunc(links, func(l navLink) bool { return l.Current }) {
 		kept := parameters(req, carried...)
@@ -48,9 +48,9 @@ func sections(req *fasthttp.RequestCtx, scope *tenant.Scope) []navLink {
 			links[i].URL = withQuery(links[i].URL, kept)
 		}
 	}
-	links = append(links, section("Connect", sendersPath), section("Settings", "/settings"))
+	links = append(links, link("Connect", sendersPath), link("Settings", "/settings"))
 	if scope.Can(tenant.ManageInstallation) {
-		links = append(links, section("Operator", "/operator"))
+		links = append(links, link("Operator", "/operator"))
 	}
 	return links
 }

@@ -7,52 +7,52 @@ import (
 	"sluice/query"
 )
 
-func reportPanel() *panel {
-	return &panel{
+func operatorReportPage() *settingsPage {
+	return &settingsPage{
 		Path: "/operator/report", Title: "Report", Group: "Installation", needs: []string{tenant.ManageInstallation},
-		list: (*panelVisit).showReport,
+		list: (*settingsRequest).showOperatorReport,
 	}
 }
 
-func (v *panelVisit) showReport() error {
-	t := tile{Filter: v.filter(
-		entry{Name: "from", Label: "From", Type: "date"},
-		entry{Name: "to", Label: "To", Type: "date"},
-		selectEntry("orderBy", "Order by", "", entryChoice{Label: "Events"},
-			entryChoice{Value: "activeUsers", Label: "People"}, entryChoice{Value: "aiUsers", Label: "AI users"},
-			entryChoice{Value: "totalAIUsage", Label: "AI time"}, entryChoice{Value: "costUsd", Label: "Cost"}),
+func (r *settingsRequest) showOperatorReport() error {
+	t := section{Filter: r.filter(
+		field{Name: "from", Label: "From", Type: "date"},
+		field{Name: "to", Label: "To", Type: "date"},
+		selectField("orderBy", "Order by", "", choice{Label: "Events"},
+			choice{Value: "activeUsers", Label: "People"}, choice{Value: "aiUsers", Label: "AI users"},
+			choice{Value: "totalAIUsage", Label: "AI time"}, choice{Value: "costUsd", Label: "Cost"}),
 	)}
-	r, err := v.query.Report(v.ctx, v.scope, query.Filter{From: v.parameter("from"), To: v.parameter("to"), Compare: "previous"},
-		query.Ranking{OrderBy: v.parameter("orderBy"), Page: v.cursor()})
+	ranked, err := r.query.Report(r.ctx, r.scope, query.Filter{From: r.parameter("from"), To: r.parameter("to"), Compare: "previous"},
+		query.Ranking{OrderBy: r.parameter("orderBy"), Page: r.cursor()})
 	if err != nil {
-		return v.showBadFilter(t, err)
+		return r.showBadFilter(t, err)
 	}
-	t.Filter[0].Value, t.Filter[1].Value = r.From.String(), r.To.String()
-	t.Grid = v.grid(r.NextCursor, "No organization has events in these days.", "Organization", "Events", "People", "AI users", "AI time", "Cost")
-	t.Grid.Figures = true
-	s := sheet{Intro: "Each organization in its own time zone, with the change on the period before.", Tiles: []tile{t}}
-	if r.Organizations == 0 {
-		t.Grid.Next = ""
-		return v.show(s)
+	t.Filter[0].Value, t.Filter[1].Value = ranked.From.String(), ranked.To.String()
+	t.Table = r.table(ranked.NextCursor, "No organization has events in these days.", "Organization", "Events", "People", "AI users", "AI time", "Cost")
+	t.Table.Figures = true
+	s := view{Intro: "Each organization in its own time zone, with the change on the period before.", Sections: []section{t}}
+	if ranked.Organizations == 0 {
+		t.Table.Next = ""
+		return r.show(s)
 	}
-	all := gridCell{Text: "All together", Note: count(uint64(r.Organizations)) + " with activity"}
-	t.Grid.add(tenantRow(all, r.Totals, orZero(r.Previous).Totals)...)
-	for _, o := range r.Items {
-		t.Grid.add(tenantRow(gridCell{Text: o.Name, URL: tenantsPath + "?id=" + url.QueryEscape(o.OrganizationID)}, o.Figures, orZero(o.Previous))...)
+	all := cell{Text: "All together", Note: count(uint64(ranked.Organizations)) + " with activity"}
+	t.Table.add(organizationRow(all, ranked.Totals, orZero(ranked.Previous).Totals)...)
+	for _, o := range ranked.Items {
+		t.Table.add(organizationRow(cell{Text: o.Name, URL: organizationsPath + "?id=" + url.QueryEscape(o.OrganizationID)}, o.Figures, orZero(o.Previous))...)
 	}
-	return v.show(s)
+	return r.show(s)
 }
 
-func tenantRow(name gridCell, now, before query.Figures) []gridCell {
-	cell := func(text string, now, before uint64) gridCell {
-		return gridCell{Text: text, Note: change(now, before)}
+func organizationRow(name cell, now, before query.Figures) []cell {
+	compared := func(text string, now, before uint64) cell {
+		return cell{Text: text, Note: change(now, before)}
 	}
-	return []gridCell{
+	return []cell{
 		name,
-		cell(count(now.Events), now.Events, before.Events),
-		cell(count(now.ActiveUsers), now.ActiveUsers, before.ActiveUsers),
-		cell(count(now.AIUsers), now.AIUsers, before.AIUsers),
-		cell(duration(now.TotalAIUsage), uint64(now.TotalAIUsage), uint64(before.TotalAIUsage)),
-		cell(dollars(now.Cost), uint64(now.Cost), uint64(before.Cost)),
+		compared(count(now.Events), now.Events, before.Events),
+		compared(count(now.ActiveUsers), now.ActiveUsers, before.ActiveUsers),
+		compared(count(now.AIUsers), now.AIUsers, before.AIUsers),
+		compared(duration(now.TotalAIUsage), uint64(now.TotalAIUsage), uint64(before.TotalAIUsage)),
+		compared(dollars(now.Cost), uint64(now.Cost), uint64(before.Cost)),
 	}
 }

@@ -9,19 +9,19 @@ import (
 	"sluice/internal/httpd/api"
 )
 
-// doorway is a page with one form, for a visitor who has no login yet.
-type doorway struct {
+// publicPage is a page with one form, for a visitor who has no login yet.
+type publicPage struct {
 	Title, Text string
-	Form        *entryForm
+	Form        *form
 	// Busy has the page refresh by itself.
 	Busy bool
 }
 
-func (d doorway) show(req *fasthttp.RequestCtx, sent submission) error {
+func (d publicPage) show(req *fasthttp.RequestCtx, sent submission) error {
 	if d.Form != nil {
 		sent.restore(d.Form)
 	}
-	return render(req, settingsPage, frame[settingsContent]{Title: d.Title, Content: settingsContent{Doorway: &d}})
+	return render(req, settingsTemplate, layoutData[settingsContent]{Title: d.Title, Content: settingsContent{Public: &d}})
 }
 
 // showDeletion follows the deletion of an organization, for one who has lost their login by it.
@@ -30,9 +30,9 @@ func (s *Site) showDeletion(ctx context.Context, req *fasthttp.RequestCtx) error
 	if err != nil {
 		return err
 	}
-	d := doorway{Title: "The organization is deleted", Text: "Nothing of it remains, but for what older backups hold."}
+	d := publicPage{Title: "The organization is deleted", Text: "Nothing of it remains, but for what older backups hold."}
 	if j.FinishedAt == nil {
-		d = doorway{Title: "Deleting the organization", Text: fmt.Sprintf("%.0f%% done. You can close this page.", 100*j.Progress), Busy: true}
+		d = publicPage{Title: "Deleting the organization", Text: fmt.Sprintf("%.0f%% done. You can close this page.", 100*j.Progress), Busy: true}
 	}
-	return render(req, settingsPage, frame[settingsContent]{Title: d.Title, Content: settingsContent{Doorway: &d}})
+	return render(req, settingsTemplate, layoutData[settingsContent]{Title: d.Title, Content: settingsContent{Public: &d}})
 }

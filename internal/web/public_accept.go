@@ -13,7 +13,7 @@ import (
 func (s *Site) acceptForm(ctx context.Context, req *fasthttp.RequestCtx) error {
 	token := api.Parameter(req, "token")
 	if token == "" {
-		return doorway{Title: "Accept an invitation", Text: "Open the whole link that your admin sent you."}.show(req, submission{})
+		return publicPage{Title: "Accept an invitation", Text: "Open the whole link that your admin sent you."}.show(req, submission{})
 	}
 	return s.showAccept(ctx, req, token, submission{})
 }
@@ -22,18 +22,18 @@ func (s *Site) showAccept(ctx context.Context, req *fasthttp.RequestCtx, token s
 	invitation, err := s.auth.Invitation(ctx, token)
 	if e := callersFault(err); e != nil {
 		req.SetStatusCode(e.Status)
-		return doorway{
+		return publicPage{
 			Title: "This invitation does not work",
 			Text:  "It has been used, withdrawn or replaced, or is more than 7 days old. Ask your admin for a new one.",
 		}.show(req, sent)
 	} else if err != nil {
 		return err
 	}
-	return doorway{
+	return publicPage{
 		Title: "Join " + invitation.OrganizationName, Text: "You will sign in as " + invitation.Email + ".",
-		Form: &entryForm{Action: "/accept", Submit: "Join", Fields: append(
-			[]entry{hiddenEntry("inviteToken", token), {Name: "email", Type: "hidden", Value: invitation.Email, Autocomplete: "username"}},
-			newPasswordEntries("password", "Password", accountPasswordHint)...)},
+		Form: &form{Action: "/accept", Submit: "Join", Fields: append(
+			[]field{hiddenField("inviteToken", token), {Name: "email", Type: "hidden", Value: invitation.Email, Autocomplete: "username"}},
+			newPasswordFields("password", "Password", accountPasswordHint)...)},
 	}.show(req, sent)
 }
 
@@ -49,6 +49,6 @@ func (s *Site) accept(ctx context.Context, req *fasthttp.RequestCtx) error {
 		return s.showAccept(ctx, req, sent.text("inviteToken"), sent)
 	}
 	setCookies(req, grant)
-	receipt{Text: "Welcome. You have joined, and are signed in.", Welcome: true}.send(req, grant.UserID, accountPath)
+	flash{Text: "Welcome. You have joined, and are signed in.", Welcome: true}.send(req, grant.UserID, accountPath)
 	return nil
 }

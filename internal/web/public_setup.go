@@ -20,28 +20,28 @@ func (s *Site) showSetup(ctx context.Context, req *fasthttp.RequestCtx, sent sub
 		return err
 	}
 	if !terms.AwaitsSetup && !terms.Open {
-		return doorway{Title: "Sluice is set up", Text: "Registration is closed. To get a login, ask an admin of your organization for an invitation."}.show(req, sent)
+		return publicPage{Title: "Sluice is set up", Text: "Registration is closed. To get a login, ask an admin of your organization for an invitation."}.show(req, sent)
 	}
 	// The action drops the token from the URL.
-	d := doorway{Title: "Create an organization", Text: "You will be its first Admin.", Form: &entryForm{Action: "/setup", Submit: "Create organization"}}
+	d := publicPage{Title: "Create an organization", Text: "You will be its first Admin.", Form: &form{Action: "/setup", Submit: "Create organization"}}
 	if terms.AwaitsSetup {
 		d.Title, d.Text = "Set up Sluice", "Create the first organization, and the SuperAdmin who runs this installation."
-		token := entry{
+		token := field{
 			Name: "setupToken", Label: "Set-up token", Value: api.Parameter(req, "token"), Required: !terms.Open,
 			Hint: "The server printed it when it started.",
 		}
 		if terms.Open {
 			token.Hint += " Without it, you become the Admin of an ordinary organization."
 		}
-		d.Form.Fields = []entry{token}
+		d.Form.Fields = []field{token}
 	}
 	d.Form.Fields = append(d.Form.Fields,
-		entry{Name: "organizationName", Label: "Organization", Autocomplete: "organization", Required: true},
-		zoneEntry("", "Such as Europe/Berlin. Days are counted in it."),
-		entry{Name: "name", Label: "Your name", Autocomplete: "name", Required: true},
-		entry{Name: "email", Label: "Email", Keyboard: "email", Autocomplete: "username", Required: true},
+		field{Name: "organizationName", Label: "Organization", Autocomplete: "organization", Required: true},
+		zoneField("", "Such as Europe/Berlin. Days are counted in it."),
+		field{Name: "name", Label: "Your name", Autocomplete: "name", Required: true},
+		field{Name: "email", Label: "Email", InputMode: "email", Autocomplete: "username", Required: true},
 	)
-	d.Form.Fields = append(d.Form.Fields, newPasswordEntries("password", "Password", accountPasswordHint)...)
+	d.Form.Fields = append(d.Form.Fields, newPasswordFields("password", "Password", accountPasswordHint)...)
 	return d.show(req, sent)
 }
 
@@ -62,6 +62,6 @@ func (s *Site) setup(ctx context.Context, req *fasthttp.RequestCtx) error {
 		return s.showSetup(ctx, req, sent)
 	}
 	setCookies(req, grant)
-	receipt{Text: "Your organization is ready, and this is its first key.", Key: grant.APIKey, Sends: true, Welcome: true}.send(req, grant.UserID, keysPath)
+	flash{Text: "Your organization is ready, and this is its first key.", Key: grant.APIKey, Sends: true, Welcome: true}.send(req, grant.UserID, keysPath)
 	return nil
 }

@@ -19,8 +19,8 @@ import (
 var files embed.FS
 
 var (
-	loginPage = parse("login.html")
-	errorPage = parse("error.html")
+	loginTemplate = parse("login.html")
+	errorTemplate = parse("error.html")
 )
 
 // parse joins a page, which defines "main", to the layout and the shared parts.
@@ -33,33 +33,33 @@ func parse(name string) *template.Template {
 	return template.Must(template.New(name).Funcs(funcs).ParseFS(files, "templates/layout.html", "templates/parts/*.html", "templates/"+name))
 }
 
-// frame is what the layout shows around a page's content.
-type frame[T any] struct {
+// layoutData is what the layout shows around a page's content.
+type layoutData[T any] struct {
 	Title string
 	// Scope is nil for a visitor who is not signed in.
 	Scope   *tenant.Scope
 	Content T
 }
 
-type framed[T any] struct {
-	frame[T]
-	Sections []navLink
+type layoutWithNav[T any] struct {
+	layoutData[T]
+	Nav []navLink
 }
 
-func render[T any](req *fasthttp.RequestCtx, page *template.Template, f frame[T]) error {
+func render[T any](req *fasthttp.RequestCtx, t *template.Template, data layoutData[T]) error {
 	req.ResetBody()
 	req.SetContentType("text/html; charset=utf-8")
-	if err := page.ExecuteTemplate(req, "layout", framed[T]{f, sections(req, f.Scope)}); err != nil {
-		return fmt.Errorf("render %s: %w", page.Name(), err)
+	if err := t.ExecuteTemplate(req, "layout", layoutWithNav[T]{data, mainNav(req, data.Scope)}); err != nil {
+		return fmt.Errorf("render %s: %w", t.Name(), err)
 	}
-	req.SetBody(bindForms(req.Response.Body(), f.Scope))
+	req.SetBody(bindForms(req.Response.Body(), data.Scope))
 	return nil
 }
 
 func renderError(req *fasthttp.RequestCtx, err error) {
 	d := problem.From(req, err).Document()
 	req.SetStatusCode(d.Status)
-	if err := render(req, errorPage, frame[problem.Document]{Title: d.Title, Content: d}); err != nil {
+	if err := render(req, errorTemplate, layoutData[problem.Document]{Title: d.Title, Content: d}); err != nil {
 		problem.Write(req, err)
 	}
 }

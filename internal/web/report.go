@@ -51,8 +51,8 @@ type report struct {
 	Chips []navLink
 	// Refresh is 0 for a page that stays as it is.
 	Refresh int
-	// First is set until any event has arrived that the visitor may see.
-	First bool
+	// NoEventsYet is set until any event has arrived that the visitor may see.
+	NoEventsYet bool
 
 	req    *fasthttp.RequestCtx
 	path   string
@@ -73,12 +73,12 @@ func (r refusedReport) Back() navLink {
 	return navLink{Label: "Start again", URL: "/" + section}
 }
 
-var refusedPage = parse("refused.html")
+var refusedTemplate = parse("refused.html")
 
 // reportRoute serves what load makes of a report. A failure keeps the navigation.
 func reportRoute[T any](s *Site, title, file string, load func(context.Context, *report) (T, error)) fasthttp.RequestHandler {
 	layout := parse(file)
-	return page(s.signedIn(func(ctx context.Context, req *fasthttp.RequestCtx, scope *tenant.Scope) error {
+	return servePage(s.signedIn(func(ctx context.Context, req *fasthttp.RequestCtx, scope *tenant.Scope) error {
 		r := newReport(req, scope, title)
 		if err := s.openReport(ctx, r); err != nil {
 			return r.refuse(err)
@@ -87,7 +87,7 @@ func reportRoute[T any](s *Site, title, file string, load func(context.Context, 
 		if err != nil {
 			return r.refuse(err)
 		}
-		return render(req, layout, frame[T]{r.Title, scope, content})
+		return render(req, layout, layoutData[T]{r.Title, scope, content})
 	}))
 }
 
@@ -103,7 +103,7 @@ func newReport(req *fasthttp.RequestCtx, scope *tenant.Scope, title string) *rep
 func (r *report) refuse(err error) error {
 	e := problem.From(r.req, err)
 	r.req.SetStatusCode(e.Status)
-	return render(r.req, refusedPage, frame[refusedReport]{r.Title, r.Scope, refusedReport{r, e.Detail}})
+	return render(r.req, refusedTemplate, layoutData[refusedReport]{r.Title, r.Scope, refusedReport{r, e.Detail}})
 }
 
 // openReport checks the range and the filters by reading their figures.
@@ -117,7 +117,7 @@ func (s *Site) openReport(ctx context.Context, r *report) (err error) {
 	if r.HoldsToday() {
 		r.Refresh = refreshToday
 	}
-	if r.Quiet() {
+	if r.Empty() {
 		if err := s.findLatest(ctx, r); err != nil {
 			return err
 		}
@@ -138,7 +138,7 @@ func (s *Site) findLatest(ctx context.Context, r *report) error {
 			r.latest = &months.Items[i]
 		}
 	}
-	if r.First = r.latest == nil; r.First {
+	if r.NoEventsYet = r.latest == nil; r.NoEventsYet {
 		r.Refresh = refreshWaiting
 	}
 	return nil
@@ -160,8 +160,8 @@ func (r *report) HoldsToday() bool {
 	return r.From.String() <= today && today <= r.To.String()
 }
 
-// Quiet reports whether the range and the filters select nothing.
-func (r *report) Quiet() bool { return r.Totals == query.Figures{} }
+// Empty reports whether the range and the filters select nothing.
+func (r *report) Empty() bool { return r.Totals == query.Figures{} }
 
 // Filtered reports whether the URL narrows the people or the projects.
 func (r *report) Filtered() bool {
@@ -223,18 +223,18 @@ func (r *report) Clock(t time.Time) string {
 	return t.Format("2 Jan, 15:04")
 }
 
-// absence stands in for an empty list.
-type absence struct {
+// emptyState stands in for an empty list.
+type emptyState struct {
 	Headline, Detail string
 	Links            []navLink
 }
 
 // Nothing says that there are none of what, and offers a way on.
-func (r *report) Nothing(what string) absence {
-	if r.First {
-		return absence{"No " + what + " yet", "This page fills as events arrive.", []navLink{{Label: "Send your first event", URL: "/"}}}
+func (r *report) EmptyState(what string) emptyState {
+	if r.NoEventsYet {
+		return emptyState{"No " + what + " yet", "This page fills as events arrive.", []navLink{{Label: "Send your first event", URL: "/"}}}
 	}
-	a := absence{Headline: "No " + what + " in these days", Detail: dateSpan(r.From, r.To)}
+	a := emptyState{Headline: "No " + what + " in these days", Detail: dateSpan(r.From, r.To)}
 	switch {
 	case r.Filtered():
 		a.Links = []navLink{{Label: "Clear the filters", URL: r.With("projectId", "", "teamId", "", "userId", "")}}

@@ -88,7 +88,7 @@ func (exportsReport) Size(export query.Export) string {
 
 // exportAction serves what is done to an export, and shows its failure under Exports.
 func (s *Site) exportAction(act func(context.Context, *report) error) fasthttp.RequestHandler {
-	return page(s.signedIn(func(ctx context.Context, req *fasthttp.RequestCtx, scope *tenant.Scope) error {
+	return servePage(s.signedIn(func(ctx context.Context, req *fasthttp.RequestCtx, scope *tenant.Scope) error {
 		r := newReport(req, scope, "Exports")
 		r.path = "/exports"
 		if err := act(ctx, r); err != nil {

@@ -11,7 +11,7 @@ type modelsReport struct {
 	Summary summary
 	List    listing
 	Models  []query.NamedFigures
-	Lists   []*shortList
+	Lists   []*topList
 }
 
 func (s *Site) modelsReport(ctx context.Context, r *report) (m modelsReport, err error) {
@@ -43,7 +43,7 @@ func (s *Site) modelsReport(ctx context.Context, r *report) (m modelsReport, err
 	for _, t := range tools.Items {
 		byTool.addCost(t.Name, r.ToolLink(t.Name), t.Figures)
 	}
-	if m.Lists = []*shortList{byTool}; !r.SeesOthers() {
+	if m.Lists = []*topList{byTool}; !r.SeesOthers() {
 		return m, nil
 	}
 	users, err := s.query.TopUsers(ctx, r.Scope, r.filter, top(order))
@@ -67,7 +67,7 @@ func (m modelsReport) PriceLink(model query.NamedFigures) string {
 	return priceURL(model.Name)
 }
 
-func (s *Site) topModels(ctx context.Context, r *report) (*shortList, error) {
+func (s *Site) topModels(ctx context.Context, r *report) (*topList, error) {
 	models, err := s.query.Models(ctx, r.Scope, r.filter, top("costUsd"))
 	if err != nil {
 		return nil, err
@@ -80,13 +80,13 @@ func (s *Site) topModels(ctx context.Context, r *report) (*shortList, error) {
 	return l, nil
 }
 
-func costList(id, title, heading string) *shortList {
-	return &shortList{ID: id, Title: title, Headings: [3]string{heading, "Spend", "Calls"}, None: "No call to a model in these days."}
+func costList(id, title, heading string) *topList {
+	return &topList{ID: id, Title: title, Headings: [3]string{heading, "Spend", "Calls"}, None: "No call to a model in these days."}
 }
 
 // addCost leaves out what made no call.
-func (l *shortList) addCost(name, url string, f query.Figures) {
+func (l *topList) addCost(name, url string, f query.Figures) {
 	if f.Cost > 0 || f.AIRequests > 0 || tokens(f) > 0 {
-		l.add(shortRow{Name: name, URL: url, Size: uint64(f.Cost), Value: price(f), Other: count(f.AIRequests)})
+		l.add(topRow{Name: name, URL: url, Size: uint64(f.Cost), Value: price(f), Other: count(f.AIRequests)})
 	}
 }

@@ -19,13 +19,13 @@ type overview struct {
 	// Online is nil for a visitor who may see nobody else.
 	Online     *query.Online
 	Unapproved []query.ToolUse
-	Lists      []*shortList
+	Lists      []*topList
 }
 
 func (s *Site) overview(ctx context.Context, r *report) (o overview, err error) {
 	o.report = r
 	o.senders = senders{scope: r.Scope, url: origin(r.req)}
-	if r.First {
+	if r.NoEventsYet {
 		return o, nil
 	}
 	if r.SeesOthers() {
@@ -37,7 +37,7 @@ func (s *Site) overview(ctx context.Context, r *report) (o overview, err error) 
 	if r.ofOnePerson() {
 		first = activeTime
 	}
-	if o.Summary, err = s.summarize(ctx, r, aiTime, first, aiTime, aiShare, callSpend); err != nil || r.Quiet() {
+	if o.Summary, err = s.summarize(ctx, r, aiTime, first, aiTime, aiShare, callSpend); err != nil || r.Empty() {
 		return o, err
 	}
 	tools, err := s.query.ToolReport(ctx, r.Scope, r.filter)
@@ -46,9 +46,9 @@ func (s *Site) overview(ctx context.Context, r *report) (o overview, err error) 
 	}
 	o.Summary.Headlines = append(o.Summary.Headlines, seatHeadlines(tools.Totals)...)
 	o.Unapproved = slices.DeleteFunc(slices.Clone(tools.Items), func(t query.ToolUse) bool { return !usedUnapproved(t) })
-	o.Lists = []*shortList{r.topTools(tools)}
+	o.Lists = []*topList{r.topTools(tools)}
 
-	var beside *shortList
+	var beside *topList
 	if r.SeesOthers() {
 		beside, err = s.topPeople(ctx, r)
 	} else {
@@ -71,7 +71,7 @@ func (o overview) Today() *query.Day {
 
 // OnlineRows are those who were active last, by name so that rows keep their place.
 func (o overview) OnlineRows() []query.OnlinePerson {
-	latest := o.Online.People[:min(len(o.Online.People), shortRows)]
+	latest := o.Online.People[:min(len(o.Online.People), topRows)]
 	return slices.SortedFunc(slices.Values(latest), func(a, b query.OnlinePerson) int {
 		return cmp.Compare(personName(a.Person), personName(b.Person))
 	})
@@ -100,14 +100,14 @@ func (o overview) Command() string {
 		inShell(origin(o.req)), cmp.Or(o.Key, "$SLUICE_KEY"), inShell(string(user)))
 }
 
-func (s *Site) topPeople(ctx context.Context, r *report) (*shortList, error) {
+func (s *Site) topPeople(ctx context.Context, r *report) (*topList, error) {
 	users, err := s.query.TopUsers(ctx, r.Scope, r.filter, top("totalAIUsage"))
 	if err != nil {
 		return nil, err
 	}
-	l := &shortList{ID: "people", Title: "People", Headings: [3]string{"Person", "AI time", "AI share"}, More: r.Link("/people"), None: "Nobody was active in these days."}
+	l := &topList{ID: "people", Title: "People", Headings: [3]string{"Person", "AI time", "AI share"}, More: r.Link("/people"), None: "Nobody was active in these days."}
 	for _, u := range users.Items {
-		l.add(shortRow{
+		l.add(topRow{
 			Name: personName(u.Person), URL: r.PersonLink(u.UserID),
 			Size: uint64(u.TotalAIUsage), Value: duration(u.TotalAIUsage), Other: share(u.TotalAIUsage, u.Active),
 		})

@@ -13,7 +13,7 @@ type personReport struct {
 	*report
 	ID       string
 	Summary  summary
-	Lists    []*shortList
+	Lists    []*topList
 	Sessions sessionsTable
 }
 
@@ -26,10 +26,10 @@ func (s *Site) personReport(ctx context.Context, r *report) (p personReport, err
 		r.Subtitle = user.Email
 	}
 	p.report, p.ID = r, user.ID
-	if p.Summary, err = s.summarize(ctx, r, activeTime, activeTime, aiTime, aiShare, callSpend); err != nil || r.Quiet() {
+	if p.Summary, err = s.summarize(ctx, r, activeTime, activeTime, aiTime, aiShare, callSpend); err != nil || r.Empty() {
 		return p, err
 	}
-	for _, load := range []func(context.Context, *report) (*shortList, error){
+	for _, load := range []func(context.Context, *report) (*topList, error){
 		s.personTools, s.topModels, s.topApplications, s.topDomains, s.topDevices,
 	} {
 		l, err := load(ctx, r)
@@ -40,7 +40,7 @@ func (s *Site) personReport(ctx context.Context, r *report) (p personReport, err
 			p.Lists = append(p.Lists, l)
 		}
 	}
-	sessions, err := s.query.Sessions(ctx, r.Scope, r.filter, query.SessionQuery{Page: paging.Page{Limit: shortRows}})
+	sessions, err := s.query.Sessions(ctx, r.Scope, r.filter, query.SessionQuery{Page: paging.Page{Limit: topRows}})
 	if err != nil {
 		return p, err
 	}
@@ -48,7 +48,7 @@ func (s *Site) personReport(ctx context.Context, r *report) (p personReport, err
 	return p, nil
 }
 
-func (s *Site) personTools(ctx context.Context, r *report) (*shortList, error) {
+func (s *Site) personTools(ctx context.Context, r *report) (*topList, error) {
 	tools, err := s.query.ToolReport(ctx, r.Scope, r.filter)
 	if err != nil {
 		return nil, err
@@ -56,7 +56,7 @@ func (s *Site) personTools(ctx context.Context, r *report) (*shortList, error) {
 	return r.topTools(tools), nil
 }
 
-func (s *Site) topApplications(ctx context.Context, r *report) (*shortList, error) {
+func (s *Site) topApplications(ctx context.Context, r *report) (*topList, error) {
 	used, err := s.query.Applications(ctx, r.Scope, r.filter, top("activeSeconds"))
 	if err != nil {
 		return nil, err
@@ -72,7 +72,7 @@ func (s *Site) topApplications(ctx context.Context, r *report) (*shortList, erro
 	return l, nil
 }
 
-func (s *Site) topDomains(ctx context.Context, r *report) (*shortList, error) {
+func (s *Site) topDomains(ctx context.Context, r *report) (*topList, error) {
 	used, err := s.query.Domains(ctx, r.Scope, r.filter, top("activeSeconds"))
 	if err != nil {
 		return nil, err
@@ -84,7 +84,7 @@ func (s *Site) topDomains(ctx context.Context, r *report) (*shortList, error) {
 	return l, nil
 }
 
-func (s *Site) topDevices(ctx context.Context, r *report) (*shortList, error) {
+func (s *Site) topDevices(ctx context.Context, r *report) (*topList, error) {
 	used, err := s.query.TopDevices(ctx, r.Scope, r.filter, top("activeSeconds"))
 	if err != nil {
 		return nil, err
@@ -96,13 +96,13 @@ func (s *Site) topDevices(ctx context.Context, r *report) (*shortList, error) {
 	return l, nil
 }
 
-func timeList(id, title, heading string) *shortList {
-	return &shortList{ID: id, Title: title, Headings: [3]string{heading, "Active time", "AI time"}}
+func timeList(id, title, heading string) *topList {
+	return &topList{ID: id, Title: title, Headings: [3]string{heading, "Active time", "AI time"}}
 }
 
 // timeRow links to the person's events that have the value in a field.
-func (r *report) timeRow(name string, f query.Figures, field, value string) shortRow {
-	return shortRow{
+func (r *report) timeRow(name string, f query.Figures, field, value string) topRow {
+	return topRow{
 		Name: name, URL: r.Link("/search", "userId", r.filter.UserID, field, value),
 		Size: uint64(f.Active), Value: duration(f.Active), Other: duration(f.TotalAIUsage),
 	}

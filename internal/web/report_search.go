@@ -54,8 +54,8 @@ func (searchReport) TypeLabel(name string) string {
 	return name
 }
 
-// Particulars are what an event says beside its title.
-func (searchReport) Particulars(e query.FoundEvent) string {
+// Details are what an event says beside its title.
+func (searchReport) Details(e query.FoundEvent) string {
 	var said []string
 	for _, text := range []string{e.AIApplication, e.Application, e.Domain} {
 		if text != "" {

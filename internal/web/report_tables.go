@@ -116,36 +116,36 @@ func chooseSubset[T any](r *report, items []T, subsets []subset[T]) (shown []T, 
 	return shown, tabs, err
 }
 
-// shortRows is the length of a shortList.
-const shortRows = 7
+// topRows is the length of a topList.
+const topRows = 7
 
-// shortList is the top of a ranking, with a bar behind each name.
-type shortList struct {
+// topList is the top of a ranking, with a bar behind each name.
+type topList struct {
 	ID, Title string
 	// Headings are those of the name, the value and one other figure.
 	Headings [3]string
-	Rows     []shortRow
+	Rows     []topRow
 	// More links to the whole list. None stands in for an empty one.
 	More, None string
 }
 
-type shortRow struct {
+type topRow struct {
 	Name, URL, Warning string
 	Size               uint64
 	Value, Other       string
 }
 
-func (l *shortList) add(row shortRow) {
-	if len(l.Rows) < shortRows {
+func (l *topList) add(row topRow) {
+	if len(l.Rows) < topRows {
 		l.Rows = append(l.Rows, row)
 	}
 }
 
 // Bar is the length of a row's bar. The first row fills the width.
-func (l *shortList) Bar(row shortRow) string {
+func (l *topList) Bar(row topRow) string {
 	return percent(float64(row.Size), float64(l.Rows[0].Size))
 }
 
 func top(orderBy string) query.Ranking {
-	return query.Ranking{OrderBy: orderBy, Page: paging.Page{Limit: shortRows}}
+	return query.Ranking{OrderBy: orderBy, Page: paging.Page{Limit: topRows}}
 }

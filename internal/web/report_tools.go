@@ -125,8 +125,8 @@ func (s *Site) toolReport(ctx context.Context, r *report) (t toolReport, err err
 	return t, err
 }
 
-func (r *report) topTools(tools *query.ToolReport) *shortList {
-	l := &shortList{
+func (r *report) topTools(tools *query.ToolReport) *topList {
+	l := &topList{
 		ID: "tools", Title: "AI tools", Headings: [3]string{"Tool", "AI time", "People"},
 		More: r.Link("/tools", "userId", r.filter.UserID), None: "No AI tool was used in these days.",
 	}
@@ -134,7 +134,7 @@ func (r *report) topTools(tools *query.ToolReport) *shortList {
 		l.Headings[2] = "Calls"
 	}
 	for _, t := range tools.Items {
-		row := shortRow{Name: t.Name, URL: r.ToolLink(t.Name), Size: uint64(t.TotalAIUsage), Value: duration(t.TotalAIUsage), Other: count(t.AIUsers)}
+		row := topRow{Name: t.Name, URL: r.ToolLink(t.Name), Size: uint64(t.TotalAIUsage), Value: duration(t.TotalAIUsage), Other: count(t.AIUsers)}
 		if r.ofOnePerson() {
 			row.Other = count(t.AIRequests)
 		}
@@ -148,14 +148,14 @@ func (r *report) topTools(tools *query.ToolReport) *shortList {
 	return l
 }
 
-func (r *report) unusedSeats(tools *query.ToolReport) *shortList {
-	l := &shortList{
+func (r *report) unusedSeats(tools *query.ToolReport) *topList {
+	l := &topList{
 		ID: "unused-seats", Title: "Unused seats", Headings: [3]string{"Tool", "A month", "Unused"},
 		More: r.Link("/tools", "show", "unused", "orderBy", mostUnusedCost.name), None: "Every seat was used in these days.",
 	}
 	for _, t := range slices.SortedStableFunc(slices.Values(tools.Items), mostUnusedCost.compare) {
 		if seats := seatsOf(t); seats.UnusedSeats > 0 {
-			row := shortRow{
+			row := topRow{
 				Name: t.Name, URL: r.ToolLink(t.Name), Size: uint64(seats.UnusedCost),
 				Value: roundDollars(seats.UnusedCost), Other: count(seats.UnusedSeats) + " of " + count(seats.Seats),
 			}

@@ -15,11 +15,11 @@ import (
 
 const sendersPath = "/senders"
 
-var sendersPage = parse("senders.html")
+var sendersTemplate = parse("senders.html")
 
 func (s *Site) mountSenders(r *router.Router) {
-	r.GET(sendersPath, page(s.signedIn(s.showSenders)))
-	r.POST(sendersPath, page(s.signedIn(s.showSenders)))
+	r.GET(sendersPath, servePage(s.signedIn(s.showSenders)))
+	r.POST(sendersPath, servePage(s.signedIn(s.showSenders)))
 }
 
 // senders is what a page needs to offer a key and the recipes.
@@ -42,7 +42,7 @@ func (s *Site) showSenders(ctx context.Context, req *fasthttp.RequestCtx, scope 
 		}
 		content.Key = key.APIKey
 	}
-	return render(req, sendersPage, frame[senders]{"Connect", scope, content})
+	return render(req, sendersTemplate, layoutData[senders]{"Connect", scope, content})
 }
 
 // MayMakeKey follows what admin.CreateKey asks of a key that sends.

@@ -7,104 +7,104 @@ import (
 
 const accountPath = "/settings/account"
 
-func accountPanel() *panel {
-	return &panel{
-		Path: accountPath, Title: "Account", Group: "You", list: (*panelVisit).showAccount, item: (*panelVisit).showLinkOffer,
-		actions: map[string]panelAction{
-			"password": {run: (*panelVisit).changePassword},
-			"link":     {run: (*panelVisit).link},
-			"unlink":   {ask: (*panelVisit).askUnlink, run: (*panelVisit).unlink},
-			"switch":   {run: (*panelVisit).switchOrganization},
-			"export":   {run: func(v *panelVisit) (receipt, error) { return v.exportEverything(v.scope.Member.ID, "") }},
+func accountPage() *settingsPage {
+	return &settingsPage{
+		Path: accountPath, Title: "Account", Group: "You", list: (*settingsRequest).showAccount, item: (*settingsRequest).showLinkOffer,
+		actions: map[string]action{
+			"password": {run: (*settingsRequest).changePassword},
+			"link":     {run: (*settingsRequest).link},
+			"unlink":   {ask: (*settingsRequest).askUnlink, run: (*settingsRequest).unlink},
+			"switch":   {run: (*settingsRequest).switchOrganization},
+			"export":   {run: func(r *settingsRequest) (flash, error) { return r.exportEverything(r.scope.Member.ID, "") }},
 		},
 	}
 }
 
-func (v *panelVisit) caller() (auth.Caller, error) {
-	return v.auth.Caller(v.req.Request.Header.Cookie(tokenCookie))
+func (r *settingsRequest) caller() (auth.Caller, error) {
+	return r.auth.Caller(r.req.Request.Header.Cookie(tokenCookie))
 }
 
-func (v *panelVisit) showAccount() error {
-	caller, err := v.caller()
+func (r *settingsRequest) showAccount() error {
+	caller, err := r.caller()
 	if err != nil {
 		return err
 	}
-	memberships, err := v.auth.Organizations(v.ctx, caller)
+	memberships, err := r.auth.Organizations(r.ctx, caller)
 	if err != nil {
 		return err
 	}
-	hasPassword, err := v.auth.HasPassword(v.ctx, caller)
+	hasPassword, err := r.auth.HasPassword(r.ctx, caller)
 	if err != nil {
 		return err
 	}
-	m, org := v.scope.Member, v.scope.Org
+	m, org := r.scope.Member, r.scope.Org
 	titles := "Not stored"
 	if org.StoreWindowTitles {
 		titles = "Stored, unless a project refuses them"
 	}
-	tiles := []tile{{Title: "Profile", Facts: []fact{
+	sections := []section{{Title: "Profile", Facts: []fact{
 		{"Name", m.Name}, {"Email", m.Email}, {"Role", m.Role}, {"Organization", org.Name},
 		{"Window titles", titles}, {"Retention", counted(uint64(org.RetentionDays), "day", "days")},
 	}}}
 	if len(memberships) > 1 {
-		tiles = append(tiles, v.membershipsTile(memberships))
+		sections = append(sections, r.membershipsSection(memberships))
 	}
-	if hasPassword && v.auth.HasSSO(v.scope) {
-		sso, err := v.singleSignOnTile()
+	if hasPassword && r.auth.HasSSO(r.scope) {
+		sso, err := r.singleSignOnSection()
 		if err != nil {
 			return err
 		}
-		tiles = append(tiles, sso)
+		sections = append(sections, sso)
 	}
-	password := tile{Title: "Password", Text: "You signed in with single sign-on, so your password is your provider's to change. " +
+	password := section{Title: "Password", Text: "You signed in with single sign-on, so your password is your provider's to change. " +
 		"If you also have a Sluice password, sign in with that to change it, or to link or unlink the two."}
 	if hasPassword {
 		password.Text = "Changing it signs you out everywhere else."
-		password.Form = &entryForm{Do: "password", Submit: "Change password", Fields: append(
-			[]entry{currentPasswordEntry("Current password")},
-			newPasswordEntries("newPassword", "New password", "At least 8 characters.")...)}
+		password.Form = &form{Do: "password", Submit: "Change password", Fields: append(
+			[]field{currentPasswordField("Current password")},
+			newPasswordFields("newPassword", "New password", "At least 8 characters.")...)}
 	}
-	return v.show(sheet{Tiles: append(tiles, password,
-		exportTile("Your data", "All that this organization holds about you: profile, devices, sessions, events, daily summaries and audit entries."))})
+	return r.show(view{Sections: append(sections, password,
+		exportSection("Your data", "All that this organization holds about you: profile, devices, sessions, events, daily summaries and audit entries."))})
 }
 
-func currentPasswordEntry(label string) entry {
-	return entry{Name: "currentPassword", Label: label, Type: "password", Autocomplete: "current-password", Required: true}
+func currentPasswordField(label string) field {
+	return field{Name: "currentPassword", Label: label, Type: "password", Autocomplete: "current-password", Required: true}
 }
 
-func (v *panelVisit) membershipsTile(memberships []tenant.Membership) tile {
-	g := &grid{Columns: []string{"Organization", "Role", ""}}
+func (r *settingsRequest) membershipsSection(memberships []tenant.Membership) section {
+	g := &table{Columns: []string{"Organization", "Role", ""}}
 	for _, m := range memberships {
-		last := gridCell{Button: &rowButton{"Switch", m.OrganizationName, "switch", m.OrganizationID}}
-		if m.OrganizationID == v.scope.Org.ID {
-			last = gridCell{Badge: mark{"Current", "good"}}
+		last := cell{Button: &rowButton{"Switch", m.OrganizationName, "switch", m.OrganizationID}}
+		if m.OrganizationID == r.scope.Org.ID {
+			last = cell{Badge: badge{"Current", "good"}}
 		}
 		g.add(textCell(m.OrganizationName), textCell(m.Role), last)
 	}
-	return tile{Title: "Your organizations", Grid: g}
+	return section{Title: "Your organizations", Table: g}
 }
 
-func (v *panelVisit) changePassword() (receipt, error) {
-	password, err := v.newPassword("newPassword")
+func (r *settingsRequest) changePassword() (flash, error) {
+	password, err := r.newPassword("newPassword")
 	if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	caller, err := v.caller()
+	caller, err := r.caller()
 	if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	return receipt{Text: "Your password is changed."}, v.auth.ChangePassword(v.ctx, caller, v.raw("currentPassword"), password)
+	return flash{Text: "Your password is changed."}, r.auth.ChangePassword(r.ctx, caller, r.raw("currentPassword"), password)
 }
 
-func (v *panelVisit) switchOrganization() (receipt, error) {
-	caller, err := v.caller()
+func (r *settingsRequest) switchOrganization() (flash, error) {
+	caller, err := r.caller()
 	if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	grant, err := v.auth.Switch(v.ctx, caller, v.text("item"))
+	grant, err := r.auth.Switch(r.ctx, caller, r.text("item"))
 	if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	setCookies(v.req, grant)
-	return receipt{Text: "You have switched organizations.", Welcome: true, For: grant.UserID}, nil
+	setCookies(r.req, grant)
+	return flash{Text: "You have switched organizations.", Welcome: true, For: grant.UserID}, nil
 }

@@ -10,46 +10,46 @@ import (
 // linkID stands in the account's URL for the page that confirms a link.
 const linkID = "link"
 
-// singleSignOnTile is for a visitor who signed in with their password.
-func (v *panelVisit) singleSignOnTile() (tile, error) {
-	me, err := v.admin.User(v.ctx, v.scope, v.scope.Member.ID)
+// singleSignOnSection is for a visitor who signed in with their password.
+func (r *settingsRequest) singleSignOnSection() (section, error) {
+	me, err := r.admin.User(r.ctx, r.scope, r.scope.Member.ID)
 	if err != nil {
-		return tile{}, err
+		return section{}, err
 	}
-	t := tile{Title: "Single sign-on"}
+	t := section{Title: "Single sign-on"}
 	if me.SingleSignOn {
-		t.Text = "This account is linked. " + v.afterLinking()
-		t.Form = &entryForm{Do: "unlink", Submit: "Unlink…"}
+		t.Text = "This account is linked. " + r.afterLinking()
+		t.Form = &form{Do: "unlink", Submit: "Unlink…"}
 		return t, nil
 	}
 	t.Text = "Until you link it, single sign-on makes you a second, separate member. You will sign in at your provider, and then confirm here."
-	t.Grid = &grid{Columns: []string{"Status", ""}}
+	t.Table = &table{Columns: []string{"Status", ""}}
 	// A link, since the pages' policy lets no form lead to another site.
-	t.Grid.add(gridCell{Badge: mark{Text: "Not linked"}}, gridCell{Text: "Link single sign-on", URL: v.auth.SSOLink() + "?link=1"})
+	t.Table.add(cell{Badge: badge{Text: "Not linked"}}, cell{Text: "Link single sign-on", URL: r.auth.SSOLink() + "?link=1"})
 	return t, nil
 }
 
-func (v *panelVisit) afterLinking() string {
-	if v.scope.Can(tenant.ManageInstallation) {
+func (r *settingsRequest) afterLinking() string {
+	if r.scope.Can(tenant.ManageInstallation) {
 		return "A SuperAdmin must still sign in with their password."
 	}
 	return "A link lets you sign in either way, as the same member."
 }
 
 // showLinkOffer shows the account instead once there is nothing to confirm.
-func (v *panelVisit) showLinkOffer() error {
-	caller, err := v.caller()
+func (r *settingsRequest) showLinkOffer() error {
+	caller, err := r.caller()
 	if err != nil {
 		return err
 	}
-	offer, err := v.auth.LinkOffer(v.ctx, caller)
+	offer, err := r.auth.LinkOffer(r.ctx, caller)
 	if e := callersFault(err); e != nil {
-		v.problem = cmp.Or(v.problem, e.Detail)
-		return v.showAccount()
+		r.problem = cmp.Or(r.problem, e.Detail)
+		return r.showAccount()
 	} else if err != nil {
 		return err
 	}
-	text := "The identity provider has named the person below. Go on only if that is you. " + v.afterLinking()
+	text := "The identity provider has named the person below. Go on only if that is you. " + r.afterLinking()
 	if !offer.KeepRole {
 		text += " Each single sign-on sets your role from your groups at the provider."
 	}
@@ -57,34 +57,34 @@ func (v *panelVisit) showLinkOffer() error {
 		text += fmt.Sprintf(" Single sign-on has so far opened a separate member, %s (%s). That member is merged into yours, "+
 			"with its history and devices. This cannot be undone.", offer.Twin.Name, offer.Twin.Role)
 	}
-	return v.show(sheet{Title: "Link single sign-on?", Tiles: []tile{{
+	return r.show(view{Title: "Link single sign-on?", Sections: []section{{
 		Text:  text,
 		Facts: []fact{{"Name", offer.Name}, {"Address", offer.ClaimedAddress}},
-		Form: &entryForm{Do: "link", Submit: "Link", Cancel: accountPath, Fields: []entry{
-			hiddenEntry("subject", offer.Subject), currentPasswordEntry("Your Sluice password"),
+		Form: &form{Do: "link", Submit: "Link", Cancel: accountPath, Fields: []field{
+			hiddenField("subject", offer.Subject), currentPasswordField("Your Sluice password"),
 		}},
 	}}})
 }
 
-func (v *panelVisit) link() (receipt, error) {
-	caller, err := v.caller()
+func (r *settingsRequest) link() (flash, error) {
+	caller, err := r.caller()
 	if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	return receipt{Text: "Single sign-on is linked.", Next: accountPath}, v.auth.Link(v.ctx, caller, v.raw("subject"), v.raw("currentPassword"))
+	return flash{Text: "Single sign-on is linked.", Next: accountPath}, r.auth.Link(r.ctx, caller, r.raw("subject"), r.raw("currentPassword"))
 }
 
-func (v *panelVisit) askUnlink() (question, error) {
+func (r *settingsRequest) askUnlink() (question, error) {
 	return question{
 		Title: "Unlink single sign-on?", Button: "Unlink",
 		Consequence: "You are signed out wherever you used it. If you use it again, it makes you a second, separate member.",
 	}, nil
 }
 
-func (v *panelVisit) unlink() (receipt, error) {
-	caller, err := v.caller()
+func (r *settingsRequest) unlink() (flash, error) {
+	caller, err := r.caller()
 	if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	return receipt{Text: "Single sign-on is unlinked.", Next: accountPath}, v.auth.Unlink(v.ctx, caller)
+	return flash{Text: "Single sign-on is unlinked.", Next: accountPath}, r.auth.Unlink(r.ctx, caller)
 }

@@ -8,74 +8,74 @@ import (
 	"sluice/internal/lib/refusal"
 )
 
-// panelAction is what a form does.
-type panelAction struct {
+// action is what a form does.
+type action struct {
 	// ask, if not nil, gives the question to put before run.
-	ask func(*panelVisit) (question, error)
-	run func(*panelVisit) (receipt, error)
+	ask func(*settingsRequest) (question, error)
+	run func(*settingsRequest) (flash, error)
 }
 
 // question asks before what cannot be undone. Button is the answer that goes ahead.
 type question struct{ Title, Consequence, Button string }
 
 // post shows the page again after a failure, and redirects after a success.
-func (v *panelVisit) post() error {
-	action, known := v.panel.actions[v.text("do")]
+func (r *settingsRequest) post() error {
+	action, known := r.page.actions[r.text("do")]
 	if !known {
-		return refusal.InvalidField("do %.64q is not an action of this page", v.text("do"))
+		return refusal.InvalidField("do %.64q is not an action of this page", r.text("do"))
 	}
-	err := v.act(action)
+	err := r.act(action)
 	if err == nil {
 		return nil
 	}
 	if e := callersFault(err); e != nil && e.Code == admin.ConfirmationRequired {
 		loss, _, _ := strings.Cut(e.Detail, ";") // the rest is for programs
-		return v.confirm(question{"Shorten retention?", capitalized(loss) + ".", "Shorten and delete"})
+		return r.confirm(question{"Shorten retention?", capitalized(loss) + ".", "Shorten and delete"})
 	}
-	v.fail(v.req, err)
-	return v.get()
+	r.fail(r.req, err)
+	return r.get()
 }
 
 // act puts the action's question, or runs it and redirects.
-func (v *panelVisit) act(action panelAction) error {
-	if v.sent.Has(drawnField) {
-		if err := v.memberForms.lock(v.ctx, v.itemLock()); err != nil {
+func (r *settingsRequest) act(action action) error {
+	if r.sent.Has(initialField) {
+		if err := r.memberForms.lock(r.ctx, r.itemLock()); err != nil {
 			return err
 		}
-		defer v.memberForms.release(v.ctx, v.itemLock())
-		if err := v.mergeChanges(); err != nil {
+		defer r.memberForms.release(r.ctx, r.itemLock())
+		if err := r.mergeChanges(); err != nil {
 			return err
 		}
 	}
 	if action.ask != nil {
-		q, err := action.ask(v)
+		q, err := action.ask(r)
 		if err != nil {
 			return err
 		}
-		if !v.checked("confirmed") {
-			v.sent.Set(askedField, v.digestOf(q))
-			return v.confirm(q)
+		if !r.checked("confirmed") {
+			r.sent.Set(askedField, r.digestOf(q))
+			return r.confirm(q)
 		}
-		if v.sent.Has(askedField) && v.raw(askedField) != v.digestOf(q) {
-			return v.refuseAsChanged()
+		if r.sent.Has(askedField) && r.raw(askedField) != r.digestOf(q) {
+			return r.refuseAsChanged()
 		}
 	}
-	r, err := action.run(v)
+	message, err := action.run(r)
 	if err != nil {
 		return err
 	}
-	r.send(v.req, v.scope.Member.ID, v.here())
+	message.send(r.req, r.scope.Member.ID, r.currentURL())
 	return nil
 }
 
 // confirm shows a form that sends the same fields again, with the answer.
-func (v *panelVisit) confirm(q question) error {
-	v.req.SetUserValue(onlyAsked{}, true)
-	f := &entryForm{Do: v.text("do"), Submit: q.Button, Danger: true, Cancel: v.here(), Fields: []entry{hiddenEntry("confirmed", "on")}}
-	for name, value := range v.sent.All() {
-		if name := string(name); !slices.Contains([]string{"do", "confirmed", memberField, pageField}, name) {
-			f.Fields = append(f.Fields, hiddenEntry(name, string(value)))
+func (r *settingsRequest) confirm(q question) error {
+	r.req.SetUserValue(onlyAsked{}, true)
+	f := &form{Do: r.text("do"), Submit: q.Button, Danger: true, Cancel: r.currentURL(), Fields: []field{hiddenField("confirmed", "on")}}
+	for name, value := range r.sent.All() {
+		if name := string(name); !slices.Contains([]string{"do", "confirmed", memberField, secretField}, name) {
+			f.Fields = append(f.Fields, hiddenField(name, string(value)))
 		}
 	}
-	return v.renderSheet(sheet{Title: q.Title, Tiles: []tile{{Text: q.Consequence, Form: f}}})
+	return r.renderView(view{Title: q.Title, Sections: []section{{Text: q.Consequence, Form: f}}})
 }

@@ -12,64 +12,64 @@ import (
 	"sluice/internal/tenant"
 )
 
-func auditPanel() *panel {
-	return &panel{
+func auditPage() *settingsPage {
+	return &settingsPage{
 		Path: "/settings/audit", Title: "Audit log", Group: "Organization", needs: []string{tenant.ReadAudit},
-		list: (*panelVisit).listAudit,
+		list: (*settingsRequest).listAudit,
 	}
 }
 
-func (v *panelVisit) listAudit() error {
-	t := tile{Filter: v.filter(
-		entry{Name: "who", Label: "Who", Type: "search"},
-		entry{Name: "action", Label: "Action", Type: "search"},
-		selectEntry("entityType", "Concerning", "", anyOf("user", "team", "role", "organization", "project", "key", "device", "tool", "price", "export", "plan")...),
-		entry{Name: "from", Label: "From", Type: "date"},
-		entry{Name: "to", Label: "To", Type: "date"},
-		hiddenEntry("userId", ""), hiddenEntry("entityId", ""),
+func (r *settingsRequest) listAudit() error {
+	t := section{Filter: r.filter(
+		field{Name: "who", Label: "Who", Type: "search"},
+		field{Name: "action", Label: "Action", Type: "search"},
+		selectField("entityType", "Concerning", "", anyOf("user", "team", "role", "organization", "project", "key", "device", "tool", "price", "export", "plan")...),
+		field{Name: "from", Label: "From", Type: "date"},
+		field{Name: "to", Label: "To", Type: "date"},
+		hiddenField("userId", ""), hiddenField("entityId", ""),
 	)}
 	f := admin.AuditFilter{
-		UserID: v.parameter("userId"), Action: v.parameter("action"), EntityType: v.parameter("entityType"),
-		EntityID: v.parameter("entityId"), From: v.parameter("from"), To: v.parameter("to"),
+		UserID: r.parameter("userId"), Action: r.parameter("action"), EntityType: r.parameter("entityType"),
+		EntityID: r.parameter("entityId"), From: r.parameter("from"), To: r.parameter("to"),
 	}
-	if who := v.parameter("who"); who != "" {
-		u, err := v.findMember(who)
+	if who := r.parameter("who"); who != "" {
+		u, err := r.findMember(who)
 		if err != nil {
-			return v.showBadFilter(t, err)
+			return r.showBadFilter(t, err)
 		}
 		f.UserID = u.ID
 	}
-	entries, err := v.admin.Audit(v.ctx, v.scope, f, v.cursor())
+	entries, err := r.admin.Audit(r.ctx, r.scope, f, r.cursor())
 	if err != nil {
-		return v.showBadFilter(t, err)
+		return r.showBadFilter(t, err)
 	}
-	t.Grid = v.grid(entries.NextCursor, "No entry matches.", "What", "Who", "When")
+	t.Table = r.table(entries.NextCursor, "No entry matches.", "What", "Who", "When")
 	actions := map[string]bool{}
 	for _, e := range entries.Items {
 		actions[e.Action] = true
-		what := gridCell{Text: e.Action, Note: auditDetails(e), URL: v.panel.Path + "?" + url.Values{"entityType": {e.EntityType}, "entityId": {e.EntityID}}.Encode()}
-		t.Grid.add(what, v.actorCell(e), textCell(e.Timestamp.In(v.scope.Org.Location).Format("2 Jan 2006, 15:04:05")))
+		what := cell{Text: e.Action, Note: auditDetails(e), URL: r.page.Path + "?" + url.Values{"entityType": {e.EntityType}, "entityId": {e.EntityID}}.Encode()}
+		t.Table.add(what, r.actorCell(e), textCell(e.Timestamp.In(r.scope.Org.Location).Format("2 Jan 2006, 15:04:05")))
 	}
 	for _, action := range slices.Sorted(maps.Keys(actions)) {
-		t.Filter[1].Choices = append(t.Filter[1].Choices, entryChoice{Value: action})
+		t.Filter[1].Choices = append(t.Filter[1].Choices, choice{Value: action})
 	}
 	if f.EntityID != "" {
 		t.Text = "Only the entries about " + cmp.Or(f.EntityType, "the item") + " " + f.EntityID + ". "
 	}
-	if id := v.parameter("userId"); id != "" {
+	if id := r.parameter("userId"); id != "" {
 		t.Text += "Only what the member " + id + " did."
 	}
-	return v.show(sheet{Intro: "Who changed what, newest first. Times are in " + v.scope.Org.Timezone + ".", Tiles: []tile{t}})
+	return r.show(view{Intro: "Who changed what, newest first. Times are in " + r.scope.Org.Timezone + ".", Sections: []section{t}})
 }
 
-func (v *panelVisit) actorCell(e audit.Entry) gridCell {
+func (r *settingsRequest) actorCell(e audit.Entry) cell {
 	switch {
 	case e.UserID != nil:
-		return gridCell{Text: cmp.Or(e.Name, e.Email, "An erased member"), Note: e.Address, URL: v.panel.Path + "?userId=" + url.QueryEscape(*e.UserID)}
+		return cell{Text: cmp.Or(e.Name, e.Email, "An erased member"), Note: e.Address, URL: r.page.Path + "?userId=" + url.QueryEscape(*e.UserID)}
 	case e.KeyID != nil:
-		return gridCell{Text: "A key", Note: e.Address, URL: v.panel.Path + "?entityType=key&entityId=" + url.QueryEscape(*e.KeyID)}
+		return cell{Text: "A key", Note: e.Address, URL: r.page.Path + "?entityType=key&entityId=" + url.QueryEscape(*e.KeyID)}
 	}
-	return gridCell{Text: "Sluice or its operator", Note: e.Address}
+	return cell{Text: "Sluice or its operator", Note: e.Address}
 }
 
 func auditDetails(e audit.Entry) string {

@@ -14,38 +14,38 @@ import (
 	"sluice/query"
 )
 
-func catalogPanel() *panel {
-	return &panel{
+func catalogPage() *settingsPage {
+	return &settingsPage{
 		Path: "/settings/catalog", Title: "AI catalog", Group: "Data", needs: []string{tenant.ManageCatalog},
-		list: (*panelVisit).listCatalog, item: (*panelVisit).showTool,
-		actions: map[string]panelAction{
-			"create":  {run: (*panelVisit).createTool},
-			"terms":   {run: (*panelVisit).saveToolTerms},
-			"save":    {run: (*panelVisit).defineTool},
-			"restore": {ask: (*panelVisit).askRestoreTool, run: (*panelVisit).restoreTool},
-			"delete":  {ask: (*panelVisit).askDeleteTool, run: (*panelVisit).deleteTool},
+		list: (*settingsRequest).listCatalog, item: (*settingsRequest).showTool,
+		actions: map[string]action{
+			"create":  {run: (*settingsRequest).createTool},
+			"terms":   {run: (*settingsRequest).saveToolTerms},
+			"save":    {run: (*settingsRequest).defineTool},
+			"restore": {ask: (*settingsRequest).askRestoreTool, run: (*settingsRequest).restoreTool},
+			"delete":  {ask: (*settingsRequest).askDeleteTool, run: (*settingsRequest).deleteTool},
 		},
 	}
 }
 
-var approvalChoices = []entryChoice{
+var approvalChoices = []choice{
 	{Value: string(catalog.Undecided), Label: "Undecided"},
 	{Value: string(catalog.Approved), Label: "Approved"},
 	{Value: string(catalog.Unapproved), Label: "Not approved"},
 }
 
-var approvalCells = map[catalog.Approval]gridCell{
+var approvalCells = map[catalog.Approval]cell{
 	catalog.Undecided:  {Note: "Undecided"},
-	catalog.Approved:   {Badge: mark{"Approved", "good"}},
-	catalog.Unapproved: {Badge: mark{"Not approved", "bad"}},
+	catalog.Approved:   {Badge: badge{"Approved", "good"}},
+	catalog.Unapproved: {Badge: badge{"Not approved", "bad"}},
 }
 
-func (v *panelVisit) listCatalog() error {
-	c, err := v.admin.Catalog(v.ctx, v.scope, paging.Page{})
+func (r *settingsRequest) listCatalog() error {
+	c, err := r.admin.Catalog(r.ctx, r.scope, paging.Page{})
 	if err != nil {
 		return err
 	}
-	g := &grid{Columns: []string{"Tool", "Approval", "Seats"}, Empty: "No tool matches."}
+	g := &table{Columns: []string{"Tool", "Approval", "Seats"}, Empty: "No tool matches."}
 	// Those that the organization has touched come before the long built-in list.
 	untouched := func(e catalog.Entry) int {
 		if e.Builtin && !e.Overridden && !e.Disabled && e.Approved == catalog.Undecided && e.Seats == nil {
@@ -54,33 +54,33 @@ func (v *panelVisit) listCatalog() error {
 		return 0
 	}
 	slices.SortStableFunc(c.Items, func(a, b catalog.Entry) int { return untouched(a) - untouched(b) })
-	search, approval := strings.ToLower(v.parameter("q")), catalog.Approval(v.parameter("approved"))
+	search, approval := strings.ToLower(r.parameter("q")), catalog.Approval(r.parameter("approved"))
 	for _, e := range c.Items {
 		names := strings.Join(slices.Concat([]string{e.Name, e.Vendor, e.Category}, e.Domains, e.Applications), "\n")
 		if strings.Contains(strings.ToLower(names), search) && (approval == "" || approval == e.Approved) {
-			g.add(v.toolCell(e), approvalCells[e.Approved], seatsCell(e))
+			g.add(r.toolCell(e), approvalCells[e.Approved], seatsCell(e))
 		}
 	}
-	return v.show(sheet{
+	return r.show(view{
 		Intro: "Which sites and applications count as AI tools, which are approved, and what their seats cost.",
-		Add:   &anchor{"Add a tool", v.itemURL(newID)},
-		Tiles: []tile{v.historyTile(c.Relabelling, "All history is labelled by this catalog.", "Relabelling"), {Grid: g, Filter: v.filter(
-			entry{Name: "q", Label: "Name, domain or application", Type: "search"},
-			selectEntry("approved", "Approval", "", append(anyOf(), approvalChoices...)...),
+		Add:   &anchor{"Add a tool", r.itemURL(newID)},
+		Sections: []section{r.historySection(c.Relabelling, "All history is labelled by this catalog.", "Relabelling"), {Table: g, Filter: r.filter(
+			field{Name: "q", Label: "Name, domain or application", Type: "search"},
+			selectField("approved", "Approval", "", append(anyOf(), approvalChoices...)...),
 		)}},
 	})
 }
 
-func (v *panelVisit) toolCell(e catalog.Entry) gridCell {
+func (r *settingsRequest) toolCell(e catalog.Entry) cell {
 	const shown = 3
 	names := slices.Concat(e.Domains, e.Applications)
 	if len(names) > shown {
 		names = append(names[:shown], "and "+strconv.Itoa(len(names)-shown)+" more")
 	}
-	c := gridCell{Text: e.Name, URL: v.itemURL(e.ID), Note: strings.Join(names, ", ")}
+	c := cell{Text: e.Name, URL: r.itemURL(e.ID), Note: strings.Join(names, ", ")}
 	switch {
 	case e.Disabled:
-		c.Badge = mark{"Not counted", "warn"}
+		c.Badge = badge{"Not counted", "warn"}
 	case !e.Builtin:
 		c.Badge.Text = "Yours"
 	case e.Overridden:
@@ -89,7 +89,7 @@ func (v *panelVisit) toolCell(e catalog.Entry) gridCell {
 	return c
 }
 
-func seatsCell(e catalog.Entry) (c gridCell) {
+func seatsCell(e catalog.Entry) (c cell) {
 	if e.Seats != nil {
 		c.Text = count(uint64(*e.Seats))
 	}
@@ -99,9 +99,9 @@ func seatsCell(e catalog.Entry) (c gridCell) {
 	return c
 }
 
-func toolDefinition(e catalog.Entry) []entry {
-	return []entry{
-		nameEntry(e.Name),
+func toolDefinition(e catalog.Entry) []field {
+	return []field{
+		nameField(e.Name),
 		{Name: "vendor", Label: "Vendor", Value: e.Vendor},
 		{Name: "category", Label: "Category", Value: e.Category},
 		{Name: "domains", Label: "Domains", Type: "textarea", Value: strings.Join(e.Domains, "\n"), Hint: "One a line. Each covers its subdomains."},
@@ -109,38 +109,38 @@ func toolDefinition(e catalog.Entry) []entry {
 	}
 }
 
-func toolTerms(e catalog.Entry) []entry {
-	price := entry{Name: "seatPriceUsd", Label: "Price of a seat", Hint: "In US dollars a month.", Keyboard: "decimal"}
+func toolTerms(e catalog.Entry) []field {
+	price := field{Name: "seatPriceUsd", Label: "Price of a seat", Hint: "In US dollars a month.", InputMode: "decimal"}
 	if e.SeatPrice != nil {
 		price.Value = strconv.FormatFloat(*e.SeatPrice, 'f', 2, 64)
 	}
-	return []entry{
-		selectEntry("approved", "Approval", string(e.Approved), approvalChoices...),
-		numberEntry("seats", "Seats", "How many you pay for, so that Sluice can show the unused ones.", e.Seats),
+	return []field{
+		selectField("approved", "Approval", string(e.Approved), approvalChoices...),
+		numberField("seats", "Seats", "How many you pay for, so that Sluice can show the unused ones.", e.Seats),
 		price,
 	}
 }
 
-func (v *panelVisit) showTool() error {
-	if v.id == newID {
-		return v.showNew("Add a tool", "Add tool", append(toolDefinition(catalog.Entry{}), toolTerms(catalog.Entry{})...)...)
+func (r *settingsRequest) showTool() error {
+	if r.id == newID {
+		return r.showNew("Add a tool", "Add tool", append(toolDefinition(catalog.Entry{}), toolTerms(catalog.Entry{})...)...)
 	}
-	e, err := v.admin.Tool(v.ctx, v.scope, v.id)
+	e, err := r.admin.Tool(r.ctx, r.scope, r.id)
 	if err != nil {
 		return err
 	}
-	definition := saveTile(append(toolDefinition(e), checkEntry("counts", "Count its use as AI", "", !e.Disabled))...)
+	definition := saveSection(append(toolDefinition(e), checkboxField("counts", "Count its use as AI", "", !e.Disabled))...)
 	definition.Title, definition.Text = "Definition", "A change relabels history in the background."
-	s := sheet{Title: e.Name, Intro: "Built in", Tiles: []tile{
-		{Title: "Approval and seats", Form: &entryForm{Do: "terms", Submit: "Save", Fields: toolTerms(e)}}, definition,
+	s := view{Title: e.Name, Intro: "Built in", Sections: []section{
+		{Title: "Approval and seats", Form: &form{Do: "terms", Submit: "Save", Fields: toolTerms(e)}}, definition,
 	}}
 	if !e.Builtin {
-		s.Intro, s.Tiles = "Your organization's own", append(s.Tiles, deleteTile(deletingTool))
+		s.Intro, s.Sections = "Your organization's own", append(s.Sections, deleteSection(deletingTool))
 	} else if e.Overridden {
 		s.Intro = "Built in, and changed by your organization"
-		s.Tiles = append(s.Tiles, tile{Title: "Reset", Text: resettingTool, Form: &entryForm{Do: "restore", Submit: "Reset…", Danger: true}})
+		s.Sections = append(s.Sections, section{Title: "Reset", Text: resettingTool, Form: &form{Do: "restore", Submit: "Reset…", Danger: true}})
 	}
-	return v.show(s)
+	return r.show(s)
 }
 
 const (
@@ -148,24 +148,24 @@ const (
 	resettingTool = "Sluice's own definition replaces yours. The approval and seats stay."
 )
 
-func (v *panelVisit) readToolDefinition() admin.ToolSettings {
+func (r *settingsRequest) readToolDefinition() admin.ToolSettings {
 	return admin.ToolSettings{
-		Name: new(v.text("name")), Vendor: new(v.text("vendor")), Category: new(v.text("category")),
-		Domains: new(strings.Fields(strings.ReplaceAll(v.text("domains"), ",", " "))),
+		Name: new(r.text("name")), Vendor: new(r.text("vendor")), Category: new(r.text("category")),
+		Domains: new(strings.Fields(strings.ReplaceAll(r.text("domains"), ",", " "))),
 		// An application's name may hold spaces.
-		Applications: new(strings.FieldsFunc(v.text("applications"), func(r rune) bool { return r == '\r' || r == '\n' || r == ',' })),
+		Applications: new(strings.FieldsFunc(r.text("applications"), func(c rune) bool { return c == '\r' || c == '\n' || c == ',' })),
 	}
 }
 
-func (v *panelVisit) readToolTerms(into *admin.ToolSettings) (err error) {
-	if approved := v.text("approved"); approved != "" {
+func (r *settingsRequest) readToolTerms(into *admin.ToolSettings) (err error) {
+	if approved := r.text("approved"); approved != "" {
 		into.Approved = new(catalog.Approval(approved))
 	}
 	into.Seats.Given, into.SeatPrice.Given = true, true
-	if into.Seats.Value, err = v.number("seats"); err != nil {
+	if into.Seats.Value, err = r.number("seats"); err != nil {
 		return err
 	}
-	if text := v.text("seatPriceUsd"); text != "" {
+	if text := r.text("seatPriceUsd"); text != "" {
 		price, err := strconv.ParseFloat(ungrouped(strings.TrimPrefix(text, "$")), 64)
 		if err != nil {
 			return refusal.InvalidField("seatPriceUsd %.64q is not an amount like 19.99", text)
@@ -175,10 +175,10 @@ func (v *panelVisit) readToolTerms(into *admin.ToolSettings) (err error) {
 	return nil
 }
 
-func (v *panelVisit) createTool() (receipt, error) {
-	in := v.readToolDefinition()
-	if err := v.readToolTerms(&in); err != nil {
-		return receipt{}, err
+func (r *settingsRequest) createTool() (flash, error) {
+	in := r.readToolDefinition()
+	if err := r.readToolTerms(&in); err != nil {
+		return flash{}, err
 	}
 	// A built-in tool's name adds to that tool, and a blank must not clear what it has.
 	in.Seats.Given, in.SeatPrice.Given = in.Seats.Value != nil, in.SeatPrice.Value != nil
@@ -190,45 +190,45 @@ func (v *panelVisit) createTool() (receipt, error) {
 	if orZero(in.Approved) == catalog.Undecided {
 		in.Approved = nil
 	}
-	e, err := v.admin.CreateTool(v.ctx, v.scope, in)
-	r := receipt{Text: e.Name + " is added.", Next: v.panel.Path}
+	e, err := r.admin.CreateTool(r.ctx, r.scope, in)
+	message := flash{Text: e.Name + " is added.", Next: r.page.Path}
 	if e.Builtin {
-		r.Text = e.Name + " is built in, so what you gave is added to it."
+		message.Text = e.Name + " is built in, so what you gave is added to it."
 	}
-	return r, err
+	return message, err
 }
 
-func (v *panelVisit) saveToolTerms() (receipt, error) {
+func (r *settingsRequest) saveToolTerms() (flash, error) {
 	var in admin.ToolSettings
-	if err := v.readToolTerms(&in); err != nil {
-		return receipt{}, err
+	if err := r.readToolTerms(&in); err != nil {
+		return flash{}, err
 	}
-	e, err := v.admin.UpdateTool(v.ctx, v.scope, v.id, in)
-	return receipt{Text: e.Name + " is saved.", Next: v.panel.Path}, err
+	e, err := r.admin.UpdateTool(r.ctx, r.scope, r.id, in)
+	return flash{Text: e.Name + " is saved.", Next: r.page.Path}, err
 }
 
-func (v *panelVisit) defineTool() (receipt, error) {
-	in := v.readToolDefinition()
-	in.Disabled = new(!v.checked("counts"))
-	e, err := v.admin.UpdateTool(v.ctx, v.scope, v.id, in)
-	return receipt{Text: e.Name + " is saved.", Next: v.panel.Path}, err
+func (r *settingsRequest) defineTool() (flash, error) {
+	in := r.readToolDefinition()
+	in.Disabled = new(!r.checked("counts"))
+	e, err := r.admin.UpdateTool(r.ctx, r.scope, r.id, in)
+	return flash{Text: e.Name + " is saved.", Next: r.page.Path}, err
 }
 
-func (v *panelVisit) askRestoreTool() (question, error) {
-	e, err := v.admin.Tool(v.ctx, v.scope, v.id)
+func (r *settingsRequest) askRestoreTool() (question, error) {
+	e, err := r.admin.Tool(r.ctx, r.scope, r.id)
 	return question{"Reset " + e.Name + "?", resettingTool + " This cannot be undone.", "Reset"}, err
 }
 
-func (v *panelVisit) restoreTool() (receipt, error) {
-	e, err := v.admin.RestoreTool(v.ctx, v.scope, v.id)
-	return receipt{Text: e.Name + " is reset.", Next: v.panel.Path}, err
+func (r *settingsRequest) restoreTool() (flash, error) {
+	e, err := r.admin.RestoreTool(r.ctx, r.scope, r.id)
+	return flash{Text: e.Name + " is reset.", Next: r.page.Path}, err
 }
 
-func (v *panelVisit) askDeleteTool() (question, error) {
-	e, err := v.admin.Tool(v.ctx, v.scope, v.id)
+func (r *settingsRequest) askDeleteTool() (question, error) {
+	e, err := r.admin.Tool(r.ctx, r.scope, r.id)
 	return question{"Delete " + e.Name + "?", deletingTool + " This cannot be undone.", "Delete"}, err
 }
 
-func (v *panelVisit) deleteTool() (receipt, error) {
-	return receipt{Text: "The tool is deleted.", Next: v.panel.Path}, v.admin.DeleteTool(v.ctx, v.scope, v.id)
+func (r *settingsRequest) deleteTool() (flash, error) {
+	return flash{Text: "The tool is deleted.", Next: r.page.Path}, r.admin.DeleteTool(r.ctx, r.scope, r.id)
 }

@@ -12,111 +12,111 @@ import (
 
 const dataPath = "/settings/data"
 
-func dataPanel() *panel {
-	return &panel{
+func dataPage() *settingsPage {
+	return &settingsPage{
 		Path: dataPath, Title: "Export and erase", Group: "Data", needs: []string{tenant.ManageData},
-		list: (*panelVisit).showData,
-		actions: map[string]panelAction{
-			"export": {run: func(v *panelVisit) (receipt, error) { return v.exportEverything("", "") }},
-			"events": {ask: (*panelVisit).askDeleteEvents, run: (*panelVisit).deleteEvents},
-			"delete": {ask: (*panelVisit).askDeleteOrganization, run: (*panelVisit).deleteOrganization},
+		list: (*settingsRequest).showData,
+		actions: map[string]action{
+			"export": {run: func(r *settingsRequest) (flash, error) { return r.exportEverything("", "") }},
+			"events": {ask: (*settingsRequest).askDeleteEvents, run: (*settingsRequest).deleteEvents},
+			"delete": {ask: (*settingsRequest).askDeleteOrganization, run: (*settingsRequest).deleteOrganization},
 		},
 	}
 }
 
-func (v *panelVisit) showData() error {
-	jobs, err := v.admin.Jobs(v.ctx, v.scope, v.cursor())
+func (r *settingsRequest) showData() error {
+	jobs, err := r.admin.Jobs(r.ctx, r.scope, r.cursor())
 	if err != nil {
 		return err
 	}
-	member, err := v.memberEntry("Member", func(string) bool { return false })
+	member, err := r.memberField("Member", func(string) bool { return false })
 	if err != nil {
 		return err
 	}
 	member.Required = false
-	tiles := []tile{
-		v.jobsTile(jobs, "Nothing has been erased in the last 30 days."),
-		exportTile("Export the organization", "Every member's profile, devices, sessions, events and daily summaries, and the audit log."),
+	sections := []section{
+		r.jobsSection(jobs, "Nothing has been erased in the last 30 days."),
+		exportSection("Export the organization", "Every member's profile, devices, sessions, events and daily summaries, and the audit log."),
 		{Title: "Delete some events", Text: "Undo a bad import. The same events can be loaded again once the job has completed.",
-			Form: &entryForm{Do: "events", Submit: "Delete events…", Danger: true, Fields: []entry{
+			Form: &form{Do: "events", Submit: "Delete events…", Danger: true, Fields: []field{
 				member,
 				{Name: "deviceId", Label: "Or a device", Hint: "Its id, as on its page under Devices."},
 				{Name: "from", Label: "First day", Type: "date", Required: true},
 				{Name: "to", Label: "Last day", Type: "date", Required: true},
 			}}},
 	}
-	if v.scope.Can(tenant.ManageOrganization) && !v.scope.Can(tenant.ManageInstallation) {
-		tiles = append(tiles, deleteOrganizationTile())
+	if r.scope.Can(tenant.ManageOrganization) && !r.scope.Can(tenant.ManageInstallation) {
+		sections = append(sections, deleteOrganizationSection())
 	}
-	return v.show(sheet{Intro: "To export or erase one member or project, open it under Members or Projects.", Tiles: tiles})
+	return r.show(view{Intro: "To export or erase one member or project, open it under Members or Projects.", Sections: sections})
 }
 
-func exportTile(title, text string) tile {
-	return tile{Title: title, Text: text + " You get a zip, for all dates.", Form: &entryForm{Do: "export", Submit: "Export", Fields: []entry{
-		selectEntry("format", "Format of the tables", "csv",
-			entryChoice{Value: "csv", Label: "CSV"}, entryChoice{Value: "json", Label: "JSON"}, entryChoice{Value: "parquet", Label: "Parquet"}),
+func exportSection(title, text string) section {
+	return section{Title: title, Text: text + " You get a zip, for all dates.", Form: &form{Do: "export", Submit: "Export", Fields: []field{
+		selectField("format", "Format of the tables", "csv",
+			choice{Value: "csv", Label: "CSV"}, choice{Value: "json", Label: "JSON"}, choice{Value: "parquet", Label: "Parquet"}),
 	}}}
 }
 
-func (v *panelVisit) exportEverything(userID, projectID string) (receipt, error) {
-	_, err := v.exports.Create(v.ctx, v.scope, query.ExportRequest{
-		Report: query.Everything.Name, Format: v.text("format"), UserID: userID, ProjectID: projectID,
+func (r *settingsRequest) exportEverything(userID, projectID string) (flash, error) {
+	_, err := r.exports.Create(r.ctx, r.scope, query.ExportRequest{
+		Report: query.Everything.Name, Format: r.text("format"), UserID: userID, ProjectID: projectID,
 	})
-	return receipt{Next: "/exports"}, err
+	return flash{Next: "/exports"}, err
 }
 
 // eventRange also names whose events they are.
-func (v *panelVisit) eventRange() (r admin.EventRange, whose string, err error) {
-	r = admin.EventRange{DeviceID: v.text("deviceId"), From: v.text("from"), To: v.text("to")}
-	if (r.DeviceID == "") == (v.text("member") == "") {
-		return r, "", refusal.InvalidField("give either a member or a device")
+func (r *settingsRequest) eventRange() (events admin.EventRange, whose string, err error) {
+	events = admin.EventRange{DeviceID: r.text("deviceId"), From: r.text("from"), To: r.text("to")}
+	if (events.DeviceID == "") == (r.text("member") == "") {
+		return events, "", refusal.InvalidField("give either a member or a device")
 	}
-	if whose = "the device " + r.DeviceID; r.DeviceID == "" {
-		u, err := v.findMember(v.text("member"))
+	if whose = "the device " + events.DeviceID; events.DeviceID == "" {
+		u, err := r.findMember(r.text("member"))
 		if err != nil {
-			return r, "", err
+			return events, "", err
 		}
-		r.UserID, whose = u.ID, u.Name
-		v.sent.Set("member", u.ID)
+		events.UserID, whose = u.ID, u.Name
+		r.sent.Set("member", u.ID)
 	}
-	return r, whose, v.admin.CheckEventRange(v.ctx, v.scope, r)
+	return events, whose, r.admin.CheckEventRange(r.ctx, r.scope, events)
 }
 
-func (v *panelVisit) askDeleteEvents() (question, error) {
-	r, whose, err := v.eventRange()
+func (r *settingsRequest) askDeleteEvents() (question, error) {
+	events, whose, err := r.eventRange()
 	return question{"Delete the events of " + whose + "?",
-		fmt.Sprintf("Those from %s to %s are deleted, and the days are summed again. All finished exports are deleted too. This cannot be undone.", r.From, r.To),
+		fmt.Sprintf("Those from %s to %s are deleted, and the days are summed again. All finished exports are deleted too. This cannot be undone.", events.From, events.To),
 		"Delete events"}, err
 }
 
-func (v *panelVisit) deleteEvents() (receipt, error) {
-	r, _, err := v.eventRange()
+func (r *settingsRequest) deleteEvents() (flash, error) {
+	events, _, err := r.eventRange()
 	if err == nil {
-		_, err = v.admin.DeleteEvents(v.ctx, v.scope, r)
+		_, err = r.admin.DeleteEvents(r.ctx, r.scope, events)
 	}
-	return receipt{Text: "The events are being deleted."}, err
+	return flash{Text: "The events are being deleted."}, err
 }
 
 const deletingOrganization = "Its members, projects, keys, events and summaries are deleted for good, and everyone in it is signed out."
 
-func deleteOrganizationTile() tile {
-	return tile{Title: "Delete the organization", Text: deletingOrganization, Form: &entryForm{Do: "delete", Submit: "Delete…", Danger: true,
-		Fields: []entry{{Name: "name", Label: "Its name", Hint: "Type it, to be sure.", Required: true}}}}
+func deleteOrganizationSection() section {
+	return section{Title: "Delete the organization", Text: deletingOrganization, Form: &form{Do: "delete", Submit: "Delete…", Danger: true,
+		Fields: []field{{Name: "name", Label: "Its name", Hint: "Type it, to be sure.", Required: true}}}}
 }
 
 // askToDelete wants the organization's name typed.
-func (v *panelVisit) askToDelete(name string) (question, error) {
-	if !strings.EqualFold(v.text("name"), name) {
+func (r *settingsRequest) askToDelete(name string) (question, error) {
+	if !strings.EqualFold(r.text("name"), name) {
 		return question{}, refusal.InvalidField("name is “%s”", name)
 	}
 	return question{"Delete " + name + "?", deletingOrganization + " This cannot be undone.", "Delete everything"}, nil
 }
 
-func (v *panelVisit) askDeleteOrganization() (question, error) {
-	return v.askToDelete(v.scope.Org.Name)
+func (r *settingsRequest) askDeleteOrganization() (question, error) {
+	return r.askToDelete(r.scope.Org.Name)
 }
 
-func (v *panelVisit) deleteOrganization() (receipt, error) {
-	j, err := v.admin.DeleteOrganization(v.ctx, v.scope)
-	return receipt{Next: "/deleted/" + j.ID}, err
+func (r *settingsRequest) deleteOrganization() (flash, error) {
+	j, err := r.admin.DeleteOrganization(r.ctx, r.scope)
+	return flash{Next: "/deleted/" + j.ID}, err
 }

@@ -8,80 +8,80 @@ import (
 	"sluice/internal/tenant"
 )
 
-func devicesPanel() *panel {
-	p := ownDevicesPanel()
+func devicesPage() *settingsPage {
+	p := ownDevicesPage()
 	p.Path, p.Title, p.Group = "/settings/devices", "Devices", "Data"
-	p.needs, p.list = []string{tenant.ManageDevices}, (*panelVisit).listDevices
+	p.needs, p.list = []string{tenant.ManageDevices}, (*settingsRequest).listDevices
 	return p
 }
 
-func ownDevicesPanel() *panel {
-	return &panel{
+func ownDevicesPage() *settingsPage {
+	return &settingsPage{
 		Path: "/settings/my-devices", Title: "Your devices", Group: "You",
-		list: (*panelVisit).listOwnDevices, item: (*panelVisit).showDevice,
-		actions: map[string]panelAction{
-			"save":   {run: (*panelVisit).renameDevice},
-			"revoke": {ask: (*panelVisit).askRevokeDevice, run: (*panelVisit).revokeDevice},
+		list: (*settingsRequest).listOwnDevices, item: (*settingsRequest).showDevice,
+		actions: map[string]action{
+			"save":   {run: (*settingsRequest).renameDevice},
+			"revoke": {ask: (*settingsRequest).askRevokeDevice, run: (*settingsRequest).revokeDevice},
 		},
 	}
 }
 
-func (v *panelVisit) listDevices() error {
-	t := tile{Filter: v.filter(
-		entry{Name: "q", Label: "Name", Type: "search"},
-		selectEntry("registered", "Kind", "", entryChoice{Label: "Any"},
-			entryChoice{Value: "true", Label: "Registered"}, entryChoice{Value: "false", Label: "Named by events"}),
-		selectEntry("status", "Status", "", anyOf("active", "idle", "revoked")...),
+func (r *settingsRequest) listDevices() error {
+	t := section{Filter: r.filter(
+		field{Name: "q", Label: "Name", Type: "search"},
+		selectField("registered", "Kind", "", choice{Label: "Any"},
+			choice{Value: "true", Label: "Registered"}, choice{Value: "false", Label: "Named by events"}),
+		selectField("status", "Status", "", anyOf("active", "idle", "revoked")...),
 	)}
-	f := admin.DeviceFilter{Search: v.parameter("q"), Registered: v.parameter("registered"), Status: v.parameter("status")}
-	devices, err := v.admin.Devices(v.ctx, v.scope, f, v.cursor())
+	f := admin.DeviceFilter{Search: r.parameter("q"), Registered: r.parameter("registered"), Status: r.parameter("status")}
+	devices, err := r.admin.Devices(r.ctx, r.scope, f, r.cursor())
 	if err != nil {
-		return v.showBadFilter(t, err)
+		return r.showBadFilter(t, err)
 	}
-	t.Grid = v.grid(devices.NextCursor, "No device matches.", "Device", "Member", "Last seen", "Status")
+	t.Table = r.table(devices.NextCursor, "No device matches.", "Device", "Member", "Last seen", "Status")
 	if f == (admin.DeviceFilter{}) {
-		t.Grid.Empty = "No devices yet. One appears when an agent registers it, or an event names it."
+		t.Table.Empty = "No devices yet. One appears when an agent registers it, or an event names it."
 	}
 	for _, d := range devices.Items {
-		t.Grid.add(v.deviceCell(d), textCell(cmp.Or(orZero(d.UserName), "Unknown")), textCell(v.moment(d.LastSeen)), gridCell{Badge: statusMark(d.Status)})
+		t.Table.add(r.deviceCell(d), textCell(cmp.Or(orZero(d.UserName), "Unknown")), textCell(r.moment(d.LastSeen)), cell{Badge: statusBadge(d.Status)})
 	}
-	return v.show(sheet{Intro: "Everyone's devices. Open one to rename or revoke it.", Tiles: []tile{t}})
+	return r.show(view{Intro: "Everyone's devices. Open one to rename or revoke it.", Sections: []section{t}})
 }
 
-func (v *panelVisit) listOwnDevices() error {
-	devices, err := v.admin.Devices(v.ctx, v.scope, admin.DeviceFilter{UserID: v.scope.Member.ID}, v.cursor())
+func (r *settingsRequest) listOwnDevices() error {
+	devices, err := r.admin.Devices(r.ctx, r.scope, admin.DeviceFilter{UserID: r.scope.Member.ID}, r.cursor())
 	if err != nil {
 		return err
 	}
-	g := v.grid(devices.NextCursor, "No device sends events as you.", "Device", "Last seen", "Status")
+	g := r.table(devices.NextCursor, "No device sends events as you.", "Device", "Last seen", "Status")
 	for _, d := range devices.Items {
-		g.add(v.deviceCell(d), textCell(v.moment(d.LastSeen)), gridCell{Badge: statusMark(d.Status)})
+		g.add(r.deviceCell(d), textCell(r.moment(d.LastSeen)), cell{Badge: statusBadge(d.Status)})
 	}
-	return v.show(sheet{Intro: "The devices that send events as you. Open one to rename or revoke it.", Tiles: []tile{{Grid: g}}})
+	return r.show(view{Intro: "The devices that send events as you. Open one to rename or revoke it.", Sections: []section{{Table: g}}})
 }
 
-func (v *panelVisit) deviceCell(d tenant.DeviceInfo) gridCell {
+func (r *settingsRequest) deviceCell(d tenant.DeviceInfo) cell {
 	note := strings.Trim(d.Type+" · "+d.AgentVersion, " ·")
 	if !d.Registered {
 		note = cmp.Or(note, "Named by events")
 	}
-	return gridCell{Text: d.Name, Note: note, URL: v.itemURL(d.ID)}
+	return cell{Text: d.Name, Note: note, URL: r.itemURL(d.ID)}
 }
 
-func (v *panelVisit) showDevice() error {
-	d, err := v.admin.Device(v.ctx, v.scope, v.id)
+func (r *settingsRequest) showDevice() error {
+	d, err := r.admin.Device(r.ctx, r.scope, r.id)
 	if err != nil {
 		return err
 	}
-	tiles := []tile{{Facts: []fact{
-		{"Member", orZero(d.UserName)}, {"Status", capitalized(d.Status)}, {"Last seen", v.moment(d.LastSeen)},
-		{"Type", d.Type}, {"Agent version", d.AgentVersion}, {"Added", v.day(d.CreatedAt)}, {"Device id", d.ID},
-	}}, saveTile(nameEntry(d.Name))}
+	sections := []section{{Facts: []fact{
+		{"Member", orZero(d.UserName)}, {"Status", capitalized(d.Status)}, {"Last seen", r.moment(d.LastSeen)},
+		{"Type", d.Type}, {"Agent version", d.AgentVersion}, {"Added", r.day(d.CreatedAt)}, {"Device id", d.ID},
+	}}, saveSection(nameField(d.Name))}
 	if d.RevokedAt == nil {
 		q := revoking(d)
-		tiles = append(tiles, tile{Title: q.Button, Text: q.Consequence, Form: &entryForm{Do: "revoke", Submit: q.Button + "…", Danger: true}})
+		sections = append(sections, section{Title: q.Button, Text: q.Consequence, Form: &form{Do: "revoke", Submit: q.Button + "…", Danger: true}})
 	}
-	return v.show(sheet{Title: d.Name, Tiles: tiles})
+	return r.show(view{Title: d.Name, Sections: sections})
 }
 
 func revoking(d tenant.DeviceInfo) question {
@@ -91,24 +91,24 @@ func revoking(d tenant.DeviceInfo) question {
 	return question{"Revoke " + d.Name + "?", "Its key stops for good, and it must register again to send. Its history stays.", "Revoke"}
 }
 
-func (v *panelVisit) renameDevice() (receipt, error) {
-	_, err := v.admin.UpdateDevice(v.ctx, v.scope, v.id, tenant.DeviceSettings{Name: new(v.text("name"))})
-	return receipt{Text: "The device is renamed."}, err
+func (r *settingsRequest) renameDevice() (flash, error) {
+	_, err := r.admin.UpdateDevice(r.ctx, r.scope, r.id, tenant.DeviceSettings{Name: new(r.text("name"))})
+	return flash{Text: "The device is renamed."}, err
 }
 
-func (v *panelVisit) askRevokeDevice() (question, error) {
-	d, err := v.admin.Device(v.ctx, v.scope, v.id)
+func (r *settingsRequest) askRevokeDevice() (question, error) {
+	d, err := r.admin.Device(r.ctx, r.scope, r.id)
 	return revoking(d), err
 }
 
-func (v *panelVisit) revokeDevice() (receipt, error) {
-	d, err := v.admin.Device(v.ctx, v.scope, v.id)
+func (r *settingsRequest) revokeDevice() (flash, error) {
+	d, err := r.admin.Device(r.ctx, r.scope, r.id)
 	if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	r := receipt{Text: d.Name + " is revoked.", Next: v.panel.Path}
+	message := flash{Text: d.Name + " is revoked.", Next: r.page.Path}
 	if !d.Registered {
-		r.Text = d.Name + " is forgotten."
+		message.Text = d.Name + " is forgotten."
 	}
-	return r, v.admin.RevokeDevice(v.ctx, v.scope, v.id)
+	return message, r.admin.RevokeDevice(r.ctx, r.scope, r.id)
 }

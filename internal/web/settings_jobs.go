@@ -9,11 +9,11 @@ import (
 	"sluice/internal/tenant"
 )
 
-// jobsTile refreshes by itself while a job is unfinished.
-func (v *panelVisit) jobsTile(jobs *paging.List[admin.Job], empty string) tile {
-	t := tile{Title: "Jobs", Live: "jobs", Grid: v.grid(jobs.NextCursor, empty, "Job", "Asked for", "Status")}
+// jobsSection refreshes by itself while a job is unfinished.
+func (r *settingsRequest) jobsSection(jobs *paging.List[admin.Job], empty string) section {
+	t := section{Title: "Jobs", Live: "jobs", Table: r.table(jobs.NextCursor, empty, "Job", "Asked for", "Status")}
 	for _, j := range jobs.Items {
-		t.Grid.add(textCell(jobTitle(j)), textCell(v.moment(&j.CreatedAt)), jobStatus(j))
+		t.Table.add(textCell(jobTitle(j)), textCell(r.moment(&j.CreatedAt)), jobStatus(j))
 		t.Busy = t.Busy || j.FinishedAt == nil
 	}
 	return t
@@ -30,24 +30,24 @@ func jobTitle(j admin.Job) string {
 	}[j.Kind+j.What]
 }
 
-func jobStatus(j admin.Job) gridCell {
+func jobStatus(j admin.Job) cell {
 	switch {
 	case j.Status == job.Completed:
-		return gridCell{Badge: mark{"Completed", "good"}}
+		return cell{Badge: badge{"Completed", "good"}}
 	case j.Status == job.Running:
-		return gridCell{Note: cmp.Or(j.Step, "Starting"), Gauge: &gauge{"Progress", int64(100 * j.Progress), 100}}
+		return cell{Note: cmp.Or(j.Step, "Starting"), Progress: &progressBar{"Progress", int64(100 * j.Progress), 100}}
 	case j.Failures > 0:
-		return gridCell{Badge: mark{"Trying again", "warn"}, Note: "The server's log says why."}
+		return cell{Badge: badge{"Trying again", "warn"}, Note: "The server's log says why."}
 	}
-	return gridCell{Badge: mark{Text: "Waiting to start"}}
+	return cell{Badge: badge{Text: "Waiting to start"}}
 }
 
-// historyTile says how far the rebuilding of history has got.
-func (v *panelVisit) historyTile(r tenant.Relabelling, done, doing string) tile {
-	t := tile{Live: "relabelling", Text: done, Busy: r.UnderWay}
-	if r.ReachedBack != nil {
-		t.Text = doing + " history, newest first. Done back to " + v.moment(r.ReachedBack) + "."
-	} else if r.UnderWay {
+// historySection says how far the rebuilding of history has got.
+func (r *settingsRequest) historySection(progress tenant.Relabelling, done, doing string) section {
+	t := section{Live: "relabelling", Text: done, Busy: progress.UnderWay}
+	if progress.ReachedBack != nil {
+		t.Text = doing + " history, newest first. Done back to " + r.moment(progress.ReachedBack) + "."
+	} else if progress.UnderWay {
 		t.Text = doing + " history, newest first."
 	}
 	return t

@@ -12,61 +12,61 @@ const keysPath = "/settings/keys"
 
 var keyScopeLabels = map[string]string{"ingest": "Send events", "read": "Read analytics"}
 
-func keysPanel() *panel {
-	return &panel{
+func keysPage() *settingsPage {
+	return &settingsPage{
 		Path: keysPath, Title: "Keys", Group: "Data", needs: []string{tenant.ManageKeys},
-		list: (*panelVisit).listKeys, item: (*panelVisit).showNewKey,
-		actions: map[string]panelAction{
-			"create": {run: (*panelVisit).createKey},
-			"revoke": {ask: (*panelVisit).askRevokeKey, run: (*panelVisit).revokeKey},
+		list: (*settingsRequest).listKeys, item: (*settingsRequest).showNewKey,
+		actions: map[string]action{
+			"create": {run: (*settingsRequest).createKey},
+			"revoke": {ask: (*settingsRequest).askRevokeKey, run: (*settingsRequest).revokeKey},
 		},
 	}
 }
 
-func (v *panelVisit) listKeys() error {
-	keys, err := v.admin.Keys(v.ctx, v.scope, admin.KeyFilter{}, v.cursor())
+func (r *settingsRequest) listKeys() error {
+	keys, err := r.admin.Keys(r.ctx, r.scope, admin.KeyFilter{}, r.cursor())
 	if err != nil {
 		return err
 	}
-	g := v.grid(keys.NextCursor, "No keys yet.", "Key", "Can", "Project", "Last used", "")
+	g := r.table(keys.NextCursor, "No keys yet.", "Key", "Can", "Project", "Last used", "")
 	for _, k := range keys.Items {
-		last := gridCell{Button: &rowButton{"Revoke…", k.Name, "revoke", k.ID}}
+		last := cell{Button: &rowButton{"Revoke…", k.Name, "revoke", k.ID}}
 		if k.RevokedAt != nil {
-			last = gridCell{Badge: mark{Text: "Revoked"}}
+			last = cell{Badge: badge{Text: "Revoked"}}
 		}
-		g.add(gridCell{Text: k.Name, Code: k.Prefix + "…"}, textCell(keyScopeLabels[k.Scope]), textCell(k.ProjectName), textCell(v.moment(k.LastUsedAt)), last)
+		g.add(cell{Text: k.Name, Code: k.Prefix + "…"}, textCell(keyScopeLabels[k.Scope]), textCell(k.ProjectName), textCell(r.moment(k.LastUsedAt)), last)
 	}
-	return v.show(sheet{
+	return r.show(view{
 		Intro: "Agents and scripts use these. A device's own key is revoked with the device.",
-		Add:   &anchor{"New key", v.itemURL(newID)}, Tiles: []tile{{Grid: g}},
+		Add:   &anchor{"New key", r.itemURL(newID)}, Sections: []section{{Table: g}},
 	})
 }
 
-func (v *panelVisit) showNewKey() error {
-	projects, err := v.projectChoices()
+func (r *settingsRequest) showNewKey() error {
+	projects, err := r.projectChoices()
 	if err != nil {
 		return err
 	}
-	name := nameEntry("")
+	name := nameField("")
 	name.Hint = "Where it will be used, so that you know what revoking it stops."
-	scope := selectEntry("scope", "It can", "ingest",
-		entryChoice{Value: "ingest", Label: keyScopeLabels["ingest"]}, entryChoice{Value: "read", Label: keyScopeLabels["read"]})
+	scope := selectField("scope", "It can", "ingest",
+		choice{Value: "ingest", Label: keyScopeLabels["ingest"]}, choice{Value: "read", Label: keyScopeLabels["read"]})
 	scope.Hint = "Either covers everyone in the project."
-	return v.showNew("New key", "Create key", name, scope, selectEntry("projectId", "Project", "", projects...))
+	return r.showNew("New key", "Create key", name, scope, selectField("projectId", "Project", "", projects...))
 }
 
-func (v *panelVisit) createKey() (receipt, error) {
-	k, err := v.admin.CreateKey(v.ctx, v.scope, admin.NewKey{Name: v.text("name"), Scope: v.text("scope"), ProjectID: v.text("projectId")})
-	return receipt{Text: "The key is created.", Key: k.APIKey, Sends: k.Scope == "ingest", Next: keysPath}, err
+func (r *settingsRequest) createKey() (flash, error) {
+	k, err := r.admin.CreateKey(r.ctx, r.scope, admin.NewKey{Name: r.text("name"), Scope: r.text("scope"), ProjectID: r.text("projectId")})
+	return flash{Text: "The key is created.", Key: k.APIKey, Sends: k.Scope == "ingest", Next: keysPath}, err
 }
 
-func (v *panelVisit) askRevokeKey() (question, error) {
-	keys, err := everyItem(v, func(ctx context.Context, scope *tenant.Scope, p paging.Page) (*paging.List[tenant.KeyInfo], error) {
-		return v.admin.Keys(ctx, scope, admin.KeyFilter{}, p)
+func (r *settingsRequest) askRevokeKey() (question, error) {
+	keys, err := allItems(r, func(ctx context.Context, scope *tenant.Scope, p paging.Page) (*paging.List[tenant.KeyInfo], error) {
+		return r.admin.Keys(ctx, scope, admin.KeyFilter{}, p)
 	})
 	q := question{"Revoke this key?", "Whatever uses it is refused within seconds. This cannot be undone.", "Revoke"}
 	for _, k := range keys {
-		if k.ID == v.text("item") {
+		if k.ID == r.text("item") {
 			q.Title = "Revoke the key " + k.Name + "?"
 			q.Consequence = "It begins with " + k.Prefix + ". " + q.Consequence
 		}
@@ -74,6 +74,6 @@ func (v *panelVisit) askRevokeKey() (question, error) {
 	return q, err
 }
 
-func (v *panelVisit) revokeKey() (receipt, error) {
-	return receipt{Text: "The key is revoked."}, v.admin.RevokeKey(v.ctx, v.scope, v.text("item"))
+func (r *settingsRequest) revokeKey() (flash, error) {
+	return flash{Text: "The key is revoked."}, r.admin.RevokeKey(r.ctx, r.scope, r.text("item"))
 }

@@ -8,44 +8,44 @@ import (
 )
 
 // cursor is the part of a list that the URL asks for.
-func (v *panelVisit) cursor() paging.Page { return paging.Page{Cursor: v.parameter("cursor")} }
+func (r *settingsRequest) cursor() paging.Page { return paging.Page{Cursor: r.parameter("cursor")} }
 
-// grid begins the table of a paged list.
-func (v *panelVisit) grid(next *string, empty string, columns ...string) *grid {
-	g := &grid{Columns: columns, Empty: empty}
+// table begins the table of a paged list.
+func (r *settingsRequest) table(next *string, empty string, columns ...string) *table {
+	g := &table{Columns: columns, Empty: empty}
 	if next != nil {
-		g.Next = v.withParameter("cursor", *next)
+		g.Next = r.withParameter("cursor", *next)
 	}
-	if v.parameter("cursor") != "" {
-		g.First = v.withParameter("cursor", "")
+	if r.parameter("cursor") != "" {
+		g.First = r.withParameter("cursor", "")
 	}
 	return g
 }
 
 // filter is a form that narrows a list. Its values live in the URL.
-func (v *panelVisit) filter(fields ...entry) []entry {
+func (r *settingsRequest) filter(fields ...field) []field {
 	for i := range fields {
-		fields[i].ID, fields[i].Value = "filter-"+fields[i].Name, v.parameter(fields[i].Name)
+		fields[i].ID, fields[i].Value = "filter-"+fields[i].Name, r.parameter(fields[i].Name)
 	}
 	return fields
 }
 
 // showBadFilter shows a list's filter with what is wrong with it, in place of the list.
-func (v *panelVisit) showBadFilter(t tile, err error) error {
+func (r *settingsRequest) showBadFilter(t section, err error) error {
 	e := callersFault(err)
 	if e == nil {
 		return err
 	}
-	v.req.SetStatusCode(e.Status)
+	r.req.SetStatusCode(e.Status)
 	t.Problem = e.Detail
-	return v.show(sheet{Tiles: []tile{t}})
+	return r.show(view{Sections: []section{t}})
 }
 
-// everyItem reads a list to its end, or to 10,000 items.
-func everyItem[T any](v *panelVisit, list func(context.Context, *tenant.Scope, paging.Page) (*paging.List[T], error)) (items []T, err error) {
+// allItems reads a list to its end, or to 10,000 items.
+func allItems[T any](r *settingsRequest, list func(context.Context, *tenant.Scope, paging.Page) (*paging.List[T], error)) (items []T, err error) {
 	p := paging.Page{Limit: 1000}
 	for range 10 {
-		l, err := list(v.ctx, v.scope, p)
+		l, err := list(r.ctx, r.scope, p)
 		if err != nil {
 			return nil, err
 		}

@@ -15,177 +15,177 @@ import (
 
 const membersPath = "/settings/members"
 
-func membersPanel() *panel {
-	return &panel{
+func membersPage() *settingsPage {
+	return &settingsPage{
 		Path: membersPath, Title: "Members", Group: "Organization", needs: []string{tenant.ManagePeople},
-		list: (*panelVisit).listMembers, item: (*panelVisit).showMember,
-		actions: map[string]panelAction{
-			"invite":     {run: (*panelVisit).invite},
-			"save":       {run: (*panelVisit).saveMember},
-			"alias":      {run: (*panelVisit).addAlias},
-			"unalias":    {run: (*panelVisit).removeAlias},
-			"merge":      {ask: (*panelVisit).askMerge, run: (*panelVisit).merge},
-			"deactivate": {ask: (*panelVisit).askDeactivate, run: (*panelVisit).deactivate},
-			"reactivate": {run: (*panelVisit).reactivate},
-			"export":     {run: func(v *panelVisit) (receipt, error) { return v.exportEverything(v.id, "") }},
-			"erase":      {ask: (*panelVisit).askErase, run: (*panelVisit).erase},
+		list: (*settingsRequest).listMembers, item: (*settingsRequest).showMember,
+		actions: map[string]action{
+			"invite":     {run: (*settingsRequest).invite},
+			"save":       {run: (*settingsRequest).saveMember},
+			"alias":      {run: (*settingsRequest).addAlias},
+			"unalias":    {run: (*settingsRequest).removeAlias},
+			"merge":      {ask: (*settingsRequest).askMerge, run: (*settingsRequest).merge},
+			"deactivate": {ask: (*settingsRequest).askDeactivate, run: (*settingsRequest).deactivate},
+			"reactivate": {run: (*settingsRequest).reactivate},
+			"export":     {run: func(r *settingsRequest) (flash, error) { return r.exportEverything(r.id, "") }},
+			"erase":      {ask: (*settingsRequest).askErase, run: (*settingsRequest).erase},
 		},
 	}
 }
 
-func (v *panelVisit) listMembers() error {
-	roles, err := v.roleChoices(func(*tenant.Role) bool { return true })
+func (r *settingsRequest) listMembers() error {
+	roles, err := r.roleChoices(func(*tenant.Role) bool { return true })
 	if err != nil {
 		return err
 	}
-	t := tile{Filter: v.filter(
-		entry{Name: "q", Label: "Name, email or alias", Type: "search"},
-		selectEntry("role", "Role", "", append(anyOf(), roles...)...),
-		selectEntry("status", "Status", "", anyOf("active", "invited", "deactivated")...),
-		selectEntry("only", "Show", "", entryChoice{Label: "Everyone"},
-			entryChoice{Value: tenant.OnlySingleSignOn, Label: "Single sign-on"}, entryChoice{Value: tenant.OnlyDuplicates, Label: "Possible duplicates"}),
+	t := section{Filter: r.filter(
+		field{Name: "q", Label: "Name, email or alias", Type: "search"},
+		selectField("role", "Role", "", append(anyOf(), roles...)...),
+		selectField("status", "Status", "", anyOf("active", "invited", "deactivated")...),
+		selectField("only", "Show", "", choice{Label: "Everyone"},
+			choice{Value: tenant.OnlySingleSignOn, Label: "Single sign-on"}, choice{Value: tenant.OnlyDuplicates, Label: "Possible duplicates"}),
 	)}
-	f := tenant.UserFilter{Query: v.parameter("q"), Role: v.parameter("role"), Status: v.parameter("status"), Only: v.parameter("only")}
-	users, err := v.admin.Users(v.ctx, v.scope, f, v.cursor())
+	f := tenant.UserFilter{Query: r.parameter("q"), Role: r.parameter("role"), Status: r.parameter("status"), Only: r.parameter("only")}
+	users, err := r.admin.Users(r.ctx, r.scope, f, r.cursor())
 	if err != nil {
-		return v.showBadFilter(t, err)
+		return r.showBadFilter(t, err)
 	}
-	t.Grid = v.grid(users.NextCursor, "Nobody matches.", "Member", "Role", "Status", "Login")
+	t.Table = r.table(users.NextCursor, "Nobody matches.", "Member", "Role", "Status", "Login")
 	for _, u := range users.Items {
-		t.Grid.add(memberCell(u.Name, u.Email, v.itemURL(u.ID)), textCell(u.Role), gridCell{Badge: memberMark(u)}, loginCell(u))
+		t.Table.add(memberCell(u.Name, u.Email, r.itemURL(u.ID)), textCell(u.Role), cell{Badge: memberBadge(u)}, loginCell(u))
 	}
-	return v.show(sheet{
+	return r.show(view{
 		Intro: "Everyone whom an event has named, and everyone who can sign in.",
-		Add:   &anchor{"Invite someone", v.itemURL(newID)}, Tiles: []tile{t},
+		Add:   &anchor{"Invite someone", r.itemURL(newID)}, Sections: []section{t},
 	})
 }
 
-func memberCell(name, email, url string) gridCell {
+func memberCell(name, email, link string) cell {
 	if email == name {
 		email = ""
 	}
-	return gridCell{Text: name, Note: email, URL: url}
+	return cell{Text: name, Note: email, URL: link}
 }
 
-func memberMark(u *tenant.User) mark {
+func memberBadge(u *tenant.User) badge {
 	switch {
 	case u.Status == "invited" && u.InviteExpiresAt != nil && u.InviteExpiresAt.Before(time.Now()):
-		return mark{"Invitation expired", "bad"}
+		return badge{"Invitation expired", "bad"}
 	case u.Status == "active" && !u.HasLogin:
-		return mark{Text: "No login"}
+		return badge{Text: "No login"}
 	}
-	return statusMark(u.Status)
+	return statusBadge(u.Status)
 }
 
 // roleChoices are ordered from the least to the most powerful.
-func (v *panelVisit) roleChoices(wanted func(*tenant.Role) bool) (choices []entryChoice, err error) {
-	roles, err := everyItem(v, v.admin.Roles)
+func (r *settingsRequest) roleChoices(wanted func(*tenant.Role) bool) (choices []choice, err error) {
+	roles, err := allItems(r, r.admin.Roles)
 	slices.SortStableFunc(roles, func(a, b *tenant.Role) int { return a.Level - b.Level })
-	for _, r := range roles {
-		if wanted(r) {
-			choices = append(choices, entryChoice{Value: r.Name, Label: r.Name})
+	for _, role := range roles {
+		if wanted(role) {
+			choices = append(choices, choice{Value: role.Name, Label: role.Name})
 		}
 	}
 	return choices, err
 }
 
 // holds reports whether the visitor has all that a role has, and so could grant it.
-func (v *panelVisit) holds(r *tenant.Role) bool {
-	return r.Level <= v.scope.Member.Level && !slices.ContainsFunc(r.Permissions, func(p string) bool { return !v.scope.Can(p) })
+func (r *settingsRequest) holds(role *tenant.Role) bool {
+	return role.Level <= r.scope.Member.Level && !slices.ContainsFunc(role.Permissions, func(p string) bool { return !r.scope.Can(p) })
 }
 
-func (v *panelVisit) roleEntry(current string) (entry, error) {
-	choices, err := v.roleChoices(func(r *tenant.Role) bool { return r.Name == current || v.holds(r) })
-	e := selectEntry("role", "Role", current, choices...)
+func (r *settingsRequest) roleField(current string) (field, error) {
+	choices, err := r.roleChoices(func(role *tenant.Role) bool { return role.Name == current || r.holds(role) })
+	e := selectField("role", "Role", current, choices...)
 	e.Hint = "A User reads their own data, a Viewer also the totals, and a Manager their teams. An Admin can do everything."
 	return e, err
 }
 
-func (v *panelVisit) showInvitation() error {
-	role, err := v.roleEntry("User")
+func (r *settingsRequest) showInvitation() error {
+	role, err := r.roleField("User")
 	if err != nil {
 		return err
 	}
-	return v.show(sheet{Title: "Invite someone", Intro: "Sluice sends no email. You get a link to pass on, which works once within 7 days.",
-		Tiles: []tile{{Form: &entryForm{Do: "invite", Submit: "Create invitation", Cancel: membersPath, Fields: []entry{
-			{Name: "email", Label: "Email", Keyboard: "email", Required: true, Hint: "If events already name this address, the person keeps that history."},
+	return r.show(view{Title: "Invite someone", Intro: "Sluice sends no email. You get a link to pass on, which works once within 7 days.",
+		Sections: []section{{Form: &form{Do: "invite", Submit: "Create invitation", Cancel: membersPath, Fields: []field{
+			{Name: "email", Label: "Email", InputMode: "email", Required: true, Hint: "If events already name this address, the person keeps that history."},
 			{Name: "name", Label: "Name", Hint: "Optional."},
 			role,
 		}}}}})
 }
 
-func (v *panelVisit) showMember() error {
-	if v.id == newID {
-		return v.showInvitation()
+func (r *settingsRequest) showMember() error {
+	if r.id == newID {
+		return r.showInvitation()
 	}
-	u, err := v.admin.User(v.ctx, v.scope, v.id)
+	u, err := r.admin.User(r.ctx, r.scope, r.id)
 	if err != nil {
 		return err
 	}
-	role, err := v.roleEntry(u.Role)
+	role, err := r.roleField(u.Role)
 	if err != nil {
 		return err
 	}
-	other, err := v.memberEntry("Member to merge in", func(id string) bool { return id == u.ID })
+	other, err := r.memberField("Member to merge in", func(id string) bool { return id == u.ID })
 	if err != nil {
 		return err
 	}
-	tiles := []tile{{Title: "Profile", Form: &entryForm{Do: "save", Submit: "Save", Fields: []entry{
-		nameEntry(u.Name),
-		{Name: "email", Label: "Email", Value: u.Email, Keyboard: "email", Required: u.Email != "",
+	sections := []section{{Title: "Profile", Form: &form{Do: "save", Submit: "Save", Fields: []field{
+		nameField(u.Name),
+		{Name: "email", Label: "Email", Value: u.Email, InputMode: "email", Required: u.Email != "",
 			Hint: "A former email stays as an alias. The address that signs in does not change."},
 		role,
 	}}}}
 	if len(u.PossibleDuplicates) > 0 {
-		tiles = slices.Insert(tiles, 0, v.duplicatesTile(u))
+		sections = slices.Insert(sections, 0, r.duplicatesSection(u))
 	}
 	if !u.HasLogin {
-		tiles = append(tiles, v.loginTile(u))
+		sections = append(sections, r.loginSection(u))
 	}
-	tiles = append(tiles, aliasesTile(u), tile{
+	sections = append(sections, aliasesSection(u), section{
 		Title: "Merge", Text: "If one person appears twice, move the other member's history, aliases and devices here.",
-		Form: &entryForm{Do: "merge", Submit: "Merge…", Fields: []entry{other}},
-	}, activationTile(u))
-	if v.scope.Can(tenant.ManageData) {
-		tiles = append(tiles, exportTile("Export", "Their profile, devices, sessions, events, daily summaries and audit entries."), eraseTile())
+		Form: &form{Do: "merge", Submit: "Merge…", Fields: []field{other}},
+	}, activationSection(u))
+	if r.scope.Can(tenant.ManageData) {
+		sections = append(sections, exportSection("Export", "Their profile, devices, sessions, events, daily summaries and audit entries."), eraseSection())
 	}
-	intro := memberMark(u).Text
+	intro := memberBadge(u).Text
 	if u.SingleSignOn {
 		intro += " · single sign-on"
 	}
-	return v.show(sheet{Title: u.Name, Intro: intro + " · added " + v.day(u.CreatedAt), Tiles: tiles})
+	return r.show(view{Title: u.Name, Intro: intro + " · added " + r.day(u.CreatedAt), Sections: sections})
 }
 
-func (v *panelVisit) loginTile(u *tenant.User) tile {
+func (r *settingsRequest) loginSection(u *tenant.User) section {
 	if u.Email == "" {
-		return tile{Title: "Login", Text: "This member cannot sign in. To invite them, first save an email."}
+		return section{Title: "Login", Text: "This member cannot sign in. To invite them, first save an email."}
 	}
-	t := tile{Title: "Login", Text: "This member cannot sign in. An invitation gives them a login, and keeps their history.",
-		Form: &entryForm{Do: "invite", Submit: "Create invitation", Fields: []entry{hiddenEntry("email", u.Email), hiddenEntry("shownRole", u.Role)}}}
+	t := section{Title: "Login", Text: "This member cannot sign in. An invitation gives them a login, and keeps their history.",
+		Form: &form{Do: "invite", Submit: "Create invitation", Fields: []field{hiddenField("email", u.Email), hiddenField("shownRole", u.Role)}}}
 	if u.Status == "deactivated" {
 		t.Text = "An invitation gives them a login, and their new events count again. Their devices' keys are revoked."
 	}
 	if u.InviteExpiresAt != nil {
-		t.Text = "Their invitation is good until " + v.moment(u.InviteExpiresAt) + ". A new one replaces it."
+		t.Text = "Their invitation is good until " + r.moment(u.InviteExpiresAt) + ". A new one replaces it."
 		if u.InviteExpiresAt.Before(time.Now()) {
-			t.Text = "Their invitation expired on " + v.moment(u.InviteExpiresAt) + "."
+			t.Text = "Their invitation expired on " + r.moment(u.InviteExpiresAt) + "."
 		}
 		t.Form.Submit = "Create a new invitation"
 	}
 	return t
 }
 
-func aliasesTile(u *tenant.User) tile {
-	g := &grid{Columns: []string{"Alias", ""}, Empty: "No aliases yet."}
+func aliasesSection(u *tenant.User) section {
+	g := &table{Columns: []string{"Alias", ""}, Empty: "No aliases yet."}
 	for _, alias := range u.Aliases {
-		last := gridCell{Button: &rowButton{"Remove", alias, "unalias", alias}}
+		last := cell{Button: &rowButton{"Remove", alias, "unalias", alias}}
 		if alias == event.FoldName(u.Email) {
-			last = gridCell{Badge: mark{Text: "Email"}}
+			last = cell{Badge: badge{Text: "Email"}}
 		}
 		g.add(textCell(alias), last)
 	}
-	return tile{Title: "Aliases", Text: "An event may name this member by any of these, in any letter case.", Grid: g,
-		Form: &entryForm{Do: "alias", Submit: "Add alias", Fields: []entry{
+	return section{Title: "Aliases", Text: "An event may name this member by any of these, in any letter case.", Table: g,
+		Form: &form{Do: "alias", Submit: "Add alias", Fields: []field{
 			{Name: "name", Label: "New alias", Required: true, Hint: `Another email, or a login name such as CORP\ada.`},
 		}}}
 }
@@ -193,118 +193,118 @@ func aliasesTile(u *tenant.User) tile {
 const deactivating = "The member is signed out, their devices' keys stop, and their new events are rejected. " +
 	"Invitations that they made expire. Their history stays, and you can reactivate them."
 
-func activationTile(u *tenant.User) tile {
+func activationSection(u *tenant.User) section {
 	if u.Status == "deactivated" {
-		return tile{Title: "Reactivate", Text: "Their events count again, and their login and devices work as before.",
-			Form: &entryForm{Do: "reactivate", Submit: "Reactivate"}}
+		return section{Title: "Reactivate", Text: "Their events count again, and their login and devices work as before.",
+			Form: &form{Do: "reactivate", Submit: "Reactivate"}}
 	}
-	return tile{Title: "Deactivate", Text: deactivating, Form: &entryForm{Do: "deactivate", Submit: "Deactivate…", Danger: true}}
+	return section{Title: "Deactivate", Text: deactivating, Form: &form{Do: "deactivate", Submit: "Deactivate…", Danger: true}}
 }
 
-func (v *panelVisit) invite() (receipt, error) {
-	invited, err := v.admin.Invite(v.ctx, v.scope, tenant.Invitee{Email: v.text("email"), Name: v.text("name"), Role: v.text("role")})
+func (r *settingsRequest) invite() (flash, error) {
+	invited, err := r.admin.Invite(r.ctx, r.scope, tenant.Invitee{Email: r.text("email"), Name: r.text("name"), Role: r.text("role")})
 	if e := callersFault(err); e != nil && e.Code == "already_member" {
-		return receipt{}, problem.New(e.Status, e.Code, "email belongs to a member who can already sign in")
+		return flash{}, problem.New(e.Status, e.Code, "email belongs to a member who can already sign in")
 	} else if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	return receipt{Text: invited.Email + " is invited as " + invited.Role + ".", InviteToken: invited.InviteToken, Next: v.itemURL(invited.ID)}, nil
+	return flash{Text: invited.Email + " is invited as " + invited.Role + ".", InviteToken: invited.InviteToken, Next: r.itemURL(invited.ID)}, nil
 }
 
-func (v *panelVisit) saveMember() (receipt, error) {
-	e := tenant.UserEdit{Name: new(v.text("name")), Role: new(v.text("role"))}
-	if email := v.text("email"); email != "" {
+func (r *settingsRequest) saveMember() (flash, error) {
+	e := tenant.UserEdit{Name: new(r.text("name")), Role: new(r.text("role"))}
+	if email := r.text("email"); email != "" {
 		e.Email = &email
 	}
-	u, err := v.admin.EditUser(v.ctx, v.scope, v.id, e)
+	u, err := r.admin.EditUser(r.ctx, r.scope, r.id, e)
 	if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	r := receipt{Text: "The profile is saved."}
+	message := flash{Text: "The profile is saved."}
 	if slices.ContainsFunc(u.ActiveDuplicates(), func(d tenant.Duplicate) bool { return d.Role != u.Role }) {
-		r.Text += " This person may also be " + duplicateNames(u) + ", whose role this does not change."
+		message.Text += " This person may also be " + duplicateNames(u) + ", whose role this does not change."
 	}
-	if v.id == v.scope.Member.ID && *e.Role != v.scope.Member.Role {
-		r.Next = accountPath // the new role may not open this page
+	if r.id == r.scope.Member.ID && *e.Role != r.scope.Member.Role {
+		message.Next = accountPath // the new role may not open this page
 	}
-	return r, nil
+	return message, nil
 }
 
-func (v *panelVisit) addAlias() (receipt, error) {
-	_, err := v.admin.AddAlias(v.ctx, v.scope, v.id, admin.Alias{Name: v.text("name")})
-	return receipt{Text: "The alias is added."}, err
+func (r *settingsRequest) addAlias() (flash, error) {
+	_, err := r.admin.AddAlias(r.ctx, r.scope, r.id, admin.Alias{Name: r.text("name")})
+	return flash{Text: "The alias is added."}, err
 }
 
-func (v *panelVisit) removeAlias() (receipt, error) {
-	return receipt{Text: "The alias is removed."}, v.admin.RemoveAlias(v.ctx, v.scope, v.id, admin.Alias{Name: v.text("item")})
+func (r *settingsRequest) removeAlias() (flash, error) {
+	return flash{Text: "The alias is removed."}, r.admin.RemoveAlias(r.ctx, r.scope, r.id, admin.Alias{Name: r.text("item")})
 }
 
-func (v *panelVisit) askMerge() (question, error) {
-	kept, err := v.admin.User(v.ctx, v.scope, v.id)
+func (r *settingsRequest) askMerge() (question, error) {
+	kept, err := r.admin.User(r.ctx, r.scope, r.id)
 	if err != nil {
 		return question{}, err
 	}
-	former, err := v.findMember(v.text("member"))
+	former, err := r.findMember(r.text("member"))
 	if err != nil {
 		return question{}, err
 	}
 	if former.ID == kept.ID {
 		return question{}, refusal.InvalidField("that is this member; name the one who is to disappear")
 	}
-	v.sent.Set("member", former.ID) // the answer is about this person, whoever has the name by then
+	r.sent.Set("member", former.ID) // the answer is about this person, whoever has the name by then
 	return question{
 		Title: fmt.Sprintf("Merge %s into %s?", former.Name, kept.Name), Button: "Merge",
 		Consequence: fmt.Sprintf("The member %s disappears. Their history, aliases, devices and places in teams go to %s, "+
-			"and so does their login, unless both have one. This cannot be undone.", handleOf(former), handleOf(kept)),
+			"and so does their login, unless both have one. This cannot be undone.", uniqueName(former), uniqueName(kept)),
 	}, nil
 }
 
-func (v *panelVisit) merge() (receipt, error) {
-	former, err := v.findMember(v.text("member"))
+func (r *settingsRequest) merge() (flash, error) {
+	former, err := r.findMember(r.text("member"))
 	if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	_, err = v.admin.MergeUsers(v.ctx, v.scope, v.id, admin.Merge{UserID: former.ID})
-	return receipt{Text: former.Name + " is merged into this member. Their history follows in the background."}, err
+	_, err = r.admin.MergeUsers(r.ctx, r.scope, r.id, admin.Merge{UserID: former.ID})
+	return flash{Text: former.Name + " is merged into this member. Their history follows in the background."}, err
 }
 
-func (v *panelVisit) askDeactivate() (question, error) {
-	u, err := v.admin.User(v.ctx, v.scope, v.id)
+func (r *settingsRequest) askDeactivate() (question, error) {
+	u, err := r.admin.User(r.ctx, r.scope, r.id)
 	if err != nil {
 		return question{}, err
 	}
 	return question{"Deactivate " + u.Name + "?", strings.TrimSpace(duplicatesWarning(u) + " " + deactivating), "Deactivate"}, nil
 }
 
-func (v *panelVisit) deactivate() (receipt, error) {
-	u, err := v.admin.DeactivateUser(v.ctx, v.scope, v.id)
+func (r *settingsRequest) deactivate() (flash, error) {
+	u, err := r.admin.DeactivateUser(r.ctx, r.scope, r.id)
 	if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	return receipt{Text: strings.TrimSpace("The member is deactivated. " + duplicatesWarning(u))}, nil
+	return flash{Text: strings.TrimSpace("The member is deactivated. " + duplicatesWarning(u))}, nil
 }
 
-func (v *panelVisit) reactivate() (receipt, error) {
-	_, err := v.admin.EditUser(v.ctx, v.scope, v.id, tenant.UserEdit{Status: new("active")})
-	return receipt{Text: "The member is active again."}, err
+func (r *settingsRequest) reactivate() (flash, error) {
+	_, err := r.admin.EditUser(r.ctx, r.scope, r.id, tenant.UserEdit{Status: new("active")})
+	return flash{Text: "The member is active again."}, err
 }
 
 const erasing = "Their events, summaries, sessions, devices and login are deleted for good, and the totals drop. " +
 	"Old events that are sent again are rejected. All finished exports are deleted too."
 
-func eraseTile() tile {
-	return tile{Title: "Erase", Text: erasing, Form: &entryForm{Do: "erase", Submit: "Erase…", Danger: true}}
+func eraseSection() section {
+	return section{Title: "Erase", Text: erasing, Form: &form{Do: "erase", Submit: "Erase…", Danger: true}}
 }
 
-func (v *panelVisit) askErase() (question, error) {
-	u, err := v.admin.User(v.ctx, v.scope, v.id)
+func (r *settingsRequest) askErase() (question, error) {
+	u, err := r.admin.User(r.ctx, r.scope, r.id)
 	if err != nil {
 		return question{}, err
 	}
 	return question{"Erase " + u.Name + "?", strings.TrimSpace(duplicatesWarning(u) + " " + erasing + " This cannot be undone."), "Erase"}, nil
 }
 
-func (v *panelVisit) erase() (receipt, error) {
-	_, err := v.admin.EraseUser(v.ctx, v.scope, v.id)
-	return receipt{Text: "The member is being erased.", Next: dataPath}, err
+func (r *settingsRequest) erase() (flash, error) {
+	_, err := r.admin.EraseUser(r.ctx, r.scope, r.id)
+	return flash{Text: "The member is being erased.", Next: dataPath}, err
 }

@@ -9,8 +9,8 @@ import (
 )
 
 // loginCell says how a member signs in, and whether they may be there twice.
-func loginCell(u *tenant.User) gridCell {
-	var c gridCell
+func loginCell(u *tenant.User) cell {
+	var c cell
 	switch {
 	case u.SingleSignOn:
 		c.Text = "Single sign-on"
@@ -18,17 +18,17 @@ func loginCell(u *tenant.User) gridCell {
 		c.Text = "Password"
 	}
 	if len(u.PossibleDuplicates) > 0 {
-		c.Badge = mark{"May be a duplicate", "warn"}
+		c.Badge = badge{"May be a duplicate", "warn"}
 	}
 	return c
 }
 
-func (v *panelVisit) duplicatesTile(u *tenant.User) tile {
-	g := &grid{Columns: []string{"Member", "Role", "Status"}}
+func (r *settingsRequest) duplicatesSection(u *tenant.User) section {
+	g := &table{Columns: []string{"Member", "Role", "Status"}}
 	for _, d := range u.PossibleDuplicates {
-		g.add(memberCell(d.Name, duplicateNote(d), v.itemURL(d.ID)), textCell(d.Role), gridCell{Badge: statusMark(d.Status)})
+		g.add(memberCell(d.Name, duplicateNote(d), r.itemURL(d.ID)), textCell(d.Role), cell{Badge: statusBadge(d.Status)})
 	}
-	return tile{Title: "May be the same person", Grid: g,
+	return section{Title: "May be the same person", Table: g,
 		Text: "A name or an address matches, which proves nothing. Someone who has both a password and single sign-on can join the two: " +
 			"they sign in with the password, and choose Link single sign-on under Account. Merging them here would keep only one of the logins."}
 }

@@ -13,11 +13,11 @@ import (
 	"sluice/internal/tenant"
 )
 
-// memberEntry takes a member's name as text, since there may be thousands. It
+// memberField takes a member's name as text, since there may be thousands. It
 // suggests the first few hundred, to a role that may list them.
-func (v *panelVisit) memberEntry(label string, skip func(id string) bool) (entry, error) {
-	e := entry{Name: "member", Label: label, Hint: "Their email, an alias, or their full name.", Required: true}
-	users, err := v.admin.Users(v.ctx, v.scope, tenant.UserFilter{}, paging.Page{Limit: 300})
+func (r *settingsRequest) memberField(label string, skip func(id string) bool) (field, error) {
+	e := field{Name: "member", Label: label, Hint: "Their email, an alias, or their full name.", Required: true}
+	users, err := r.admin.Users(r.ctx, r.scope, tenant.UserFilter{}, paging.Page{Limit: 300})
 	if callersFault(err) != nil {
 		return e, nil
 	} else if err != nil {
@@ -25,14 +25,14 @@ func (v *panelVisit) memberEntry(label string, skip func(id string) bool) (entry
 	}
 	for _, u := range users.Items {
 		if !skip(u.ID) {
-			e.Choices = append(e.Choices, entryChoice{Value: handleOf(u), Label: u.Name})
+			e.Choices = append(e.Choices, choice{Value: uniqueName(u), Label: u.Name})
 		}
 	}
 	return e, nil
 }
 
-// handleOf is a name that only this member has.
-func handleOf(u *tenant.User) string {
+// uniqueName is a name that only this member has.
+func uniqueName(u *tenant.User) string {
 	if u.Email == "" && len(u.Aliases) > 0 {
 		return u.Aliases[0]
 	}
@@ -41,12 +41,12 @@ func handleOf(u *tenant.User) string {
 
 // findMember returns the one whom an id, an alias or a whole name means. A part of
 // a name will not do, as it could pick the wrong person.
-func (v *panelVisit) findMember(text string) (*tenant.User, error) {
+func (r *settingsRequest) findMember(text string) (*tenant.User, error) {
 	if err := valid.RequiredText("member", &text); err != nil {
 		return nil, err
 	}
-	users, err := everyItem(v, func(ctx context.Context, scope *tenant.Scope, p paging.Page) (*paging.List[*tenant.User], error) {
-		return v.admin.Users(ctx, scope, tenant.UserFilter{Query: text}, p)
+	users, err := allItems(r, func(ctx context.Context, scope *tenant.Scope, p paging.Page) (*paging.List[*tenant.User], error) {
+		return r.admin.Users(ctx, scope, tenant.UserFilter{Query: text}, p)
 	})
 	if err != nil {
 		return nil, err
@@ -60,7 +60,7 @@ func (v *panelVisit) findMember(text string) (*tenant.User, error) {
 	} else if len(users) == 1 {
 		return users[0], nil
 	}
-	u, err := v.admin.User(v.ctx, v.scope, text)
+	u, err := r.admin.User(r.ctx, r.scope, text)
 	if callersFault(err) != nil {
 		return nil, refusal.InvalidField("no member has the email, alias or name “%s”", text)
 	}

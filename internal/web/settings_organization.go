@@ -6,11 +6,11 @@ import (
 	"sluice/internal/tenant"
 )
 
-func organizationPanel() *panel {
-	return &panel{
+func generalPage() *settingsPage {
+	return &settingsPage{
 		Path: "/settings/organization", Title: "General", Group: "Organization", needs: []string{tenant.ManageOrganization},
-		list:    (*panelVisit).showOrganization,
-		actions: map[string]panelAction{"save": {run: (*panelVisit).saveOrganization}},
+		list:    (*settingsRequest).showOrganization,
+		actions: map[string]action{"save": {run: (*settingsRequest).saveOrganization}},
 	}
 }
 
@@ -23,43 +23,43 @@ const suggestedZones = `UTC Africa/Cairo Africa/Johannesburg Africa/Lagos Africa
 	Europe/Dublin Europe/Istanbul Europe/Kyiv Europe/Lisbon Europe/London Europe/Madrid Europe/Paris Europe/Rome
 	Europe/Stockholm Europe/Warsaw Europe/Zurich Pacific/Auckland Pacific/Honolulu`
 
-func zoneEntry(value, hint string) entry {
-	e := entry{Name: "timezone", Label: "Time zone", Value: value, Hint: hint, Required: value != ""}
+func zoneField(value, hint string) field {
+	e := field{Name: "timezone", Label: "Time zone", Value: value, Hint: hint, Required: value != ""}
 	for zone := range strings.FieldsSeq(suggestedZones) {
-		e.Choices = append(e.Choices, entryChoice{Value: zone})
+		e.Choices = append(e.Choices, choice{Value: zone})
 	}
 	return e
 }
 
-func (v *panelVisit) showOrganization() error {
-	o, err := v.admin.Organization(v.ctx, v.scope)
+func (r *settingsRequest) showOrganization() error {
+	o, err := r.admin.Organization(r.ctx, r.scope)
 	if err != nil {
 		return err
 	}
-	retention := numberEntry("retentionDays", "Retention in days", "Older events are deleted, and rejected if sent. Their daily summaries stay.", new(int64(o.RetentionDays)))
+	retention := numberField("retentionDays", "Retention in days", "Older events are deleted, and rejected if sent. Their daily summaries stay.", new(int64(o.RetentionDays)))
 	if retention.Required = true; o.MaxRetentionDays != nil {
 		retention.Hint += " Your plan allows " + counted(uint64(*o.MaxRetentionDays), "day", "days") + "."
 	}
-	return v.show(sheet{Intro: "What your organization is called, and what Sluice keeps of it.", Tiles: []tile{
-		{Form: &entryForm{Do: "save", Submit: "Save", Fields: []entry{
-			nameEntry(o.Name),
-			zoneEntry(o.Timezone, "Days begin at midnight here. A change recounts history in the background."),
+	return r.show(view{Intro: "What your organization is called, and what Sluice keeps of it.", Sections: []section{
+		{Form: &form{Do: "save", Submit: "Save", Fields: []field{
+			nameField(o.Name),
+			zoneField(o.Timezone, "Days begin at midnight here. A change recounts history in the background."),
 			retention,
-			checkEntry("storeWindowTitles", "Store window titles",
+			checkboxField("storeWindowTitles", "Store window titles",
 				"Titles make events searchable, and can be private. Turning this off keeps those already stored, except of windows that are still open.", o.StoreWindowTitles),
 		}}},
-		{Facts: []fact{{"Organization id", o.ID}, {"Created", v.day(o.CreatedAt)}}},
+		{Facts: []fact{{"Organization id", o.ID}, {"Created", r.day(o.CreatedAt)}}},
 	}})
 }
 
-func (v *panelVisit) saveOrganization() (receipt, error) {
-	days, err := v.requiredNumber("retentionDays")
+func (r *settingsRequest) saveOrganization() (flash, error) {
+	days, err := r.requiredNumber("retentionDays")
 	if err != nil {
-		return receipt{}, err
+		return flash{}, err
 	}
-	_, err = v.admin.UpdateOrganization(v.ctx, v.scope, tenant.OrganizationSettings{
-		Name: new(v.text("name")), Timezone: new(v.text("timezone")), RetentionDays: days, StoreWindowTitles: new(v.checked("storeWindowTitles")),
-		Confirm: v.checked("confirmed"),
+	_, err = r.admin.UpdateOrganization(r.ctx, r.scope, tenant.OrganizationSettings{
+		Name: new(r.text("name")), Timezone: new(r.text("timezone")), RetentionDays: days, StoreWindowTitles: new(r.checked("storeWindowTitles")),
+		Confirm: r.checked("confirmed"),
 	})
-	return receipt{Text: "The settings are saved."}, err
+	return flash{Text: "The settings are saved."}, err
 }

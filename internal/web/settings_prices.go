@@ -18,14 +18,14 @@ const (
 	maxOffered = 20
 )
 
-func pricesPanel() *panel {
-	return &panel{
+func pricesPage() *settingsPage {
+	return &settingsPage{
 		Path: pricesPath, Title: "Model prices", Group: "Data", needs: []string{tenant.ManageCatalog},
-		list: (*panelVisit).listPrices, item: (*panelVisit).showPrice,
-		actions: map[string]panelAction{
-			"create": {run: (*panelVisit).createPrice},
-			"save":   {run: (*panelVisit).savePrice},
-			"delete": {ask: (*panelVisit).askDeletePrice, run: (*panelVisit).deletePrice},
+		list: (*settingsRequest).listPrices, item: (*settingsRequest).showPrice,
+		actions: map[string]action{
+			"create": {run: (*settingsRequest).createPrice},
+			"save":   {run: (*settingsRequest).savePrice},
+			"delete": {ask: (*settingsRequest).askDeletePrice, run: (*settingsRequest).deletePrice},
 		},
 	}
 }
@@ -38,39 +38,39 @@ func priceURL(model string) string {
 	return withQuery(pricesPath, url.Values{"id": {newID}, "model": {model}})
 }
 
-func (v *panelVisit) listPrices() error {
-	prices, err := v.admin.Prices(v.ctx, v.scope, "", paging.Page{})
+func (r *settingsRequest) listPrices() error {
+	prices, err := r.admin.Prices(r.ctx, r.scope, "", paging.Page{})
 	if err != nil {
 		return err
 	}
-	g := &grid{Columns: []string{"Model", "Input", "Cached input", "Output"}, Empty: "No model has a price yet. Sluice has none built in.", Figures: true}
+	g := &table{Columns: []string{"Model", "Input", "Cached input", "Output"}, Empty: "No model has a price yet. Sluice has none built in.", Figures: true}
 	for _, p := range prices.Items {
-		g.add(gridCell{Text: p.Model, URL: v.itemURL(p.ID)}, rateCell(p.Input), rateCell(p.Cached), rateCell(p.Output))
+		g.add(cell{Text: p.Model, URL: r.itemURL(p.ID)}, rateCell(p.Input), rateCell(p.Cached), rateCell(p.Output))
 	}
-	tiles := []tile{
-		v.historyTile(prices.Relabelling, "All history follows these prices.", "Repricing"),
-		{Title: "Prices", Text: "In US dollars for a million tokens.", Grid: g},
+	sections := []section{
+		r.historySection(prices.Relabelling, "All history follows these prices.", "Repricing"),
+		{Title: "Prices", Text: "In US dollars for a million tokens.", Table: g},
 	}
-	if t, shown := v.unpricedTile(prices.Items); shown {
-		tiles = append(tiles, t)
+	if t, shown := r.unpricedSection(prices.Items); shown {
+		sections = append(sections, t)
 	}
-	return v.show(sheet{
+	return r.show(view{
 		Intro: "What a call costs when it reports no cost of its own. Without a price, its tokens are shown as unpriced.",
-		Add:   &anchor{"Add a price", v.itemURL(newID)}, Tiles: tiles,
+		Add:   &anchor{"Add a price", r.itemURL(newID)}, Sections: sections,
 	})
 }
 
 // rateCell shows the cents, and every further decimal that the rate has.
-func rateCell(r catalog.Rate) gridCell {
+func rateCell(r catalog.Rate) cell {
 	_, decimals, _ := strings.Cut(r.String(), ".")
 	return textCell("$" + count(uint64(r/catalog.Dollar)) + "." + decimals + "00"[min(len(decimals), 2):])
 }
 
-// unpricedTile offers the models that want a price. Prices can be set without
+// unpricedSection offers the models that want a price. Prices can be set without
 // it, so ClickHouse being down does not fail the page.
-func (v *panelVisit) unpricedTile(prices []catalog.ModelPrice) (t tile, shown bool) {
-	t = tile{Title: "Seen without a price", Text: "The models with the most unpriced tokens in the last 30 days. Choose one to give it a price."}
-	models, err := v.query.Models(v.ctx, v.scope, query.Filter{}, query.Ranking{OrderBy: "unpricedTokens", Page: paging.Page{Limit: 1000}})
+func (r *settingsRequest) unpricedSection(prices []catalog.ModelPrice) (t section, shown bool) {
+	t = section{Title: "Seen without a price", Text: "The models with the most unpriced tokens in the last 30 days. Choose one to give it a price."}
+	models, err := r.query.Models(r.ctx, r.scope, query.Filter{}, query.Ranking{OrderBy: "unpricedTokens", Page: paging.Page{Limit: 1000}})
 	if err != nil {
 		slog.Warn("cannot list the unpriced models", "error", err)
 		t.Text = "The models in use cannot be read just now."
@@ -81,20 +81,20 @@ func (v *panelVisit) unpricedTile(prices []catalog.ModelPrice) (t tile, shown bo
 	for _, p := range prices {
 		priced[catalog.FoldModel(p.Model)] = true
 	}
-	t.Grid = &grid{Columns: []string{"Model", "Unpriced tokens"}, Figures: true}
+	t.Table = &table{Columns: []string{"Model", "Unpriced tokens"}, Figures: true}
 	for _, m := range models.Items {
-		if link := priceURL(m.Name); link != "" && m.UnpricedTokens > 0 && !priced[catalog.FoldModel(m.Name)] && len(t.Grid.Rows) < maxOffered {
-			t.Grid.add(gridCell{Text: m.Name, URL: link}, textCell(compact(m.UnpricedTokens)))
+		if link := priceURL(m.Name); link != "" && m.UnpricedTokens > 0 && !priced[catalog.FoldModel(m.Name)] && len(t.Table.Rows) < maxOffered {
+			t.Table.add(cell{Text: m.Name, URL: link}, textCell(compact(m.UnpricedTokens)))
 		}
 	}
-	return t, len(t.Grid.Rows) > 0
+	return t, len(t.Table.Rows) > 0
 }
 
-func priceEntries(model, input, cached, output string) []entry {
-	rate := func(name, label, value, hint string) entry {
-		return entry{Name: name, Label: label, Value: value, Hint: "US dollars for a million " + hint, Keyboard: "decimal", Required: true}
+func priceFields(model, input, cached, output string) []field {
+	rate := func(name, label, value, hint string) field {
+		return field{Name: name, Label: label, Value: value, Hint: "US dollars for a million " + hint, InputMode: "decimal", Required: true}
 	}
-	return []entry{
+	return []field{
 		{Name: "model", Label: "Model", Value: model, Hint: "Its whole name as calls report it, in any letter case.", Required: true},
 		rate("inputUsdPerMillion", "Input", input, "input tokens that were not cached."),
 		rate("cachedInputUsdPerMillion", "Cached input", cached, "cached ones. If they cost no less, repeat the input price."),
@@ -102,60 +102,60 @@ func priceEntries(model, input, cached, output string) []entry {
 	}
 }
 
-func (v *panelVisit) showPrice() error {
-	if v.id == newID {
-		return v.showNewPrice()
+func (r *settingsRequest) showPrice() error {
+	if r.id == newID {
+		return r.showNewPrice()
 	}
-	p, err := v.admin.Price(v.ctx, v.scope, v.id)
+	p, err := r.admin.Price(r.ctx, r.scope, r.id)
 	if err != nil {
 		return err
 	}
-	form := saveTile(priceEntries(p.Model, p.Input.String(), p.Cached.String(), p.Output.String())...)
-	form.Text = "A change reprices all history in the background."
-	return v.show(sheet{Title: p.Model, Tiles: []tile{form, deleteTile(deletingPrice)}})
+	edit := saveSection(priceFields(p.Model, p.Input.String(), p.Cached.String(), p.Output.String())...)
+	edit.Text = "A change reprices all history in the background."
+	return r.show(view{Title: p.Model, Sections: []section{edit, deleteSection(deletingPrice)}})
 }
 
 // showNewPrice leads on to the price of the URL's model, if that has one already.
-func (v *panelVisit) showNewPrice() error {
-	model := v.parameter("model")
-	if model != "" && v.problem == "" {
-		found, err := v.admin.Prices(v.ctx, v.scope, model, paging.Page{})
+func (r *settingsRequest) showNewPrice() error {
+	model := r.parameter("model")
+	if model != "" && r.problem == "" {
+		found, err := r.admin.Prices(r.ctx, r.scope, model, paging.Page{})
 		if err != nil {
 			return err
 		}
 		if len(found.Items) > 0 {
-			redirect(v.req, v.itemURL(found.Items[0].ID))
+			redirect(r.req, r.itemURL(found.Items[0].ID))
 			return nil
 		}
 	}
-	return v.showNew("Add a price", "Add price", priceEntries(model, "", "", "")...)
+	return r.showNew("Add a price", "Add price", priceFields(model, "", "", "")...)
 }
 
 const deletingPrice = "The model's calls that reported no cost become unpriced, in history too."
 
-func (v *panelVisit) readPrice() admin.PriceSettings {
-	amount := func(name string) *admin.Amount { return new(admin.Amount(v.text(name))) }
+func (r *settingsRequest) readPrice() admin.PriceSettings {
+	amount := func(name string) *admin.Amount { return new(admin.Amount(r.text(name))) }
 	return admin.PriceSettings{
-		Model: new(v.text("model")),
+		Model: new(r.text("model")),
 		Input: amount("inputUsdPerMillion"), Cached: amount("cachedInputUsdPerMillion"), Output: amount("outputUsdPerMillion"),
 	}
 }
 
-func (v *panelVisit) createPrice() (receipt, error) {
-	p, err := v.admin.CreatePrice(v.ctx, v.scope, v.readPrice())
-	return receipt{Text: "The price of " + p.Model + " is added.", Next: v.panel.Path}, err
+func (r *settingsRequest) createPrice() (flash, error) {
+	p, err := r.admin.CreatePrice(r.ctx, r.scope, r.readPrice())
+	return flash{Text: "The price of " + p.Model + " is added.", Next: r.page.Path}, err
 }
 
-func (v *panelVisit) savePrice() (receipt, error) {
-	p, err := v.admin.UpdatePrice(v.ctx, v.scope, v.id, v.readPrice())
-	return receipt{Text: "The price of " + p.Model + " is saved.", Next: v.panel.Path}, err
+func (r *settingsRequest) savePrice() (flash, error) {
+	p, err := r.admin.UpdatePrice(r.ctx, r.scope, r.id, r.readPrice())
+	return flash{Text: "The price of " + p.Model + " is saved.", Next: r.page.Path}, err
 }
 
-func (v *panelVisit) askDeletePrice() (question, error) {
-	p, err := v.admin.Price(v.ctx, v.scope, v.id)
+func (r *settingsRequest) askDeletePrice() (question, error) {
+	p, err := r.admin.Price(r.ctx, r.scope, r.id)
 	return question{"Delete the price of " + p.Model + "?", deletingPrice, "Delete"}, err
 }
 
-func (v *panelVisit) deletePrice() (receipt, error) {
-	return receipt{Text: "The price is deleted.", Next: v.panel.Path}, v.admin.DeletePrice(v.ctx, v.scope, v.id)
+func (r *settingsRequest) deletePrice() (flash, error) {
+	return flash{Text: "The price is deleted.", Next: r.page.Path}, r.admin.DeletePrice(r.ctx, r.scope, r.id)
 }

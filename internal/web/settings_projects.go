@@ -2,84 +2,84 @@ package web
 
 import "sluice/internal/tenant"
 
-func projectsPanel() *panel {
-	return &panel{
+func projectsPage() *settingsPage {
+	return &settingsPage{
 		Path: "/settings/projects", Title: "Projects", Group: "Data", needs: []string{tenant.ManageProjects},
-		list: (*panelVisit).listProjects, item: (*panelVisit).showProject,
-		actions: map[string]panelAction{
-			"create": {run: (*panelVisit).createProject},
-			"save":   {run: (*panelVisit).saveProject},
-			"export": {run: func(v *panelVisit) (receipt, error) { return v.exportEverything("", v.id) }},
-			"delete": {ask: (*panelVisit).askDeleteProject, run: (*panelVisit).deleteProject},
+		list: (*settingsRequest).listProjects, item: (*settingsRequest).showProject,
+		actions: map[string]action{
+			"create": {run: (*settingsRequest).createProject},
+			"save":   {run: (*settingsRequest).saveProject},
+			"export": {run: func(r *settingsRequest) (flash, error) { return r.exportEverything("", r.id) }},
+			"delete": {ask: (*settingsRequest).askDeleteProject, run: (*settingsRequest).deleteProject},
 		},
 	}
 }
 
-func (v *panelVisit) listProjects() error {
-	projects, err := v.admin.Projects(v.ctx, v.scope, v.cursor())
+func (r *settingsRequest) listProjects() error {
+	projects, err := r.admin.Projects(r.ctx, r.scope, r.cursor())
 	if err != nil {
 		return err
 	}
-	g := v.grid(projects.NextCursor, "No more projects.", "Project", "Window titles", "Created")
+	g := r.table(projects.NextCursor, "No more projects.", "Project", "Window titles", "Created")
 	for _, p := range projects.Items {
-		name, titles := gridCell{Text: p.Name, URL: v.itemURL(p.ID)}, "Not stored"
+		name, titles := cell{Text: p.Name, URL: r.itemURL(p.ID)}, "Not stored"
 		if p.IsDefault && p.Name != "Default" {
 			name.Badge.Text = "Default"
 		}
 		if p.EffectiveStoreWindowTitles {
 			titles = "Stored"
 		}
-		g.add(name, textCell(titles), textCell(v.day(p.CreatedAt)))
+		g.add(name, textCell(titles), textCell(r.day(p.CreatedAt)))
 	}
-	return v.show(sheet{
+	return r.show(view{
 		Intro: "Projects keep sources of events apart. Each key belongs to one.",
-		Add:   &anchor{"New project", v.itemURL(newID)}, Tiles: []tile{{Grid: g}},
+		Add:   &anchor{"New project", r.itemURL(newID)}, Sections: []section{{Table: g}},
 	})
 }
 
-func (v *panelVisit) showProject() error {
-	titles := func(stored bool) entry {
-		return checkEntry("storeWindowTitles", "Store window titles", "They are stored only if the organization allows it too.", stored)
+func (r *settingsRequest) showProject() error {
+	titles := func(stored bool) field {
+		return checkboxField("storeWindowTitles", "Store window titles", "They are stored only if the organization allows it too.", stored)
 	}
-	if v.id == newID {
-		return v.showNew("New project", "Create project", nameEntry(""), titles(true))
+	if r.id == newID {
+		return r.showNew("New project", "Create project", nameField(""), titles(true))
 	}
-	p, err := v.admin.Project(v.ctx, v.scope, v.id)
+	p, err := r.admin.Project(r.ctx, r.scope, r.id)
 	if err != nil {
 		return err
 	}
-	tiles := []tile{
-		saveTile(nameEntry(p.Name), titles(p.StoreWindowTitles)),
-		{Facts: []fact{{"Project id", p.ID}, {"Created", v.day(p.CreatedAt)}}},
+	sections := []section{
+		saveSection(nameField(p.Name), titles(p.StoreWindowTitles)),
+		{Facts: []fact{{"Project id", p.ID}, {"Created", r.day(p.CreatedAt)}}},
 	}
-	if v.scope.Can(tenant.ManageData) {
-		if tiles = append(tiles, exportTile("Export", "Its devices, sessions, events and daily summaries.")); !p.IsDefault {
-			tiles = append(tiles, deleteTile(deletingProject))
+	if r.scope.Can(tenant.ManageData) {
+		if sections = append(sections, exportSection("Export", "Its devices, sessions, events and daily summaries.")); !p.IsDefault {
+			sections = append(sections, deleteSection(deletingProject))
 		}
 	}
-	return v.show(sheet{Title: p.Name, Tiles: tiles})
+	return r.show(view{Title: p.Name, Sections: sections})
 }
 
-func (v *panelVisit) projectSettings() tenant.ProjectSettings {
-	return tenant.ProjectSettings{Name: new(v.text("name")), StoreWindowTitles: new(v.checked("storeWindowTitles"))}
+func (r *settingsRequest) projectSettings() tenant.ProjectSettings {
+	return tenant.ProjectSettings{Name: new(r.text("name")), StoreWindowTitles: new(r.checked("storeWindowTitles"))}
 }
 
-func (v *panelVisit) createProject() (receipt, error) {
-	_, err := v.admin.CreateProject(v.ctx, v.scope, v.projectSettings())
-	return receipt{Text: "The project is created. It needs a key before it can take events.", Next: v.panel.Path}, err
+func (r *settingsRequest) createProject() (flash, error) {
+	_, err := r.admin.CreateProject(r.ctx, r.scope, r.projectSettings())
+	return flash{Text: "The project is created. It needs a key before it can take events.", Next: r.page.Path}, err
 }
 
-func (v *panelVisit) saveProject() (receipt, error) {
-	_, err := v.admin.UpdateProject(v.ctx, v.scope, v.id, v.projectSettings())
-	return receipt{Text: "The project is saved."}, err
+func (r *settingsRequest) saveProject() (flash, error) {
+	_, err := r.admin.UpdateProject(r.ctx, r.scope, r.id, r.projectSettings())
+	return flash{Text: "The project is saved."}, err
 }
 
 // projectChoices begin with the default project.
-func (v *panelVisit) projectChoices() (choices []entryChoice, err error) {
-	projects, err := everyItem(v, v.admin.Projects)
+func (r *settingsRequest) projectChoices() (choices []choice, err error) {
+	projects, err := allItems(r, r.admin.Projects)
 	for _, p := range projects {
-		if c := (entryChoice{Value: p.ID, Label: p.Name}); p.IsDefault {
-			choices = append([]entryChoice{c}, choices...)
+		if c := (choice{Value: p.ID, Label: p.Name}); p.IsDefault {
+			choices = append([]choice{c}, choices...)
 		} else {
 			choices = append(choices, c)
 		}
@@ -89,12 +89,12 @@ func (v *panelVisit) projectChoices() (choices []entryChoice, err error) {
 
 const deletingProject = "Its keys, devices, events and summaries are deleted for good, and the totals drop. Members stay."
 
-func (v *panelVisit) askDeleteProject() (question, error) {
-	p, err := v.admin.Project(v.ctx, v.scope, v.id)
+func (r *settingsRequest) askDeleteProject() (question, error) {
+	p, err := r.admin.Project(r.ctx, r.scope, r.id)
 	return question{"Delete the project " + p.Name + "?", deletingProject + " This cannot be undone.", "Delete"}, err
 }
 
-func (v *panelVisit) deleteProject() (receipt, error) {
-	_, err := v.admin.DeleteProject(v.ctx, v.scope, v.id)
-	return receipt{Text: "The project is being deleted.", Next: dataPath}, err
+func (r *settingsRequest) deleteProject() (flash, error) {
+	_, err := r.admin.DeleteProject(r.ctx, r.scope, r.id)
+	return flash{Text: "The project is being deleted.", Next: dataPath}, err
 }

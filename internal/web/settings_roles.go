@@ -6,107 +6,107 @@ import (
 	"sluice/internal/tenant"
 )
 
-func rolesPanel() *panel {
-	return &panel{
+func rolesPage() *settingsPage {
+	return &settingsPage{
 		Path: "/settings/roles", Title: "Roles", Group: "Organization", needs: []string{tenant.ManageRoles},
-		list: (*panelVisit).listRoles, item: (*panelVisit).showRole,
-		actions: map[string]panelAction{
-			"create": {run: (*panelVisit).createRole},
-			"save":   {run: (*panelVisit).saveRole},
-			"delete": {ask: (*panelVisit).askDeleteRole, run: (*panelVisit).deleteRole},
+		list: (*settingsRequest).listRoles, item: (*settingsRequest).showRole,
+		actions: map[string]action{
+			"create": {run: (*settingsRequest).createRole},
+			"save":   {run: (*settingsRequest).saveRole},
+			"delete": {ask: (*settingsRequest).askDeleteRole, run: (*settingsRequest).deleteRole},
 		},
 	}
 }
 
-func (v *panelVisit) listRoles() error {
-	roles, err := everyItem(v, v.admin.Roles)
+func (r *settingsRequest) listRoles() error {
+	roles, err := allItems(r, r.admin.Roles)
 	if err != nil {
 		return err
 	}
 	slices.SortStableFunc(roles, func(a, b *tenant.Role) int { return b.Level - a.Level })
-	g := &grid{Columns: []string{"Role", "Level", "Permissions", "Members"}, Figures: true}
-	for _, r := range roles {
-		name := gridCell{Text: r.Name, URL: v.itemURL(r.ID)}
-		if r.System {
+	g := &table{Columns: []string{"Role", "Level", "Permissions", "Members"}, Figures: true}
+	for _, role := range roles {
+		name := cell{Text: role.Name, URL: r.itemURL(role.ID)}
+		if role.System {
 			name.Badge.Text = "Built in"
 		}
-		g.add(name, countCell(r.Level), countCell(len(r.Permissions)), countCell(r.UserCount))
+		g.add(name, countCell(role.Level), countCell(len(role.Permissions)), countCell(role.UserCount))
 	}
-	return v.show(sheet{
+	return r.show(view{
 		Intro: "What members may read and change. Nobody can grant more than they hold.",
-		Add:   &anchor{"New role", v.itemURL(newID)}, Tiles: []tile{{Grid: g}},
+		Add:   &anchor{"New role", r.itemURL(newID)}, Sections: []section{{Table: g}},
 	})
 }
 
-func (v *panelVisit) showRole() (err error) {
-	role := &tenant.Role{Level: min(10, v.scope.Member.Level), Permissions: []string{tenant.ReadOwn}}
-	if v.id != newID {
-		if role, err = v.admin.Role(v.ctx, v.scope, v.id); err != nil {
+func (r *settingsRequest) showRole() (err error) {
+	role := &tenant.Role{Level: min(10, r.scope.Member.Level), Permissions: []string{tenant.ReadOwn}}
+	if r.id != newID {
+		if role, err = r.admin.Role(r.ctx, r.scope, r.id); err != nil {
 			return err
 		}
 	}
-	permissions, err := v.admin.Permissions(v.scope)
+	permissions, err := r.admin.Permissions(r.scope)
 	if err != nil {
 		return err
 	}
-	boxes := entry{Name: "permissions", Label: "Permissions", Type: "checkboxes"}
-	allowed := &grid{Columns: []string{"Permissions"}}
+	boxes := field{Name: "permissions", Label: "Permissions", Type: "checkboxes"}
+	allowed := &table{Columns: []string{"Permissions"}}
 	for _, p := range permissions.Items {
 		has := slices.Contains(role.Permissions, p.Name)
 		if has {
-			allowed.add(gridCell{Text: p.Description, Note: p.Name})
+			allowed.add(cell{Text: p.Description, Note: p.Name})
 		}
 		if p.Name != tenant.ManageInstallation {
-			boxes.Choices = append(boxes.Choices, entryChoice{
-				Value: p.Name, Label: p.Description, Hint: p.Name, Ticked: has, Fixed: p.Name == tenant.ReadOwn || !v.scope.Can(p.Name),
+			boxes.Choices = append(boxes.Choices, choice{
+				Value: p.Name, Label: p.Description, Hint: p.Name, Checked: has, Disabled: p.Name == tenant.ReadOwn || !r.scope.Can(p.Name),
 			})
 		}
 	}
-	level := numberEntry("level", "Level", "From 0 to 99. Nobody can edit a member of a higher level. User is 10, and Admin 50.", new(int64(role.Level)))
+	level := numberField("level", "Level", "From 0 to 99. Nobody can edit a member of a higher level. User is 10, and Admin 50.", new(int64(role.Level)))
 	level.Required = true
-	s := sheet{Title: role.Name, Intro: "Level " + count(uint64(role.Level)) + " · " + counted(uint64(role.UserCount), "member", "members")}
+	s := view{Title: role.Name, Intro: "Level " + count(uint64(role.Level)) + " · " + counted(uint64(role.UserCount), "member", "members")}
 	switch {
-	case v.id == newID:
-		return v.showNew("New role", "Create role", nameEntry(""), level, boxes)
+	case r.id == newID:
+		return r.showNew("New role", "Create role", nameField(""), level, boxes)
 	case role.System:
-		s.Tiles = []tile{{Text: "A built-in role cannot be changed.", Grid: allowed}}
-	case !v.holds(role):
-		s.Tiles = []tile{{Text: "This role holds more than yours, so you cannot change it.", Grid: allowed}}
+		s.Sections = []section{{Text: "A built-in role cannot be changed.", Table: allowed}}
+	case !r.holds(role):
+		s.Sections = []section{{Text: "This role holds more than yours, so you cannot change it.", Table: allowed}}
 	default:
-		s.Tiles = []tile{saveTile(nameEntry(role.Name), level, boxes), deleteTile("A role can be deleted once no member has it.")}
+		s.Sections = []section{saveSection(nameField(role.Name), level, boxes), deleteSection("A role can be deleted once no member has it.")}
 	}
-	return v.show(s)
+	return r.show(s)
 }
 
-func (v *panelVisit) roleEdit() (tenant.RoleEdit, error) {
-	level, err := v.requiredNumber("level")
-	return tenant.RoleEdit{Name: new(v.text("name")), Level: level, Permissions: v.ticked("permissions")}, err
+func (r *settingsRequest) roleEdit() (tenant.RoleEdit, error) {
+	level, err := r.requiredNumber("level")
+	return tenant.RoleEdit{Name: new(r.text("name")), Level: level, Permissions: r.checkedValues("permissions")}, err
 }
 
-func (v *panelVisit) createRole() (receipt, error) {
-	edit, err := v.roleEdit()
+func (r *settingsRequest) createRole() (flash, error) {
+	edit, err := r.roleEdit()
 	if err == nil {
-		_, err = v.admin.CreateRole(v.ctx, v.scope, edit)
+		_, err = r.admin.CreateRole(r.ctx, r.scope, edit)
 	}
-	return receipt{Text: "The role is created.", Next: v.panel.Path}, err
+	return flash{Text: "The role is created.", Next: r.page.Path}, err
 }
 
-func (v *panelVisit) saveRole() (receipt, error) {
-	edit, err := v.roleEdit()
+func (r *settingsRequest) saveRole() (flash, error) {
+	edit, err := r.roleEdit()
 	if err == nil {
-		_, err = v.admin.EditRole(v.ctx, v.scope, v.id, edit)
+		_, err = r.admin.EditRole(r.ctx, r.scope, r.id, edit)
 	}
-	return receipt{Text: "The role is saved."}, err
+	return flash{Text: "The role is saved."}, err
 }
 
-func (v *panelVisit) askDeleteRole() (question, error) {
-	role, err := v.admin.Role(v.ctx, v.scope, v.id)
+func (r *settingsRequest) askDeleteRole() (question, error) {
+	role, err := r.admin.Role(r.ctx, r.scope, r.id)
 	if err != nil {
 		return question{}, err
 	}
 	return question{"Delete the role " + role.Name + "?", "This cannot be undone.", "Delete"}, nil
 }
 
-func (v *panelVisit) deleteRole() (receipt, error) {
-	return receipt{Text: "The role is deleted.", Next: v.panel.Path}, v.admin.DeleteRole(v.ctx, v.scope, v.id)
+func (r *settingsRequest) deleteRole() (flash, error) {
+	return flash{Text: "The role is deleted.", Next: r.page.Path}, r.admin.DeleteRole(r.ctx, r.scope, r.id)
 }

@@ -2,32 +2,32 @@ package web
 
 import "sluice/internal/tenant"
 
-func usagePanel() *panel {
-	return &panel{
+func usagePage() *settingsPage {
+	return &settingsPage{
 		Path: "/settings/usage", Title: "Plan and usage", Group: "Organization", needs: []string{tenant.ManageOrganization},
-		list: (*panelVisit).showUsage,
+		list: (*settingsRequest).showUsage,
 	}
 }
 
-func (v *panelVisit) showUsage() error {
-	u, err := v.admin.Usage(v.ctx, v.scope)
+func (r *settingsRequest) showUsage() error {
+	u, err := r.admin.Usage(r.ctx, r.scope)
 	if err != nil {
 		return err
 	}
-	o, err := v.admin.Organization(v.ctx, v.scope)
+	o, err := r.admin.Organization(r.ctx, r.scope)
 	if err != nil {
 		return err
 	}
-	g := &grid{Columns: []string{"Limit", "Used", "Allowed"}}
+	g := &table{Columns: []string{"Limit", "Used", "Allowed"}}
 	add := func(name, note string, a tenant.Allowance) {
-		allowed := gridCell{Text: limitText(a.Limit)}
+		allowed := cell{Text: limitText(a.Limit)}
 		if a.Limit != nil {
-			allowed.Gauge = &gauge{name, a.Used, *a.Limit}
+			allowed.Progress = &progressBar{name, a.Used, *a.Limit}
 			if a.Used >= *a.Limit {
-				allowed.Badge = mark{"Reached", "warn"}
+				allowed.Badge = badge{"Reached", "warn"}
 			}
 		}
-		g.add(gridCell{Text: name, Note: note}, textCell(count(uint64(a.Used))), allowed)
+		g.add(cell{Text: name, Note: note}, textCell(count(uint64(a.Used))), allowed)
 	}
 	add("Members", "With or without a login, unless deactivated", u.Users)
 	add("Devices", "Registered, and not revoked", u.Devices)
@@ -40,7 +40,7 @@ func (v *panelVisit) showUsage() error {
 	if o.PlanID != o.EffectivePlanID || o.PlanEndsAt != nil {
 		facts = append(facts, fact{"Subscription", o.PlanName + ", " + subscriptionDates(o.Subscription)})
 	}
-	return v.show(sheet{Intro: "The installation's operator chooses the plan.", Tiles: []tile{{Facts: facts}, {Grid: g}}})
+	return r.show(view{Intro: "The installation's operator chooses the plan.", Sections: []section{{Facts: facts}, {Table: g}}})
 }
 
 func limitText(limit *int64) string {

@@ -11,7 +11,7 @@ import (
 )
 
 // signedIn gives h the visitor's scope, or sends the visitor to sign in. It refuses
-// what comes from a page that was drawn for another member, and has a form act once.
+// what comes from a page that was rendered for another member, and has a form act once.
 func (s *Site) signedIn(h func(context.Context, *fasthttp.RequestCtx, *tenant.Scope) error) handler {
 	return func(ctx context.Context, req *fasthttp.RequestCtx) error {
 		scope, err := s.visitor(ctx, req)
@@ -19,11 +19,11 @@ func (s *Site) signedIn(h func(context.Context, *fasthttp.RequestCtx, *tenant.Sc
 			return err // an outage signs nobody out
 		}
 		signedOut := err != nil
-		if !signedOut && drawnFor(req, scope) {
+		if !signedOut && renderedFor(req, scope) {
 			return s.memberForms.once(ctx, req, func() error { return h(ctx, req, scope) })
 		}
 		// The first of two clicks may itself have ended the sign-in, or switched it.
-		repeated, err := s.strangerForms.repeatRedirect(ctx, req)
+		repeated, err := s.publicForms.repeatRedirect(ctx, req)
 		switch {
 		case repeated || err != nil:
 			return err

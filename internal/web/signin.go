@@ -39,38 +39,38 @@ type loginForm struct {
 
 // loginForm takes organizationId in its URL, for an account that has several.
 func (s *Site) loginForm(ctx context.Context, req *fasthttp.RequestCtx) error {
-	form := loginForm{OrganizationID: api.Parameter(req, "organizationId"), Next: api.Parameter(req, "next")}
-	return s.showLogin(ctx, req, form, nil)
+	content := loginForm{OrganizationID: api.Parameter(req, "organizationId"), Next: api.Parameter(req, "next")}
+	return s.showLogin(ctx, req, content, nil)
 }
 
 // showLogin shows the form, and why the last attempt failed if one did.
-func (s *Site) showLogin(ctx context.Context, req *fasthttp.RequestCtx, form loginForm, failure error) error {
+func (s *Site) showLogin(ctx context.Context, req *fasthttp.RequestCtx, content loginForm, failure error) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	form.Registration, _ = s.auth.Registration(ctx) // an outage costs only the pointer to the set-up
+	content.Registration, _ = s.auth.Registration(ctx) // an outage costs only the pointer to the set-up
 	if link := s.auth.SSOLink(); link != "" {
-		form.SSOLink = withNext(link, form.Next)
+		content.SSOLink = withNext(link, content.Next)
 	}
 	if failure != nil {
 		e := problem.From(req, failure)
-		form.Error = e.Detail
+		content.Error = e.Detail
 		if req.SetStatusCode(e.Status); e.RetryAfter > 0 {
 			req.Response.Header.Set(fasthttp.HeaderRetryAfter, strconv.Itoa(e.RetryAfter))
 		}
 	}
-	return render(req, loginPage, frame[loginForm]{Title: "Sign in", Content: form})
+	return render(req, loginTemplate, layoutData[loginForm]{Title: "Sign in", Content: content})
 }
 
 func (s *Site) login(ctx context.Context, req *fasthttp.RequestCtx) error {
 	var sent fasthttp.Args
 	sent.ParseBytes(req.PostBody())
-	form := loginForm{Email: string(sent.Peek("email")), OrganizationID: string(sent.Peek("organizationId")), Next: string(sent.Peek("next"))}
-	grant, err := s.auth.Login(ctx, form.Email, string(sent.Peek("password")), form.OrganizationID)
+	content := loginForm{Email: string(sent.Peek("email")), OrganizationID: string(sent.Peek("organizationId")), Next: string(sent.Peek("next"))}
+	grant, err := s.auth.Login(ctx, content.Email, string(sent.Peek("password")), content.OrganizationID)
 	if err != nil {
-		return s.showLogin(ctx, req, form, err)
+		return s.showLogin(ctx, req, content, err)
 	}
 	setCookies(req, grant)
-	redirect(req, localPath(form.Next))
+	redirect(req, localPath(content.Next))
 	return nil
 }
 

@@ -1,4 +1,4 @@
-// Package web serves the dashboard's pages, drawn on the server.
+// Package web serves the dashboard's pages, rendered on the server.
 //
 // A page makes no outside request and runs no inline script or style. It reads
 // through package query with the visitor's own scope, so it shows no more than
@@ -44,25 +44,25 @@ type Site struct {
 	auth    *auth.Service
 
 	// Strangers have claims of their own, so that they cannot hold up a member's form.
-	memberForms, strangerForms formClaims
+	memberForms, publicForms formClaims
 }
 
 // New returns a Site.
 func New(c Config) *Site {
 	s := &Site{query: c.Query, exports: c.Exports, admin: c.Admin, auth: c.Auth}
 	s.memberForms = newFormClaims(c.Store, 4)
-	s.strangerForms = newFormClaims(c.Store, 2)
+	s.publicForms = newFormClaims(c.Store, 2)
 	return s
 }
 
 // Mount adds the pages and the files that they load.
 func (s *Site) Mount(r *router.Router) {
 	s.mountReports(r)
-	r.GET("/login", page(s.loginForm))
-	r.POST("/login", page(s.login))
-	r.GET(auth.SSOPath, page(s.beginSSO))
-	r.GET(auth.SSOCallbackPath, page(s.finishSSO))
-	r.POST("/logout", page(s.ifSameMember(s.logout)))
+	r.GET("/login", servePage(s.loginForm))
+	r.POST("/login", servePage(s.login))
+	r.GET(auth.SSOPath, servePage(s.beginSSO))
+	r.GET(auth.SSOCallbackPath, servePage(s.finishSSO))
+	r.POST("/logout", servePage(s.ifSameMember(s.logout)))
 	s.mountSettings(r)
 	r.GET("/static/sluice.css", static("*.css", "text/css; charset=utf-8"))
 	r.GET("/static/sluice.js", static("*.js", "text/javascript; charset=utf-8"))
@@ -71,8 +71,8 @@ func (s *Site) Mount(r *router.Router) {
 
 type handler func(context.Context, *fasthttp.RequestCtx) error
 
-// page gives a handler the guards that every page has, and shows its failure.
-func page(h handler) fasthttp.RequestHandler {
+// servePage gives a handler the guards that every page has, and shows its failure.
+func servePage(h handler) fasthttp.RequestHandler {
 	return func(req *fasthttp.RequestCtx) {
 		req.Response.Header.Set("Content-Security-Policy", contentSecurityPolicy)
 		req.Response.Header.Set("X-Content-Type-Options", "nosniff")
