@@ -9,6 +9,7 @@ import (
 )
 
 const (
+	// tokenCookie and refreshCookie hold a sign-in: its short-lived token, and what renews that.
 	tokenCookie     = "sluice_token"
 	refreshCookie   = "sluice_refresh"
 	refreshLifetime = 30 * 24 * time.Hour
@@ -21,7 +22,7 @@ const (
 	maxNextBytes = 1000
 )
 
-func setCookies(req *fasthttp.RequestCtx, g auth.Grant) {
+func setSignInCookies(req *fasthttp.RequestCtx, g auth.Grant) {
 	setCookie(req, tokenCookie, g.Token, auth.TokenLifetime)
 	setCookie(req, refreshCookie, g.RefreshToken, refreshLifetime)
 }
@@ -29,7 +30,7 @@ func setCookies(req *fasthttp.RequestCtx, g auth.Grant) {
 func clearCookies(req *fasthttp.RequestCtx) {
 	for _, name := range []string{tokenCookie, refreshCookie, flashCookie} {
 		if len(req.Request.Header.Cookie(name)) > 0 {
-			setCookie(req, name, "", -time.Second)
+			deleteCookie(req, name)
 		}
 	}
 }
@@ -45,3 +46,5 @@ func setCookie(req *fasthttp.RequestCtx, name, value string, lifetime time.Durat
 	c.SetSecure(secure(req))
 	req.Response.Header.SetCookie(&c)
 }
+
+func deleteCookie(req *fasthttp.RequestCtx, name string) { setCookie(req, name, "", -time.Second) }

@@ -15,9 +15,11 @@ const (
 	flashLifetime = time.Minute
 )
 
-// flash confirms a change on the page that follows it. It crosses the redirect
-// in a cookie, which that page clears: so a secret is shown once, stays out of
-// URLs, and needs no memory that another process would lack.
+// flash is a message that confirms a change on the page that follows it. It crosses the
+// redirect in a cookie, which that page clears. So a secret in it is shown once, stays
+// out of URLs, and needs no memory that another process would lack.
+//
+// The cookie holds it as JSON, so its fields' names must not change.
 type flash struct {
 	Text string
 	// Key or InviteToken is a secret to hand over.
@@ -30,7 +32,8 @@ type flash struct {
 	Origin string `json:"-"`
 }
 
-// send redirects. member and next stand in for an empty For and Next.
+// send redirects to the page that shows the message. member and next are the defaults
+// for For and Next. A flash without Text only redirects.
 func (f flash) send(req *fasthttp.RequestCtx, member, next string) {
 	next = cmp.Or(f.Next, next)
 	f.For = cmp.Or(f.For, member)
@@ -46,10 +49,16 @@ func (f flash) send(req *fasthttp.RequestCtx, member, next string) {
 func takeFlash(req *fasthttp.RequestCtx, member string) *flash {
 	var f flash
 	text, err := base64.RawURLEncoding.DecodeString(string(req.Request.Header.Cookie(flashCookie)))
-	if err != nil || json.Unmarshal(text, &f) != nil || f.For != member || f.Next != string(req.Path()) {
+	if err != nil {
 		return nil
 	}
-	setCookie(req, flashCookie, "", -time.Second)
+	if err := json.Unmarshal(text, &f); err != nil {
+		return nil
+	}
+	if f.For != member || f.Next != string(req.Path()) {
+		return nil
+	}
+	deleteCookie(req, flashCookie)
 	f.Origin = origin(req)
 	return &f
 }

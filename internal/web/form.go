@@ -2,11 +2,16 @@ package web
 
 import "strconv"
 
-// form is a form that posts to its own page, unless it has an Action.
+// form is what the template "form" renders.
 type form struct {
-	Action, Do, Submit string
-	Fields             []field
-	Danger             bool
+	// Action is the URL to post to. By default it is the page's own.
+	Action string
+	// Do names the settings page's action that the form runs.
+	Do     string
+	Fields []field
+	// Submit is the button's label, and Danger makes the button red.
+	Submit string
+	Danger bool
 	// Cancel is a URL, or empty.
 	Cancel string
 	// Problem is a failure that belongs to no one field.
@@ -15,19 +20,20 @@ type form struct {
 	Initial *string
 }
 
-// entry is a field of a form. Its Name is the API's, so that an error which begins
-// with that name can be shown at the field.
+// field is one input of a form. Its Name is the API's, so that a refusal of that field
+// can be shown beside it.
 type field struct {
 	Name, Label, Hint, Value string
 	// Type is an input's, or textarea, select or checkboxes. The default is text.
-	// A checkbox is ticked if it has a Value.
+	// A checkbox is checked if it has a Value.
 	Type string
 	// Choices are the options of a select or of checkboxes, or a text's suggestions.
 	Choices      []choice
 	Required     bool
 	Autocomplete string
-	// InputMode is the inputmode.
-	InputMode   string
+	// InputMode chooses a phone's keyboard.
+	InputMode string
+	// ID and Problem are set just before the field is rendered.
 	ID, Problem string
 }
 
@@ -44,27 +50,27 @@ func nameField(value string) field {
 }
 
 func checkboxField(name, label, hint string, checked bool) field {
-	e := field{Name: name, Label: label, Hint: hint, Type: "checkbox"}
+	f := field{Name: name, Label: label, Hint: hint, Type: "checkbox"}
 	if checked {
-		e.Value = "on"
+		f.Value = "on"
 	}
-	return e
+	return f
 }
 
 // numberField is empty for nil. It is text, so that "1,000,000" can be typed.
 func numberField(name, label, hint string, value *int64) field {
-	e := field{Name: name, Label: label, Hint: hint, InputMode: "numeric"}
+	f := field{Name: name, Label: label, Hint: hint, InputMode: "numeric"}
 	if value != nil {
-		e.Value = strconv.FormatInt(*value, 10)
+		f.Value = strconv.FormatInt(*value, 10)
 	}
-	return e
+	return f
 }
 
 func selectField(name, label, value string, choices ...choice) field {
 	return field{Name: name, Label: label, Value: value, Type: "select", Choices: choices}
 }
 
-// anyOf is the options of a filter: none, and then each value.
+// anyOf is the options of a filter: "Any", and then each value.
 func anyOf(values ...string) []choice {
 	choices := []choice{{Label: "Any"}}
 	for _, value := range values {

@@ -12,8 +12,9 @@ import (
 	"sluice/internal/tenant"
 )
 
-// All tabs share the cookies, so a page may outlive the sign-in that it was rendered
-// for. Its forms and its refreshes therefore say whose page it is.
+// All tabs share the cookies, so a page may stay open after its visitor has signed in
+// as someone else, or switched organizations. Its forms and its refreshes therefore say
+// which member it was rendered for, and are refused for any other.
 const (
 	// memberField is in every form that a signed-in page posts.
 	memberField = "drawnFor"
@@ -47,13 +48,6 @@ func renderedFor(req *fasthttp.RequestCtx, scope *tenant.Scope) bool {
 	return postedField(req, memberField) == scope.Member.ID
 }
 
-// postedField reads the body as a form, whatever its Content-Type.
-func postedField(req *fasthttp.RequestCtx, name string) string {
-	var sent fasthttp.Args
-	sent.ParseBytes(req.PostBody())
-	return string(sent.Peek(name))
-}
-
 // ifSameMember is the check of signedIn for a form that also works without a sign-in.
 func (s *Site) ifSameMember(h handler) handler {
 	return func(ctx context.Context, req *fasthttp.RequestCtx) error {
@@ -77,5 +71,5 @@ func refuseForm(req *fasthttp.RequestCtx, scope *tenant.Scope) error {
 			cause, scope.Org.Name, scope.Member.Name),
 	}
 	req.SetStatusCode(fasthttp.StatusConflict)
-	return render(req, errorTemplate, layoutData[problem.Document]{Title: d.Title, Scope: scope, Content: d})
+	return render(req, errorTemplate, d.Title, scope, d)
 }

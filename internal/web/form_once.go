@@ -8,6 +8,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"sluice/internal/lib/limit"
+	"sluice/internal/lib/pace"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
@@ -19,6 +20,10 @@ const (
 	replyLifetime = 2 * time.Minute
 	// claimPause is the time between two looks at another request's claim.
 	claimPause = 50 * time.Millisecond
+	// memberClaimCalls and publicClaimCalls bound the calls to Postgres that claims make
+	// at once, so that a flood of forms leaves connections for ingest.
+	memberClaimCalls = 4
+	publicClaimCalls = 2
 )
 
 var errStillWorking = &refusal.Error{
@@ -28,6 +33,7 @@ var errStillWorking = &refusal.Error{
 
 // formClaims lets one request at a time, in all processes, act on a form.
 //
+// A claim is a row in Postgres that says that some request is working on a form.
 // A double click sends the same request twice, and the browser drops the first
 // reply. So the request that gets the claim acts, and leaves its reply in Postgres.
 // The other waits for that reply, and repeats it. Requests are the same if their
@@ -35,15 +41,15 @@ var errStillWorking = &refusal.Error{
 // opened again, or filled in otherwise, acts again.
 type formClaims struct {
 	store *tenant.Store
-	// slots limits the calls to Postgres, so that a flood leaves connections for ingest.
-	slots *limit.Limiter
+	calls *limit.Limiter
 }
 
 func newFormClaims(store *tenant.Store, calls int) formClaims {
-	return formClaims{store, limit.New(limit.Config{Running: calls})}
+	return formClaims{store: store, calls: limit.New(limit.Config{Running: calls})}
 }
 
-// onlyAsked marks a request whose reply is a question, and so need not be repeated.
+// onlyAsked is the key of a user value that marks a request whose reply only asks for a
+// confirmation. Such a request has changed nothing, so its reply is not saved.
 type onlyAsked struct{}
 
 // once runs act, unless the same form has just succeeded. A failure is not kept,
@@ -117,7 +123,7 @@ func (c formClaims) await(ctx context.Context, key replyKey) (*savedReply, error
 	for {
 		var sealed []byte
 		var claimed bool
-		err := c.slots.Do(ctx, func() (err error) {
+		err := c.calls.Do(ctx, func() (err error) {
 			sealed, claimed, err = c.store.FormReply(ctx, key.id)
 			return err
 		})
@@ -134,18 +140,18 @@ func (c formClaims) await(ctx context.Context, key replyKey) (*savedReply, error
 }
 
 func (c formClaims) claim(ctx context.Context, id tenant.Hash) (held bool, err error) {
-	err = c.slots.Do(ctx, func() (err error) {
+	err = c.calls.Do(ctx, func() (err error) {
 		held, err = c.store.ClaimForm(ctx, id, claimLifetime)
 		return err
 	})
 	return held, err
 }
 
-// keep and release also work after the request's time is up. A failure of theirs
-// must not cost the visitor the reply, so it is only logged.
+// keep saves a reply for repeats of its request. Like release, it also works after the
+// request's time is up, and only logs a failure, which must not cost the visitor the reply.
 func (c formClaims) keep(ctx context.Context, key replyKey, reply savedReply) {
 	ctx = context.WithoutCancel(ctx)
-	err := c.slots.Do(ctx, func() error { return c.store.KeepFormReply(ctx, key.id, key.seal(reply), replyLifetime) })
+	err := c.calls.Do(ctx, func() error { return c.store.KeepFormReply(ctx, key.id, key.seal(reply), replyLifetime) })
 	if err != nil {
 		slog.Warn("a form's reply cannot be repeated", "error", err)
 	}
@@ -153,16 +159,15 @@ func (c formClaims) keep(ctx context.Context, key replyKey, reply savedReply) {
 
 func (c formClaims) release(ctx context.Context, id tenant.Hash) {
 	ctx = context.WithoutCancel(ctx)
-	if err := c.slots.Do(ctx, func() error { return c.store.ReleaseForm(ctx, id) }); err != nil {
+	if err := c.calls.Do(ctx, func() error { return c.store.ReleaseForm(ctx, id) }); err != nil {
 		slog.Warn("a form stays blocked until its claim expires", "error", err)
 	}
 }
 
+// pause waits before the next look at a claim.
 func pause(ctx context.Context) error {
-	select {
-	case <-time.After(claimPause):
-		return nil
-	case <-ctx.Done():
+	if err := pace.Sleep(ctx, claimPause); err != nil {
 		return errStillWorking
 	}
+	return nil
 }

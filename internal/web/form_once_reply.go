@@ -25,8 +25,10 @@ type savedReply struct {
 func replyOf(req *fasthttp.RequestCtx) savedReply {
 	header := &req.Response.Header
 	r := savedReply{
-		Status: header.StatusCode(), Location: string(header.Peek(fasthttp.HeaderLocation)),
-		ContentType: string(header.ContentType()), Body: req.Response.Body(),
+		Status:      header.StatusCode(),
+		Location:    string(header.Peek(fasthttp.HeaderLocation)),
+		ContentType: string(header.ContentType()),
+		Body:        req.Response.Body(),
 	}
 	for _, cookie := range header.Cookies() {
 		r.Cookies = append(r.Cookies, string(cookie))
@@ -72,7 +74,7 @@ func replyKeyOf(req *fasthttp.RequestCtx) (replyKey, bool) {
 	}
 	block, _ := aes.NewCipher(derive("cipher"))    // 32 bytes are a valid key
 	aead, _ := cipher.NewGCMWithRandomNonce(block) // it takes any AES block
-	return replyKey{tenant.Hash(derive("id")), aead}, true
+	return replyKey{id: tenant.Hash(derive("id")), cipher: aead}, true
 }
 
 func (k replyKey) seal(r savedReply) []byte {

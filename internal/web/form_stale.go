@@ -20,9 +20,11 @@ import (
 //   - One that both changed, to different values, has the form refused.
 //
 // A form that is only a button has no values to compare. It is refused if the page
-// now offers other actions, as it does once a member is deactivated. An answer is
-// refused if its question would now be another, as when a merge has given the name
-// that it asked about to someone else.
+// now offers other actions, as it does once a member is deactivated.
+//
+// A confirmation carries a digest of the question that it answers. It is refused if the
+// question would now read differently, as when a merge has given the name that it asked
+// about to someone else.
 const (
 	// askedField holds the digest of the question that a form answers.
 	askedField = "asked"
@@ -35,42 +37,44 @@ const (
 var errPageChanged = refusal.New(refusal.Conflict, "page_changed",
 	"Nothing was done, because this changed while your page was open. The page now shows how it stands.")
 
-// refuseAsChanged has the visitor look again, so no form is filled in with what they sent.
+// refuseAsChanged makes the visitor look at the page again. It drops the name of the
+// action, so that no form on that page is filled in with what they sent.
 func (r *settingsRequest) refuseAsChanged() error {
 	r.sent.Del("do")
 	return errPageChanged
 }
 
-// digestOf covers the member whom a question has found too, as two may share a name.
+// digestOf identifies a question. It includes the id of the member whom the question is
+// about, since two members may share a name.
 func (r *settingsRequest) digestOf(q question) string {
 	return fmt.Sprintf("%x", sha256.Sum256([]byte(q.Title+"\n"+q.Consequence+"\n"+r.text("member"))))
 }
 
 // ownForms are those that post to the view's own page.
-func (s *view) ownForms() (forms []*form) {
-	for _, t := range s.Sections {
-		if t.Form != nil && t.Form.Action == "" {
-			forms = append(forms, t.Form)
+func (v *view) ownForms() (forms []*form) {
+	for _, s := range v.Sections {
+		if s.Form != nil && s.Form.Action == "" {
+			forms = append(forms, s.Form)
 		}
 	}
 	return forms
 }
 
 // initialValues is what a browser would send for one of the view's forms, left as it is.
-func (s *view) initialValues(f *form) url.Values {
+func (v *view) initialValues(f *form) url.Values {
 	values := url.Values{}
-	for _, e := range f.Fields {
-		if e.Value != "" {
-			values.Set(e.Name, e.Value)
+	for _, input := range f.Fields {
+		if input.Value != "" {
+			values.Set(input.Name, input.Value)
 		}
-		for _, c := range e.Choices {
+		for _, c := range input.Choices {
 			if c.Checked && !c.Disabled {
-				values.Add(e.Name, c.Value)
+				values.Add(input.Name, c.Value)
 			}
 		}
 	}
-	if !slices.ContainsFunc(f.Fields, func(e field) bool { return e.Type != "hidden" }) {
-		for _, other := range s.ownForms() {
+	if !slices.ContainsFunc(f.Fields, func(input field) bool { return input.Type != "hidden" }) {
+		for _, other := range v.ownForms() {
 			values.Add(actionsValue, other.Do)
 		}
 	}
@@ -78,10 +82,12 @@ func (s *view) initialValues(f *form) url.Values {
 }
 
 // presentForm finds the form that was sent, or nil if the page no longer has it.
-func (s *view) presentForm(do string, initial url.Values) *form {
-	for _, f := range s.ownForms() {
-		otherTarget := slices.ContainsFunc(f.Fields, func(e field) bool { return e.Type == "hidden" && e.Value != initial.Get(e.Name) })
-		if f.Do == do && !otherTarget && slices.Equal(s.initialValues(f)[actionsValue], initial[actionsValue]) {
+func (v *view) presentForm(do string, initial url.Values) *form {
+	for _, f := range v.ownForms() {
+		// A hidden field says what the form acts on.
+		otherTarget := slices.ContainsFunc(f.Fields, func(input field) bool { return input.Type == "hidden" && input.Value != initial.Get(input.Name) })
+		sameActions := slices.Equal(v.initialValues(f)[actionsValue], initial[actionsValue])
+		if f.Do == do && !otherTarget && sameActions {
 			return f
 		}
 	}
@@ -100,32 +106,32 @@ func (r *settingsRequest) mergeChanges() error {
 	if err != nil {
 		return errPageChanged
 	}
-	s, err := r.buildView()
+	v, err := r.buildView()
 	if err != nil {
 		return err
 	}
-	r.problem = "" // one that the page would show is no failure of this form
+	r.problem = "" // building the view may set one, which is no failure of this form
 	var f *form
-	if s != nil {
-		f = s.presentForm(r.text("do"), initial)
+	if v != nil {
+		f = v.presentForm(r.text("do"), initial)
 	}
 	if f == nil {
 		return r.refuseAsChanged()
 	}
-	present := s.initialValues(f)
+	present := v.initialValues(f)
 	r.sent.Set(initialField, present.Encode())
 	var clashes []string
-	for _, e := range f.Fields {
-		sent := r.raw(e.Name)
+	for _, input := range f.Fields {
+		sent := r.raw(input.Name)
 		switch {
-		case e.Type == "checkboxes":
-			r.mergeCheckboxes(e.Name, initial[e.Name], present[e.Name])
-		case sameText(e.Value, initial.Get(e.Name)):
+		case input.Type == "checkboxes":
+			r.mergeCheckboxes(input.Name, initial[input.Name], present[input.Name])
+		case sameText(input.Value, initial.Get(input.Name)):
 			// Nobody else has changed it.
-		case sameText(sent, initial.Get(e.Name)):
-			r.sent.Set(e.Name, e.Value)
-		case !sameText(sent, e.Value):
-			clashes = append(clashes, fmt.Sprintf("%s is now “%s”", e.Label, e.shownValue()))
+		case sameText(sent, initial.Get(input.Name)):
+			r.sent.Set(input.Name, input.Value)
+		case !sameText(sent, input.Value):
+			clashes = append(clashes, fmt.Sprintf("%s is now “%s”", input.Label, input.shownValue()))
 		}
 	}
 	if len(clashes) > 0 {
@@ -159,11 +165,11 @@ func sameText(a, b string) bool {
 }
 
 // shownValue is the field's value as a person reads it.
-func (e field) shownValue() string {
-	for _, c := range e.Choices {
-		if e.Type == "select" && c.Value == e.Value {
+func (f field) shownValue() string {
+	for _, c := range f.Choices {
+		if f.Type == "select" && c.Value == f.Value {
 			return c.Label
 		}
 	}
-	return strings.ReplaceAll(e.Value, "\n", ", ")
+	return strings.ReplaceAll(f.Value, "\n", ", ")
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/httpd/problem"
 	"sluice/internal/lib/refusal"
 )
 
@@ -17,6 +16,7 @@ type submission struct {
 	problem string
 }
 
+// submitted reads the body as a form, whatever its Content-Type.
 func submitted(req *fasthttp.RequestCtx) submission {
 	s := submission{sent: new(fasthttp.Args)}
 	s.sent.ParseBytes(req.PostBody())
@@ -29,7 +29,7 @@ func (s *submission) text(name string) string { return strings.TrimSpace(s.raw(n
 
 func (s *submission) checked(name string) bool { return s.text(name) != "" }
 
-// ticked is the values of a field of checkboxes. It is never nil.
+// checkedValues is the values of a field of checkboxes. It is never nil.
 func (s *submission) checkedValues(name string) []string {
 	values := []string{}
 	for _, value := range s.sent.PeekMulti(name) {
@@ -81,38 +81,47 @@ func (s *submission) newPassword(name string) (string, error) {
 
 // fail gives the reply the failure's status, and keeps its text for the form.
 func (s *submission) fail(req *fasthttp.RequestCtx, err error) {
-	e := problem.From(req, err)
-	if req.SetStatusCode(e.Status); e.RetryAfter > 0 {
-		req.Response.Header.Set(fasthttp.HeaderRetryAfter, strconv.Itoa(e.RetryAfter))
-	}
-	s.problem = e.Detail
+	s.problem = setFailure(req, err)
 }
 
-// restore readies a form to be shown. If it is the one that failed, it gets what
-// was typed, except passwords, and the failure; restore reports whether it is.
-func (s *submission) restore(f *form) bool {
-	failed := s.problem != "" && s.text("do") == f.Do
-	if failed {
-		f.Problem = s.problem
+// failedIn reports whether f is the form that was sent, and it failed.
+func (s *submission) failedIn(f *form) bool { return s.problem != "" && s.text("do") == f.Do }
+
+// restore readies a form to be shown. If it is the one that failed, it gets the failure,
+// and all that was typed except passwords.
+func (s *submission) restore(f *form) {
+	for i, input := range f.Fields {
+		f.Fields[i].ID = strings.TrimPrefix(f.Do+"-"+input.Name, "-")
 	}
-	if failed && s.sent.Has(initialField) {
+	if !s.failedIn(f) {
+		return
+	}
+	f.Problem = s.problem
+	if s.sent.Has(initialField) {
 		f.Initial = new(s.raw(initialField)) // what was typed is a change to these values
 	}
 	for i := range f.Fields {
-		e := &f.Fields[i]
-		e.ID = strings.TrimPrefix(f.Do+"-"+e.Name, "-")
-		if !failed || e.Type == "hidden" {
+		input := &f.Fields[i]
+		if input.Type == "hidden" {
 			continue
 		}
-		if e.Type != "password" {
-			e.Value = s.raw(e.Name)
+		if input.Type != "password" {
+			input.Value = s.raw(input.Name)
 		}
-		for j, c := range e.Choices {
-			e.Choices[j].Checked = c.Checked && c.Disabled || slices.Contains(s.checkedValues(e.Name), c.Value)
+		checked := s.checkedValues(input.Name)
+		for j, c := range input.Choices {
+			// A browser does not send a disabled checkbox.
+			input.Choices[j].Checked = c.Checked && c.Disabled || slices.Contains(checked, c.Value)
 		}
-		if rest, own := strings.CutPrefix(f.Problem, e.Name+" "); own {
-			e.Problem, f.Problem = e.Label+" "+rest, ""
+		if rest, own := strings.CutPrefix(f.Problem, input.Name+" "); own {
+			input.Problem = input.Label + " " + rest
+			f.Problem = ""
 		}
 	}
-	return failed
+}
+
+// postedField is one field of the form that a request sent.
+func postedField(req *fasthttp.RequestCtx, name string) string {
+	sent := submitted(req)
+	return sent.raw(name)
 }

@@ -19,7 +19,10 @@ const (
 )
 
 // Money, in billionths of a dollar.
-const cent, dollar = 10_000_000, 1_000_000_000
+const (
+	cent   = 10_000_000
+	dollar = 100 * cent
+)
 
 // duration reads like "3 h 20 min". From 100 hours up, minutes are only noise.
 func duration(d query.Millis) string {
@@ -60,7 +63,10 @@ func dollars(n query.Nanos) string {
 	if n > 0 && n < cent/2 {
 		return "< $0.01"
 	}
-	cents := uint64(n/cent + n%cent/(cent/2))
+	cents := uint64(n / cent)
+	if n%cent >= cent/2 { // adding half a cent first could overflow
+		cents++
+	}
 	return fmt.Sprintf("$%s.%02d", count(cents/100), cents%100)
 }
 
@@ -102,7 +108,8 @@ func fileSize(bytes int64) string {
 // scaled writes about three digits of n, in units that are each 1,000 of the one before.
 func scaled(n float64, units ...string) string {
 	for n >= 999.5 && len(units) > 1 {
-		n, units = n/1000, units[1:]
+		n /= 1000
+		units = units[1:]
 	}
 	if n >= 100 {
 		return fmt.Sprintf("%.0f%s", n, units[0])
@@ -149,7 +156,8 @@ func pointsChange[N ~uint64](part, whole, partBefore, wholeBefore N) string {
 
 func arrow(difference float64, one, many string) string {
 	const greatest = 1e19 // a float past 64 bits would convert to any number
-	size, unit := uint64(min(math.Abs(math.Round(difference)), greatest)), many
+	size := uint64(min(math.Abs(math.Round(difference)), greatest))
+	unit := many
 	if size == 1 {
 		unit = one
 	}

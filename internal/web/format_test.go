@@ -66,10 +66,9 @@ func TestChartScaleReachesItsTallestBar(t *testing.T) {
 }
 
 func TestLastMonthIsWholeOnAnyDay(t *testing.T) {
-	for _, p := range presets {
-		if from, to := p.days(time.Date(2024, 3, 31, 0, 0, 0, 0, time.UTC)); p.name == "last-month" && dateSpan(from, to) != "1 – 29 Feb 2024" {
-			t.Errorf("got %s", dateSpan(from, to))
-		}
+	from, to := lastMonth(time.Date(2024, 3, 31, 0, 0, 0, 0, time.UTC))
+	if got, want := dateSpan(from, to), "1 – 29 Feb 2024"; got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }
 
@@ -77,7 +76,11 @@ func TestADeviceIsOutdatedBehindTheNewestReleaseOfItsType(t *testing.T) {
 	for version, want := range map[string]string{"1.9.3": "v1.10", "1.10.0": "", "2.0-beta": "", "dev": "", "": ""} {
 		fleet := assessFleet([]tenant.DeviceInfo{
 			{Type: "Windows", AgentVersion: version}, {Type: "windows", AgentVersion: "v1.10"},
-			{Type: "windows", AgentVersion: "3.0-rc1"}, {Type: "windows", AgentVersion: "4", RevokedAt: &leapDay}, {Type: "macos", AgentVersion: "5"},
+			{Type: "windows", AgentVersion: "3.0-rc1"}, {
+				Type:         "windows",
+				AgentVersion: "4",
+				RevokedAt:    &leapDay,
+			}, {Type: "macos", AgentVersion: "5"},
 		}, leapDay)
 		if got := fleet[0].Newest; got != want {
 			t.Errorf("%q: got behind %q, want %q", version, got, want)

@@ -11,39 +11,46 @@ import (
 	"sluice/internal/tenant"
 )
 
-// navLink is one of a row of links, of which one leads to the page that is open.
+// navLink is a link. In a row of links, Current marks the one to the page that is open.
 type navLink struct {
 	Label, URL string
 	Current    bool
 }
 
-// carried are the parameters that follow a visitor from one report to the next.
-var carried = []string{"range", "from", "to", "projectId", "teamId", "userId"}
+// carriedParameters are the parameters that follow a visitor from one report to the next.
+var carriedParameters = []string{"range", "from", "to", "projectId", "teamId", "userId"}
 
 // seesOthers reports whether the visitor may read anyone else by name.
 func seesOthers(scope *tenant.Scope) bool {
 	return scope.Can(tenant.ReadEveryone) || scope.Can(tenant.ReadTeams)
 }
 
-// sections is the navigation of a visitor, who may be nil.
+// mainNav is the row of links at the top of every page. It is empty if scope is nil.
 func mainNav(req *fasthttp.RequestCtx, scope *tenant.Scope) []navLink {
 	if scope == nil {
 		return nil
 	}
 	path := string(req.Path())
 	link := func(label, to string) navLink {
-		return navLink{label, to, path == to || strings.HasPrefix(path, to+"/")}
+		return navLink{Label: label, URL: to, Current: path == to || strings.HasPrefix(path, to+"/")}
 	}
 	people := link("People", "/people")
 	if !seesOthers(scope) {
 		people = link("My activity", "/people/"+scope.Member.ID)
 	}
 	links := []navLink{
-		link("Overview", "/"), people, link("Tools", "/tools"), link("Models", "/models"),
-		link("Devices", "/devices"), link("Sessions", "/sessions"), link("Search", "/search"), link("Exports", "/exports"),
+		link("Overview", "/"),
+		people,
+		link("Tools", "/tools"),
+		link("Models", "/models"),
+		link("Devices", "/devices"),
+		link("Sessions", "/sessions"),
+		link("Search", "/search"),
+		link("Exports", "/exports"),
 	}
-	if slices.ContainsFunc(links, func(l navLink) bool { return l.Current }) {
-		kept := parameters(req, carried...)
+	onReport := slices.ContainsFunc(links, func(l navLink) bool { return l.Current })
+	if onReport {
+		kept := parameters(req, carriedParameters...)
 		for i := range links {
 			links[i].URL = withQuery(links[i].URL, kept)
 		}

@@ -11,8 +11,12 @@ const organizationsPath = "/operator/organizations"
 
 func organizationsPage() *settingsPage {
 	return &settingsPage{
-		Path: organizationsPath, Title: "Organizations", Group: "Installation", needs: []string{tenant.ManageInstallation},
-		list: (*settingsRequest).listOrganizations, item: (*settingsRequest).showAnyOrganization,
+		Path:       organizationsPath,
+		Title:      "Organizations",
+		Group:      "Installation",
+		permission: tenant.ManageInstallation,
+		list:       (*settingsRequest).listOrganizations,
+		item:       (*settingsRequest).showAnyOrganization,
 		actions: map[string]action{
 			"save":    {run: (*settingsRequest).saveSubscription},
 			"suspend": {ask: (*settingsRequest).askSuspend, run: (*settingsRequest).suspend},
@@ -30,35 +34,37 @@ func (r *settingsRequest) planChoices() (choices []choice, err error) {
 	return choices, err
 }
 
-func (r *settingsRequest) listOrganizations() error {
+func (r *settingsRequest) listOrganizations() (*view, error) {
 	plans, err := r.planChoices()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	t := section{Filter: r.filter(
-		field{Name: "q", Label: "Name", Type: "search"},
-		selectField("planId", "Plan", "", append(anyOf(), plans...)...),
-		selectField("status", "Status", "", anyOf("active", "suspended")...),
-	)}
+	s := section{
+		Filter: r.filter(
+			field{Name: "q", Label: "Name", Type: "search"},
+			selectField("planId", "Plan", "", append(anyOf(), plans...)...),
+			selectField("status", "Status", "", anyOf("active", "suspended")...),
+		),
+	}
 	f := tenant.OrganizationFilter{Search: r.parameter("q"), PlanID: r.parameter("planId"), Status: r.parameter("status")}
 	orgs, err := r.admin.AllOrganizations(r.ctx, r.scope, f, r.cursor())
 	if err != nil {
-		return r.showBadFilter(t, err)
+		return r.showBadFilter(s, err)
 	}
-	t.Table = r.table(orgs.NextCursor, "No organization matches.", "Organization", "Plan", "Created", "Status")
+	s.Table = r.pagedTable(orgs.NextCursor, "No organization matches.", "Organization", "Plan", "Created", "Status")
 	for _, o := range orgs.Items {
 		plan := cell{Text: o.PlanName, Note: subscriptionDates(o.Subscription)}
 		if o.PlanID != o.EffectivePlanID {
-			plan.Badge = badge{"Not in force", "warn"}
+			plan.Badge = badge{Text: "Not in force", Tone: "warn"}
 		}
-		t.Table.add(cell{Text: o.Name, URL: r.itemURL(o.ID)}, plan, textCell(r.day(o.CreatedAt)), cell{Badge: organizationBadge(o)})
+		s.Table.add(cell{Text: o.Name, URL: r.itemURL(o.ID)}, plan, textCell(r.day(o.CreatedAt)), cell{Badge: organizationBadge(o)})
 	}
-	return r.show(view{Intro: "Every organization on this installation.", Sections: []section{t}})
+	return &view{Intro: "Every organization on this installation.", Sections: []section{s}}, nil
 }
 
 func organizationBadge(o tenant.Organization) badge {
 	if o.Deleting {
-		return badge{"Being deleted", "warn"}
+		return badge{Text: "Being deleted", Tone: "warn"}
 	}
 	return statusBadge(o.Status)
 }
@@ -73,37 +79,52 @@ func utcDay(t *time.Time) string {
 
 const suspending = "Nobody in it can sign in, and its keys are refused, until you restore it. Its data stays."
 
-func (r *settingsRequest) showAnyOrganization() error {
+func (r *settingsRequest) showAnyOrganization() (*view, error) {
 	o, err := r.admin.AnyOrganization(r.ctx, r.scope, r.id)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	plans, err := r.planChoices()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	subscription := saveSection(
 		selectField("planId", "Plan", o.PlanID, plans...),
 		field{Name: "planStartsAt", Label: "Start", Type: "date", Value: utcDay(&o.PlanStartsAt), Required: true},
-		field{Name: "planEndsAt", Label: "End", Type: "date", Value: utcDay(o.PlanEndsAt), Hint: "The first day without it. Leave empty for no end."},
+		field{
+			Name:  "planEndsAt",
+			Label: "End",
+			Type:  "date",
+			Value: utcDay(o.PlanEndsAt),
+			Hint:  "The first day without it. Leave empty for no end.",
+		},
 	)
-	subscription.Title, subscription.Text = "Subscription", "Days begin at midnight UTC. Outside these dates, the default plan applies."
+	subscription.Title = "Subscription"
+	subscription.Text = "Days begin at midnight UTC. Outside these dates, the default plan applies."
 	sections := []section{{Facts: []fact{
 		{"Status", organizationBadge(o).Text}, {"Plan in force", o.EffectivePlanName}, {"Time zone", o.Timezone},
 		{"Created", r.day(o.CreatedAt)}, {"Organization id", o.ID},
 	}}, subscription}
 	if o.Deleting {
-		return r.show(view{Title: o.Name, Intro: "This organization is being deleted, which cannot be undone.", Sections: sections[:1]})
+		return &view{Title: o.Name, Intro: "This organization is being deleted, which cannot be undone.", Sections: sections[:1]}, nil
 	}
 	if o.Status == "suspended" {
-		sections = append(sections, section{Title: "Restore", Text: "Its logins and keys work again.", Form: &form{Do: "restore", Submit: "Restore"}})
+		sections = append(sections, section{
+			Title: "Restore",
+			Text:  "Its logins and keys work again.",
+			Form:  &form{Do: "restore", Submit: "Restore"},
+		})
 	} else if o.ID != r.scope.Org.ID {
-		sections = append(sections, section{Title: "Suspend", Text: suspending, Form: &form{Do: "suspend", Submit: "Suspend…", Danger: true}})
+		sections = append(sections, section{
+			Title: "Suspend",
+			Text:  suspending,
+			Form:  &form{Do: "suspend", Submit: "Suspend…", Danger: true},
+		})
 	}
 	if o.ID != r.scope.Org.ID {
 		sections = append(sections, deleteOrganizationSection())
 	}
-	return r.show(view{Title: o.Name, Sections: sections})
+	return &view{Title: o.Name, Sections: sections}, nil
 }
 
 func (r *settingsRequest) saveSubscription() (flash, error) {
@@ -122,15 +143,17 @@ func (r *settingsRequest) saveSubscription() (flash, error) {
 		return new(r.text(name))
 	}
 	_, err = r.admin.UpdateStanding(r.ctx, r.scope, r.id, admin.StandingChange{
-		PlanID: new(r.text("planId")), PlanStartsAt: date("planStartsAt", &o.PlanStartsAt),
-		PlanEndsAt: admin.Nullable[string]{Given: true, Value: date("planEndsAt", o.PlanEndsAt)}, Confirm: r.checked("confirmed"),
+		PlanID:       new(r.text("planId")),
+		PlanStartsAt: date("planStartsAt", &o.PlanStartsAt),
+		PlanEndsAt:   admin.Nullable[string]{Given: true, Value: date("planEndsAt", o.PlanEndsAt)},
+		Confirm:      r.checked("confirmed"),
 	})
 	return flash{Text: "The subscription is saved."}, err
 }
 
 func (r *settingsRequest) askSuspend() (question, error) {
 	o, err := r.admin.AnyOrganization(r.ctx, r.scope, r.id)
-	return question{"Suspend " + o.Name + "?", suspending, "Suspend"}, err
+	return question{Title: "Suspend " + o.Name + "?", Consequence: suspending, Button: "Suspend"}, err
 }
 
 func (r *settingsRequest) suspend() (flash, error) {

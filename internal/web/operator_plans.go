@@ -1,16 +1,18 @@
 package web
 
 import (
-	"cmp"
-
 	"sluice/internal/admin"
 	"sluice/internal/tenant"
 )
 
 func plansPage() *settingsPage {
 	return &settingsPage{
-		Path: "/operator/plans", Title: "Plans", Group: "Installation", needs: []string{tenant.ManageInstallation},
-		list: (*settingsRequest).listPlans, item: (*settingsRequest).showPlan,
+		Path:       "/operator/plans",
+		Title:      "Plans",
+		Group:      "Installation",
+		permission: tenant.ManageInstallation,
+		list:       (*settingsRequest).listPlans,
+		item:       (*settingsRequest).showPlan,
 		actions: map[string]action{
 			"create": {run: (*settingsRequest).createPlan},
 			"save":   {run: (*settingsRequest).savePlan},
@@ -19,13 +21,13 @@ func plansPage() *settingsPage {
 	}
 }
 
-func (r *settingsRequest) listPlans() error {
+func (r *settingsRequest) listPlans() (*view, error) {
 	plans, err := r.admin.Plans(r.ctx, r.scope, r.cursor())
 	if err != nil {
-		return err
+		return nil, err
 	}
-	g := r.table(plans.NextCursor, "No more plans.", "Plan", "Members", "Devices", "Projects", "Events a month", "Requests a second", "Days kept")
-	g.Figures = true
+	t := r.pagedTable(plans.NextCursor, "No more plans.", "Plan", "Members", "Devices", "Projects", "Events a month", "Requests a second", "Days kept")
+	t.Figures = true
 	for _, p := range plans.Items {
 		row := []cell{{Text: p.Name, URL: r.itemURL(p.ID)}}
 		if p.IsDefault {
@@ -34,12 +36,13 @@ func (r *settingsRequest) listPlans() error {
 		for _, limit := range []*int64{p.MaxUsers, p.MaxDevices, p.MaxProjects, p.MaxMonthlyEvents, p.MaxRequestRate, p.MaxRetentionDays} {
 			row = append(row, textCell(limitText(limit)))
 		}
-		g.add(row...)
+		t.add(row...)
 	}
-	return r.show(view{
-		Intro: "The limits that organizations can be held to.",
-		Add:   &anchor{"New plan", r.itemURL(newID)}, Sections: []section{{Table: g}},
-	})
+	return &view{
+		Intro:    "The limits that organizations can be held to.",
+		Add:      &navLink{Label: "New plan", URL: r.itemURL(newID)},
+		Sections: []section{{Table: t}},
+	}, nil
 }
 
 func planFields(p tenant.Plan) []field {
@@ -58,38 +61,51 @@ func planFields(p tenant.Plan) []field {
 	return append(fields, checkboxField("isDefault", "Make this the default plan", "For new organizations, and those whose subscription has ended.", false))
 }
 
-func (r *settingsRequest) showPlan() error {
+func (r *settingsRequest) showPlan() (*view, error) {
 	if r.id == newID {
-		return r.showNew("New plan", "Create plan", planFields(tenant.Plan{})...)
+		return r.creationView("New plan", "Create plan", planFields(tenant.Plan{})...), nil
 	}
 	p, err := r.admin.Plan(r.ctx, r.scope, r.id)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	s := view{Title: p.Name, Intro: "A change applies to everyone on the plan. Only a shorter retention removes anything, and it asks first.", Sections: []section{saveSection(planFields(p)...)}}
+	v := view{
+		Title:    p.Name,
+		Intro:    "A change applies to everyone on the plan. Only a shorter retention removes anything, and it asks first.",
+		Sections: []section{saveSection(planFields(p)...)},
+	}
 	if p.IsDefault {
-		s.Intro = "The default plan. " + s.Intro
+		v.Intro = "The default plan. " + v.Intro
 	} else {
-		s.Sections = append(s.Sections, deleteSection("A plan can be deleted once no organization subscribes to it."))
+		v.Sections = append(v.Sections, deleteSection("A plan can be deleted once no organization subscribes to it."))
 	}
-	return r.show(s)
+	return &v, nil
 }
 
-func (r *settingsRequest) planChange() (_ admin.PlanChange, err error) {
+// planChange reads the form of planFields. A limit that is left empty is cleared.
+func (r *settingsRequest) planChange() (admin.PlanChange, error) {
+	var firstErr error
 	limit := func(name string) admin.Nullable[int64] {
-		n, bad := r.number(name)
-		err = cmp.Or(err, bad)
+		n, err := r.number(name)
+		if firstErr == nil {
+			firstErr = err
+		}
 		return admin.Nullable[int64]{Given: true, Value: n}
 	}
 	c := admin.PlanChange{
-		Name: new(r.text("name")), MaxUsers: limit("maxUsers"), MaxDevices: limit("maxDevices"), MaxProjects: limit("maxProjects"),
-		MaxMonthlyEvents: limit("maxMonthlyEvents"), MaxRequestRate: limit("maxRequestRate"), MaxRetentionDays: limit("maxRetentionDays"),
-		Confirm: r.checked("confirmed"),
+		Name:             new(r.text("name")),
+		MaxUsers:         limit("maxUsers"),
+		MaxDevices:       limit("maxDevices"),
+		MaxProjects:      limit("maxProjects"),
+		MaxMonthlyEvents: limit("maxMonthlyEvents"),
+		MaxRequestRate:   limit("maxRequestRate"),
+		MaxRetentionDays: limit("maxRetentionDays"),
+		Confirm:          r.checked("confirmed"),
 	}
 	if r.checked("isDefault") {
 		c.IsDefault = new(true)
 	}
-	return c, err
+	return c, firstErr
 }
 
 func (r *settingsRequest) createPlan() (flash, error) {
@@ -110,9 +126,10 @@ func (r *settingsRequest) savePlan() (flash, error) {
 
 func (r *settingsRequest) askDeletePlan() (question, error) {
 	p, err := r.admin.Plan(r.ctx, r.scope, r.id)
-	return question{"Delete the plan " + p.Name + "?", "This cannot be undone.", "Delete"}, err
+	return question{Title: "Delete the plan " + p.Name + "?", Consequence: "This cannot be undone.", Button: "Delete"}, err
 }
 
 func (r *settingsRequest) deletePlan() (flash, error) {
-	return flash{Text: "The plan is deleted.", Next: r.page.Path}, r.admin.DeletePlan(r.ctx, r.scope, r.id)
+	err := r.admin.DeletePlan(r.ctx, r.scope, r.id)
+	return flash{Text: "The plan is deleted.", Next: r.page.Path}, err
 }

@@ -9,38 +9,46 @@ import (
 
 func operatorReportPage() *settingsPage {
 	return &settingsPage{
-		Path: "/operator/report", Title: "Report", Group: "Installation", needs: []string{tenant.ManageInstallation},
-		list: (*settingsRequest).showOperatorReport,
+		Path:       "/operator/report",
+		Title:      "Report",
+		Group:      "Installation",
+		permission: tenant.ManageInstallation,
+		list:       (*settingsRequest).showOperatorReport,
 	}
 }
 
-func (r *settingsRequest) showOperatorReport() error {
-	t := section{Filter: r.filter(
-		field{Name: "from", Label: "From", Type: "date"},
-		field{Name: "to", Label: "To", Type: "date"},
-		selectField("orderBy", "Order by", "", choice{Label: "Events"},
-			choice{Value: "activeUsers", Label: "People"}, choice{Value: "aiUsers", Label: "AI users"},
-			choice{Value: "totalAIUsage", Label: "AI time"}, choice{Value: "costUsd", Label: "Cost"}),
-	)}
-	ranked, err := r.query.Report(r.ctx, r.scope, query.Filter{From: r.parameter("from"), To: r.parameter("to"), Compare: "previous"},
-		query.Ranking{OrderBy: r.parameter("orderBy"), Page: r.cursor()})
-	if err != nil {
-		return r.showBadFilter(t, err)
+func (r *settingsRequest) showOperatorReport() (*view, error) {
+	s := section{
+		Filter: r.filter(
+			field{Name: "from", Label: "From", Type: "date"},
+			field{Name: "to", Label: "To", Type: "date"},
+			selectField("orderBy", "Order by", "", choice{Label: "Events"},
+				choice{Value: "activeUsers", Label: "People"}, choice{Value: "aiUsers", Label: "AI users"},
+				choice{Value: "totalAIUsage", Label: "AI time"}, choice{Value: "costUsd", Label: "Cost"}),
+		),
 	}
-	t.Filter[0].Value, t.Filter[1].Value = ranked.From.String(), ranked.To.String()
-	t.Table = r.table(ranked.NextCursor, "No organization has events in these days.", "Organization", "Events", "People", "AI users", "AI time", "Cost")
-	t.Table.Figures = true
-	s := view{Intro: "Each organization in its own time zone, with the change on the period before.", Sections: []section{t}}
+	f := query.Filter{From: r.parameter("from"), To: r.parameter("to"), Compare: "previous"}
+	ranked, err := r.query.Report(r.ctx, r.scope, f, query.Ranking{OrderBy: r.parameter("orderBy"), Page: r.cursor()})
+	if err != nil {
+		return r.showBadFilter(s, err)
+	}
+	// The filter shows the dates in force, also when the URL has none.
+	s.Filter[0].Value = ranked.From.String()
+	s.Filter[1].Value = ranked.To.String()
+	s.Table = r.pagedTable(ranked.NextCursor, "No organization has events in these days.", "Organization", "Events", "People", "AI users", "AI time", "Cost")
+	s.Table.Figures = true
+	v := view{Intro: "Each organization in its own time zone, with the change on the period before.", Sections: []section{s}}
 	if ranked.Organizations == 0 {
-		t.Table.Next = ""
-		return r.show(s)
+		s.Table.Next = ""
+		return &v, nil
 	}
 	all := cell{Text: "All together", Note: count(uint64(ranked.Organizations)) + " with activity"}
-	t.Table.add(organizationRow(all, ranked.Totals, orZero(ranked.Previous).Totals)...)
+	s.Table.add(organizationRow(all, ranked.Totals, orZero(ranked.Previous).Totals)...)
 	for _, o := range ranked.Items {
-		t.Table.add(organizationRow(cell{Text: o.Name, URL: organizationsPath + "?id=" + url.QueryEscape(o.OrganizationID)}, o.Figures, orZero(o.Previous))...)
+		name := cell{Text: o.Name, URL: organizationsPath + "?id=" + url.QueryEscape(o.OrganizationID)}
+		s.Table.add(organizationRow(name, o.Figures, orZero(o.Previous))...)
 	}
-	return r.show(s)
+	return &v, nil
 }
 
 func organizationRow(name cell, now, before query.Figures) []cell {

@@ -6,26 +6,31 @@ const storagePath = "/operator/storage"
 
 func storagePage() *settingsPage {
 	return &settingsPage{
-		Path: storagePath, Title: "Storage and jobs", Group: "Installation", needs: []string{tenant.ManageInstallation},
-		list: (*settingsRequest).showStorage,
+		Path:       storagePath,
+		Title:      "Storage and jobs",
+		Group:      "Installation",
+		permission: tenant.ManageInstallation,
+		list:       (*settingsRequest).showStorage,
 	}
 }
 
-func (r *settingsRequest) showStorage() error {
+func (r *settingsRequest) showStorage() (*view, error) {
 	storage, err := r.admin.Storage(r.ctx, r.scope)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	jobs, err := r.admin.InstallationJobs(r.ctx, r.scope, r.cursor())
 	if err != nil {
-		return err
+		return nil, err
 	}
-	g := &table{Columns: []string{"Tier", "Rows", "Size"}, Figures: true}
-	for _, t := range storage.Tiers {
-		g.add(textCell(capitalized(t.Name)), textCell(count(t.Rows)), textCell(fileSize(int64(t.Bytes))))
+	t := &table{Columns: []string{"Tier", "Rows", "Size"}, Figures: true}
+	for _, tier := range storage.Tiers {
+		t.add(textCell(capitalized(tier.Name)), textCell(count(tier.Rows)), textCell(fileSize(int64(tier.Bytes))))
 	}
-	return r.show(view{Sections: []section{
-		{Title: "Raw events", Text: "They are compressed harder as they age, and then move to cold storage if there is any.", Table: g},
-		r.jobsSection(jobs, "No job has run in the last 30 days."),
-	}})
+	return &view{
+		Sections: []section{
+			{Title: "Raw events", Text: "They are compressed harder as they age, and then move to cold storage if there is any.", Table: t},
+			r.jobsSection(jobs, "No job has run in the last 30 days."),
+		},
+	}, nil
 }

@@ -9,7 +9,9 @@ import (
 	"sluice/internal/httpd/api"
 )
 
-// publicPage is a page with one form, for a visitor who has no login yet.
+var publicTemplate = parse("public.html")
+
+// publicPage is a short text, with or without a form, for a visitor who has no login.
 type publicPage struct {
 	Title, Text string
 	Form        *form
@@ -17,22 +19,28 @@ type publicPage struct {
 	Busy bool
 }
 
-func (d publicPage) show(req *fasthttp.RequestCtx, sent submission) error {
-	if d.Form != nil {
-		sent.restore(d.Form)
+// show renders the page. sent is its form as it was posted, or empty.
+func (p publicPage) show(req *fasthttp.RequestCtx, sent submission) error {
+	if p.Form != nil {
+		sent.restore(p.Form)
 	}
-	return render(req, settingsTemplate, layoutData[settingsContent]{Title: d.Title, Content: settingsContent{Public: &d}})
+	return render(req, publicTemplate, p.Title, nil, p)
 }
 
-// showDeletion follows the deletion of an organization, for one who has lost their login by it.
+// showDeletion shows how far the deletion of an organization has come. It is public,
+// because whoever asked for the deletion has lost their login by it.
 func (s *Site) showDeletion(ctx context.Context, req *fasthttp.RequestCtx) error {
 	j, err := s.admin.OrganizationDeletion(ctx, api.PathValue(req, "id"))
 	if err != nil {
 		return err
 	}
-	d := publicPage{Title: "The organization is deleted", Text: "Nothing of it remains, but for what older backups hold."}
+	p := publicPage{Title: "The organization is deleted", Text: "Nothing of it remains, but for what older backups hold."}
 	if j.FinishedAt == nil {
-		d = publicPage{Title: "Deleting the organization", Text: fmt.Sprintf("%.0f%% done. You can close this page.", 100*j.Progress), Busy: true}
+		p = publicPage{
+			Title: "Deleting the organization",
+			Text:  fmt.Sprintf("%.0f%% done. You can close this page.", 100*j.Progress),
+			Busy:  true,
+		}
 	}
-	return render(req, settingsTemplate, layoutData[settingsContent]{Title: d.Title, Content: settingsContent{Public: &d}})
+	return p.show(req, submission{})
 }

@@ -26,14 +26,19 @@ func (s *Site) showAccept(ctx context.Context, req *fasthttp.RequestCtx, token s
 			Title: "This invitation does not work",
 			Text:  "It has been used, withdrawn or replaced, or is more than 7 days old. Ask your admin for a new one.",
 		}.show(req, sent)
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
+	fields := []field{
+		hiddenField("inviteToken", token),
+		{Name: "email", Type: "hidden", Value: invitation.Email, Autocomplete: "username"},
+	}
+	fields = append(fields, newPasswordFields("password", "Password", accountPasswordHint)...)
 	return publicPage{
-		Title: "Join " + invitation.OrganizationName, Text: "You will sign in as " + invitation.Email + ".",
-		Form: &form{Action: "/accept", Submit: "Join", Fields: append(
-			[]field{hiddenField("inviteToken", token), {Name: "email", Type: "hidden", Value: invitation.Email, Autocomplete: "username"}},
-			newPasswordFields("password", "Password", accountPasswordHint)...)},
+		Title: "Join " + invitation.OrganizationName,
+		Text:  "You will sign in as " + invitation.Email + ".",
+		Form:  &form{Action: "/accept", Submit: "Join", Fields: fields},
 	}.show(req, sent)
 }
 
@@ -48,7 +53,8 @@ func (s *Site) accept(ctx context.Context, req *fasthttp.RequestCtx) error {
 		sent.fail(req, err)
 		return s.showAccept(ctx, req, sent.text("inviteToken"), sent)
 	}
-	setCookies(req, grant)
-	flash{Text: "Welcome. You have joined, and are signed in.", Welcome: true}.send(req, grant.UserID, accountPath)
+	setSignInCookies(req, grant)
+	welcome := flash{Text: "Welcome. You have joined, and are signed in.", Welcome: true}
+	welcome.send(req, grant.UserID, accountPath)
 	return nil
 }

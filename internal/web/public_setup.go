@@ -20,12 +20,20 @@ func (s *Site) showSetup(ctx context.Context, req *fasthttp.RequestCtx, sent sub
 		return err
 	}
 	if !terms.AwaitsSetup && !terms.Open {
-		return publicPage{Title: "Sluice is set up", Text: "Registration is closed. To get a login, ask an admin of your organization for an invitation."}.show(req, sent)
+		return publicPage{
+			Title: "Sluice is set up",
+			Text:  "Registration is closed. To get a login, ask an admin of your organization for an invitation.",
+		}.show(req, sent)
 	}
-	// The action drops the token from the URL.
-	d := publicPage{Title: "Create an organization", Text: "You will be its first Admin.", Form: &form{Action: "/setup", Submit: "Create organization"}}
+	// The form names its URL, so that the token in this one is left behind.
+	p := publicPage{
+		Title: "Create an organization",
+		Text:  "You will be its first Admin.",
+		Form:  &form{Action: "/setup", Submit: "Create organization"},
+	}
 	if terms.AwaitsSetup {
-		d.Title, d.Text = "Set up Sluice", "Create the first organization, and the SuperAdmin who runs this installation."
+		p.Title = "Set up Sluice"
+		p.Text = "Create the first organization, and the SuperAdmin who runs this installation."
 		token := field{
 			Name: "setupToken", Label: "Set-up token", Value: api.Parameter(req, "token"), Required: !terms.Open,
 			Hint: "The server printed it when it started.",
@@ -33,16 +41,16 @@ func (s *Site) showSetup(ctx context.Context, req *fasthttp.RequestCtx, sent sub
 		if terms.Open {
 			token.Hint += " Without it, you become the Admin of an ordinary organization."
 		}
-		d.Form.Fields = []field{token}
+		p.Form.Fields = []field{token}
 	}
-	d.Form.Fields = append(d.Form.Fields,
+	p.Form.Fields = append(p.Form.Fields,
 		field{Name: "organizationName", Label: "Organization", Autocomplete: "organization", Required: true},
 		zoneField("", "Such as Europe/Berlin. Days are counted in it."),
 		field{Name: "name", Label: "Your name", Autocomplete: "name", Required: true},
 		field{Name: "email", Label: "Email", InputMode: "email", Autocomplete: "username", Required: true},
 	)
-	d.Form.Fields = append(d.Form.Fields, newPasswordFields("password", "Password", accountPasswordHint)...)
-	return d.show(req, sent)
+	p.Form.Fields = append(p.Form.Fields, newPasswordFields("password", "Password", accountPasswordHint)...)
+	return p.show(req, sent)
 }
 
 const accountPasswordHint = "At least 8 characters. If this email already has an account here, give its password."
@@ -61,7 +69,8 @@ func (s *Site) setup(ctx context.Context, req *fasthttp.RequestCtx) error {
 		sent.fail(req, err)
 		return s.showSetup(ctx, req, sent)
 	}
-	setCookies(req, grant)
-	flash{Text: "Your organization is ready, and this is its first key.", Key: grant.APIKey, Sends: true, Welcome: true}.send(req, grant.UserID, keysPath)
+	setSignInCookies(req, grant)
+	welcome := flash{Text: "Your organization is ready, and this is its first key.", Key: grant.APIKey, Sends: true, Welcome: true}
+	welcome.send(req, grant.UserID, keysPath)
 	return nil
 }

@@ -26,40 +26,48 @@ var (
 // parse joins a page, which defines "main", to the layout and the shared parts.
 func parse(name string) *template.Template {
 	funcs := template.FuncMap{
-		"count": count, "counted": counted, "compact": compact, "duration": duration, "ago": ago, "fileSize": fileSize,
-		"dollars": dollars, "roundDollars": roundDollars, "price": price, "personName": personName,
-		"timeShare": share[query.Millis], "timeChange": change[query.Millis], "costChange": change[query.Nanos],
+		"count":        count,
+		"counted":      counted,
+		"compact":      compact,
+		"duration":     duration,
+		"ago":          ago,
+		"fileSize":     fileSize,
+		"dollars":      dollars,
+		"roundDollars": roundDollars,
+		"price":        price,
+		"personName":   personName,
+		"timeShare":    share[query.Millis],
+		"timeChange":   change[query.Millis],
+		"costChange":   change[query.Nanos],
 	}
-	return template.Must(template.New(name).Funcs(funcs).ParseFS(files, "templates/layout.html", "templates/parts/*.html", "templates/"+name))
+	t := template.New(name).Funcs(funcs)
+	return template.Must(t.ParseFS(files, "templates/layout.html", "templates/parts/*.html", "templates/"+name))
 }
 
-// layoutData is what the layout shows around a page's content.
+// layoutData is what layout.html takes. It hands Content to the page's "main".
 type layoutData[T any] struct {
-	Title string
-	// Scope is nil for a visitor who is not signed in.
+	Title   string
 	Scope   *tenant.Scope
+	Nav     []navLink
 	Content T
 }
 
-type layoutWithNav[T any] struct {
-	layoutData[T]
-	Nav []navLink
-}
-
-func render[T any](req *fasthttp.RequestCtx, t *template.Template, data layoutData[T]) error {
+// render replies with a whole page. scope is nil for a visitor who is not signed in.
+func render[T any](req *fasthttp.RequestCtx, t *template.Template, title string, scope *tenant.Scope, content T) error {
 	req.ResetBody()
 	req.SetContentType("text/html; charset=utf-8")
-	if err := t.ExecuteTemplate(req, "layout", layoutWithNav[T]{data, mainNav(req, data.Scope)}); err != nil {
+	data := layoutData[T]{Title: title, Scope: scope, Nav: mainNav(req, scope), Content: content}
+	if err := t.ExecuteTemplate(req, "layout", data); err != nil {
 		return fmt.Errorf("render %s: %w", t.Name(), err)
 	}
-	req.SetBody(bindForms(req.Response.Body(), data.Scope))
+	req.SetBody(bindForms(req.Response.Body(), scope))
 	return nil
 }
 
 func renderError(req *fasthttp.RequestCtx, err error) {
 	d := problem.From(req, err).Document()
 	req.SetStatusCode(d.Status)
-	if err := render(req, errorTemplate, layoutData[problem.Document]{Title: d.Title, Content: d}); err != nil {
+	if err := render(req, errorTemplate, d.Title, nil, d); err != nil {
 		problem.Write(req, err)
 	}
 }

@@ -18,9 +18,11 @@ import (
 	"sluice/query"
 )
 
-// How often an open page asks for itself again, in seconds: while its range holds
-// today, and while its visitor waits for something.
-const refreshToday, refreshWaiting = 5, 2
+// How often an open page asks for itself again, in seconds.
+const (
+	refreshToday   = 5 // while its range holds today
+	refreshWaiting = 2 // while its visitor waits for a first event or an export
+)
 
 func (s *Site) mountReports(r *router.Router) {
 	r.GET("/", reportRoute(s, "Overview", "overview.html", s.overview))
@@ -33,12 +35,11 @@ func (s *Site) mountReports(r *router.Router) {
 	r.GET("/devices", reportRoute(s, "Devices", "devices.html", s.devicesReport))
 	r.GET("/sessions", reportRoute(s, "Sessions", "sessions.html", s.sessionsReport))
 	r.GET("/search", reportRoute(s, "Search", "search.html", s.searchReport))
-	s.mountExports(r)
-	s.mountSenders(r)
 }
 
-// report is what the analytics pages have in common: the range and filters in
-// their URL, and the figures that these select.
+// report is what the analytics pages have in common: the range and filters in their
+// URL, and the figures that these select. Each page's own type embeds it, so that its
+// exported fields and methods are there for every template.
 type report struct {
 	Title, Subtitle string
 	Scope           *tenant.Scope
@@ -49,7 +50,7 @@ type report struct {
 	Menus []dropdown
 	// Chips are filters in force. Each links to the page without it.
 	Chips []navLink
-	// Refresh is 0 for a page that stays as it is.
+	// Refresh is in seconds, and 0 for a page that stays as it is.
 	Refresh int
 	// NoEventsYet is set until any event has arrived that the visitor may see.
 	NoEventsYet bool
@@ -62,22 +63,25 @@ type report struct {
 	latest *query.Interval
 }
 
+// refusedReport is shown in place of a report that failed.
 type refusedReport struct {
 	*report
 	Detail string
 }
 
-// Back leads to the section without the parameters that may be at fault.
+// Back leads to the report's first page, without the parameters that may be at fault.
 func (r refusedReport) Back() navLink {
-	section, _, _ := strings.Cut(r.path[1:], "/")
-	return navLink{Label: "Start again", URL: "/" + section}
+	name, _, _ := strings.Cut(r.path[1:], "/")
+	return navLink{Label: "Start again", URL: "/" + name}
 }
 
 var refusedTemplate = parse("refused.html")
 
-// reportRoute serves what load makes of a report. A failure keeps the navigation.
+// reportRoute serves a report. It reads the range and the filters, lets load add what
+// is the page's own, and renders the result with the template in file. A failure is shown
+// under the usual navigation.
 func reportRoute[T any](s *Site, title, file string, load func(context.Context, *report) (T, error)) fasthttp.RequestHandler {
-	layout := parse(file)
+	t := parse(file)
 	return servePage(s.signedIn(func(ctx context.Context, req *fasthttp.RequestCtx, scope *tenant.Scope) error {
 		r := newReport(req, scope, title)
 		if err := s.openReport(ctx, r); err != nil {
@@ -87,7 +91,7 @@ func reportRoute[T any](s *Site, title, file string, load func(context.Context, 
 		if err != nil {
 			return r.refuse(err)
 		}
-		return render(req, layout, layoutData[T]{r.Title, scope, content})
+		return render(req, t, r.Title, scope, content)
 	}))
 }
 
@@ -103,15 +107,17 @@ func newReport(req *fasthttp.RequestCtx, scope *tenant.Scope, title string) *rep
 func (r *report) refuse(err error) error {
 	e := problem.From(r.req, err)
 	r.req.SetStatusCode(e.Status)
-	return render(r.req, refusedTemplate, layoutData[refusedReport]{r.Title, r.Scope, refusedReport{r, e.Detail}})
+	return render(r.req, refusedTemplate, r.Title, r.Scope, refusedReport{report: r, Detail: e.Detail})
 }
 
 // openReport checks the range and the filters by reading their figures.
 func (s *Site) openReport(ctx context.Context, r *report) (err error) {
-	if r.filter, err = r.readFilter(); err != nil {
+	r.filter, err = r.readFilter()
+	if err != nil {
 		return err
 	}
-	if r.Dashboard, err = s.query.Dashboard(ctx, r.Scope, r.compared()); err != nil {
+	r.Dashboard, err = s.query.Dashboard(ctx, r.Scope, r.compared())
+	if err != nil {
 		return err
 	}
 	if r.HoldsToday() {
@@ -138,12 +144,14 @@ func (s *Site) findLatest(ctx context.Context, r *report) error {
 			r.latest = &months.Items[i]
 		}
 	}
-	if r.NoEventsYet = r.latest == nil; r.NoEventsYet {
+	r.NoEventsYet = r.latest == nil
+	if r.NoEventsYet {
 		r.Refresh = refreshWaiting
 	}
 	return nil
 }
 
+// compared is the filter, with the period before to compare with.
 func (r *report) compared() query.Filter {
 	f := r.filter
 	f.Compare = "previous"
@@ -193,7 +201,7 @@ func (r *report) With(pairs ...string) string {
 
 // Link leads to another page, with this one's range and filters changed as by With.
 func (r *report) Link(path string, pairs ...string) string {
-	return withQuery(path, changed(parameters(r.req, carried...), pairs))
+	return withQuery(path, changed(parameters(r.req, carriedParameters...), pairs))
 }
 
 // PersonLink leads to one person's page.
@@ -208,8 +216,10 @@ func (r *report) Except(names ...string) url.Values {
 
 func changed(values url.Values, pairs []string) url.Values {
 	for pair := range slices.Chunk(pairs, 2) {
-		if values.Del(pair[0]); pair[1] != "" {
-			values.Set(pair[0], pair[1])
+		name, value := pair[0], pair[1]
+		values.Del(name)
+		if value != "" {
+			values.Set(name, value)
 		}
 	}
 	return values
@@ -217,7 +227,8 @@ func changed(values url.Values, pairs []string) url.Values {
 
 // Clock writes an instant in the organization's time zone.
 func (r *report) Clock(t time.Time) string {
-	if t = t.In(r.Scope.Org.Location); t.Year() != r.now().Year() {
+	t = t.In(r.Scope.Org.Location)
+	if t.Year() != r.now().Year() {
 		return t.Format("2 Jan 2006, 15:04")
 	}
 	return t.Format("2 Jan, 15:04")
@@ -229,10 +240,14 @@ type emptyState struct {
 	Links            []navLink
 }
 
-// Nothing says that there are none of what, and offers a way on.
+// EmptyState says that there are none of what, and offers a way on.
 func (r *report) EmptyState(what string) emptyState {
 	if r.NoEventsYet {
-		return emptyState{"No " + what + " yet", "This page fills as events arrive.", []navLink{{Label: "Send your first event", URL: "/"}}}
+		return emptyState{
+			Headline: "No " + what + " yet",
+			Detail:   "This page fills as events arrive.",
+			Links:    []navLink{{Label: "Send your first event", URL: "/"}},
+		}
 	}
 	a := emptyState{Headline: "No " + what + " in these days", Detail: dateSpan(r.From, r.To)}
 	switch {
@@ -250,11 +265,16 @@ func (r *report) EmptyState(what string) emptyState {
 // personName is what to call someone who may lack a name or an address.
 func personName(p query.Person) string { return cmp.Or(p.Name, p.Email, p.UserID) }
 
-// choose reads a parameter that must be one of a few values. The first is the default.
-func (r *report) choose(name string, values ...string) (string, error) {
-	value := cmp.Or(r.Param(name), values[0])
-	if !slices.Contains(values, value) {
-		return "", refusal.InvalidParameter("%s %.64q is not one of %s", name, value, strings.Join(values, ", "))
+// choose finds the option that a parameter names. The first is the default.
+func choose[T any](r *report, parameter string, options []T, nameOf func(T) string) (T, error) {
+	wanted := cmp.Or(r.Param(parameter), nameOf(options[0]))
+	var names []string
+	for _, option := range options {
+		if nameOf(option) == wanted {
+			return option, nil
+		}
+		names = append(names, nameOf(option))
 	}
-	return value, nil
+	var none T
+	return none, refusal.InvalidParameter("%s %.64q is not one of %s", parameter, wanted, strings.Join(names, ", "))
 }

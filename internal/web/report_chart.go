@@ -11,12 +11,14 @@ import (
 // series says what a chart draws of each column's figures.
 type series struct {
 	title string
-	// back and front name the two bars, if there are two.
+	// A column has a bar in front, and may have one behind it. back and front name them
+	// if there are two.
 	back, front string
 	heights     func(query.Figures) (back, front uint64)
 	// scale gives the distance between grid lines that reach peak, and how to label them.
 	scale func(peak uint64) (step uint64, label func(uint64) string)
-	tip   func(query.Figures) []tipRow
+	// tip is the rows of a column's tooltip.
+	tip func(query.Figures) []tipRow
 }
 
 func (s series) tallest(f query.Figures) uint64 {
@@ -39,7 +41,8 @@ type column struct {
 	// Label is empty for most columns.
 	Label string
 	Tip   []tipRow
-	// The slot takes the pointer; the bars stand in its middle.
+	// X and Width are those of the column's slot, over which the pointer opens the tip.
+	// The bars stand in its middle.
 	X, Width, Middle, BarX, BarWidth string
 	Back, Front                      bar
 	// Right columns open their tip to the left.
@@ -53,8 +56,18 @@ type tipRow struct{ Label, Value string }
 // TipY is the baseline of a row of the tip, in pixels.
 func (column) TipY(row int) int { return 44 + 19*row }
 
-const gridSteps, maxLabels = 4, 5
+const (
+	// gridSteps is how many grid lines lie above the base line.
+	gridSteps = 4
+	// maxLabels is the most columns that have a date under them.
+	maxLabels = 5
+)
 
+// newChart lays out one column for each bucket.
+//
+// The series' scale picks a round step whose top grid line reaches the tallest bar, and
+// every height is a share of that line. Across, each column has an equal slot. Dates are
+// written under every few columns, counted from the last, so that the newest has one.
 func newChart(s series, interval string, buckets []query.Interval) chart {
 	c := chart{Title: s.title + " by " + interval, Back: s.back, Front: s.front}
 	var peak uint64
@@ -65,14 +78,14 @@ func newChart(s series, interval string, buckets []query.Interval) chart {
 	step = min(step, capped.Max/gridSteps) // or the top line's label would wrap
 	top := float64(step) * gridSteps
 	for i := uint64(1); i <= gridSteps; i++ {
-		c.Lines = append(c.Lines, gridLine{percent(float64(gridSteps-i), gridSteps), label(i * step)})
+		c.Lines = append(c.Lines, gridLine{Y: percent(float64(gridSteps-i), gridSteps), Label: label(i * step)})
 	}
 	barOf := func(n uint64) bar {
 		height := float64(n)
 		if n > 0 {
 			height = max(height, top/200) // a little must not look like nothing
 		}
-		return bar{percent(top-height, top), percent(height, top)}
+		return bar{Y: percent(top-height, top), Height: percent(height, top)}
 	}
 
 	slots := float64(len(buckets))
@@ -83,14 +96,23 @@ func newChart(s series, interval string, buckets []query.Interval) chart {
 	}
 	for i, b := range buckets {
 		back, front := s.heights(b.Figures)
-		x, fromEnd := float64(i), len(buckets)-1-i
+		x := float64(i)
+		fromEnd := len(buckets) - 1 - i
 		col := column{
-			ID: b.From.String(), Tip: s.tip(b.Figures), Back: barOf(back), Front: barOf(front),
-			X: percent(x, slots), Width: percent(1, slots), Middle: percent(x+0.5, slots),
-			BarX: percent(x+(1-width)/2, slots), BarWidth: percent(width, slots),
-			Right: x+0.5 > 0.46*slots, Last: fromEnd == 0,
+			ID:       b.From.String(),
+			Tip:      s.tip(b.Figures),
+			Back:     barOf(back),
+			Front:    barOf(front),
+			X:        percent(x, slots),
+			Width:    percent(1, slots),
+			Middle:   percent(x+0.5, slots),
+			BarX:     percent(x+(1-width)/2, slots),
+			BarWidth: percent(width, slots),
+			Right:    x+0.5 > 0.46*slots,
+			Last:     fromEnd == 0,
 		}
-		if col.Title, col.Label = columnNames(interval, b); fromEnd%labelEvery != 0 {
+		col.Title, col.Label = columnNames(interval, b)
+		if fromEnd%labelEvery != 0 {
 			col.Label = ""
 		}
 		c.Columns = append(c.Columns, col)

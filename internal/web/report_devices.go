@@ -31,21 +31,21 @@ type fleetDevice struct {
 	release []int
 }
 
-func (d fleetDevice) lastSeen() time.Time { return *cmp.Or(d.LastSeen, &time.Time{}) }
+func (d fleetDevice) lastSeen() time.Time { return orZero(d.LastSeen) }
 
 var (
 	deviceOrderings = []ordering[fleetDevice]{
 		alphabetical("name", func(d fleetDevice) string { return d.Name }),
 		alphabetical("person", func(d fleetDevice) string { return d.Owner }),
-		{"agentVersion", func(a, b fleetDevice) int { return slices.Compare(a.release, b.release) }},
-		{"lastSeen", func(a, b fleetDevice) int { return a.lastSeen().Compare(b.lastSeen()) }},
+		{name: "agentVersion", compare: func(a, b fleetDevice) int { return slices.Compare(a.release, b.release) }},
+		{name: "lastSeen", compare: func(a, b fleetDevice) int { return a.lastSeen().Compare(b.lastSeen()) }},
 	}
 
 	deviceSubsets = []subset[fleetDevice]{
-		{"all", "All", func(d fleetDevice) bool { return d.RevokedAt == nil }},
-		{"silent", "Silent", func(d fleetDevice) bool { return d.Silent }},
-		{"outdated", "Outdated", func(d fleetDevice) bool { return d.Newest != "" }},
-		{"revoked", "Revoked", func(d fleetDevice) bool { return d.RevokedAt != nil }},
+		{name: "all", label: "All", keeps: func(d fleetDevice) bool { return d.RevokedAt == nil }},
+		{name: "silent", label: "Silent", keeps: func(d fleetDevice) bool { return d.Silent }},
+		{name: "outdated", label: "Outdated", keeps: func(d fleetDevice) bool { return d.Newest != "" }},
+		{name: "revoked", label: "Revoked", keeps: func(d fleetDevice) bool { return d.RevokedAt != nil }},
 	}
 )
 
@@ -61,27 +61,27 @@ type devicesReport struct {
 }
 
 func (s *Site) devicesReport(ctx context.Context, r *report) (d devicesReport, err error) {
-	r.Range, r.Refresh, d.report = nil, 0, r
-	// The newest version is that of the whole fleet, so the filters come after.
-	var all []tenant.DeviceInfo
-	for page := (paging.Page{Limit: 1000}); ; {
-		list, err := s.admin.Devices(ctx, r.Scope, admin.DeviceFilter{ProjectID: r.filter.ProjectID}, page)
-		if err != nil {
-			return d, err
-		}
-		if all = append(all, list.Items...); list.NextCursor == nil {
-			break
-		}
-		if page.Cursor = *list.NextCursor; len(all) >= maxFleet {
-			d.Cut = maxFleet
-			break
-		}
+	r.Range = nil
+	r.Refresh = 0
+	d.report = r
+	// The newest version is that of the whole fleet, so the other filters come after.
+	list := func(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[tenant.DeviceInfo], error) {
+		return s.admin.Devices(ctx, scope, admin.DeviceFilter{ProjectID: r.filter.ProjectID}, page)
 	}
-	d.Any = len(all) > 0
-	if d.Devices, err = s.filterFleet(ctx, r, assessFleet(all, time.Now())); err != nil {
+	all, more, err := readUpTo(ctx, r.Scope, maxFleet, list)
+	if err != nil {
 		return d, err
 	}
-	if d.Devices, d.Tabs, err = chooseSubset(r, d.Devices, deviceSubsets); err != nil {
+	if more {
+		d.Cut = maxFleet
+	}
+	d.Any = len(all) > 0
+	d.Devices, err = s.filterFleet(ctx, r, assessFleet(all, time.Now()))
+	if err != nil {
+		return d, err
+	}
+	d.Devices, d.Tabs, err = chooseSubset(r, d.Devices, deviceSubsets)
+	if err != nil {
 		return d, err
 	}
 	d.Devices, d.List, err = sortAndPage(r, d.Devices, deviceOrderings)
@@ -108,9 +108,10 @@ func (s *Site) filterFleet(ctx context.Context, r *report, fleet []fleetDevice) 
 	}
 	words := strings.ToLower(r.Param("q"))
 	return slices.DeleteFunc(fleet, func(d fleetDevice) bool {
-		return r.filter.TeamID != "" && !inTeam[d.Member] ||
-			r.filter.UserID != "" && (d.UserID == nil || !strings.EqualFold(*d.UserID, r.filter.UserID)) ||
-			!strings.Contains(strings.ToLower(d.Name+"\n"+d.Owner), words)
+		otherTeam := r.filter.TeamID != "" && !inTeam[d.Member]
+		otherUser := r.filter.UserID != "" && !strings.EqualFold(orZero(d.UserID), r.filter.UserID)
+		found := strings.Contains(strings.ToLower(d.Name+"\n"+d.Owner), words)
+		return otherTeam || otherUser || !found
 	}), nil
 }
 
@@ -127,14 +128,16 @@ func assessFleet(all []tenant.DeviceInfo, now time.Time) []fleetDevice {
 		}
 		if info.RevokedAt == nil {
 			d.Silent = now.Sub(*cmp.Or(info.LastSeen, &info.CreatedAt)) >= silentAfter
-			if kind := strings.ToLower(info.Type); final && slices.Compare(release, newest[kind].release) > 0 {
+			kind := strings.ToLower(info.Type)
+			if final && slices.Compare(release, newest[kind].release) > 0 {
 				newest[kind] = d
 			}
 		}
 		fleet[i] = d
 	}
 	for i, d := range fleet {
-		if best := newest[strings.ToLower(d.Type)]; d.RevokedAt == nil && d.release != nil && slices.Compare(d.release, best.release) < 0 {
+		best := newest[strings.ToLower(d.Type)]
+		if d.RevokedAt == nil && d.release != nil && slices.Compare(d.release, best.release) < 0 {
 			fleet[i].Newest = best.AgentVersion
 		}
 	}

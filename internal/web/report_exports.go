@@ -38,10 +38,17 @@ func (s *Site) exportsReport(ctx context.Context, r *report) (e exportsReport, e
 	if err != nil {
 		return e, err
 	}
-	if r.Refresh = 0; slices.ContainsFunc(list.Items, func(e query.Export) bool { return e.FinishedAt == nil }) {
+	r.Refresh = 0
+	if slices.ContainsFunc(list.Items, func(e query.Export) bool { return e.FinishedAt == nil }) {
 		r.Refresh = refreshWaiting
 	}
-	return exportsReport{r, query.ExportReports(), query.ExportFormats(), list.Items, r.listing("", list.NextCursor)}, nil
+	return exportsReport{
+		report:  r,
+		Reports: query.ExportReports(),
+		Formats: query.ExportFormats(),
+		Exports: list.Items,
+		List:    r.listing("", list.NextCursor),
+	}, nil
 }
 
 // Span is the dates that a new export would cover.
@@ -73,10 +80,14 @@ func (exportsReport) Covers(export query.Export) string {
 	if export.Report == query.Everything.Name {
 		text = "All dates"
 	}
-	for _, filter := range [][2]string{{export.UserID, "person"}, {export.TeamID, "team"}, {export.ProjectID, "project"}} {
-		if filter[0] != "" {
-			text += ", one " + filter[1]
-		}
+	if export.UserID != "" {
+		text += ", one person"
+	}
+	if export.TeamID != "" {
+		text += ", one team"
+	}
+	if export.ProjectID != "" {
+		text += ", one project"
 	}
 	return text
 }
@@ -103,10 +114,9 @@ func (s *Site) createExport(ctx context.Context, r *report) error {
 	if err != nil {
 		return err
 	}
-	var sent fasthttp.Args
-	sent.ParseBytes(r.req.PostBody())
+	sent := submitted(r.req)
 	_, err = s.exports.Create(ctx, r.Scope, query.ExportRequest{
-		Report: string(sent.Peek("report")), Format: string(sent.Peek("format")),
+		Report: sent.raw("report"), Format: sent.raw("format"),
 		From: f.From, To: f.To, ProjectID: f.ProjectID, TeamID: f.TeamID, UserID: f.UserID,
 	})
 	if err == nil {

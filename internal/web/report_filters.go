@@ -12,8 +12,8 @@ import (
 	"sluice/query"
 )
 
-// menuItems is the most teams or projects that a menu offers.
-const menuItems = 1000
+// menuItems is the most teams or projects that a menu offers: one page of their list.
+const menuItems = paging.MaxLimit
 
 // preset is a range that moves with today.
 type preset struct {
@@ -24,45 +24,50 @@ type preset struct {
 const defaultPreset = "30d"
 
 var presets = []preset{
-	{"today", "Today", lastDays(1)},
-	{"7d", "Last 7 days", lastDays(7)},
-	{defaultPreset, "Last 30 days", lastDays(30)},
-	{"90d", "Last 90 days", lastDays(90)},
-	{"month", "This month", func(today time.Time) (from, to time.Time) { return today.AddDate(0, 0, 1-today.Day()), today }},
-	{"last-month", "Last month", func(today time.Time) (from, to time.Time) {
-		first := today.AddDate(0, 0, 1-today.Day())
-		return first.AddDate(0, -1, 0), first.AddDate(0, 0, -1)
-	}},
-	{"year", "Last 365 days", lastDays(365)},
+	{name: "today", label: "Today", days: lastDays(1)},
+	{name: "7d", label: "Last 7 days", days: lastDays(7)},
+	{name: defaultPreset, label: "Last 30 days", days: lastDays(30)},
+	{name: "90d", label: "Last 90 days", days: lastDays(90)},
+	{name: "month", label: "This month", days: thisMonth},
+	{name: "last-month", label: "Last month", days: lastMonth},
+	{name: "year", label: "Last 365 days", days: lastDays(365)},
+}
+
+func thisMonth(today time.Time) (from, to time.Time) {
+	return today.AddDate(0, 0, 1-today.Day()), today
+}
+
+func lastMonth(today time.Time) (from, to time.Time) {
+	first, _ := thisMonth(today)
+	return first.AddDate(0, -1, 0), first.AddDate(0, 0, -1)
 }
 
 func lastDays(n int) func(time.Time) (from, to time.Time) {
 	return func(today time.Time) (from, to time.Time) { return today.AddDate(0, 0, 1-n), today }
 }
 
-// ownDates reports whether the URL has dates, which go before a preset.
+// ownDates reports whether the URL has dates, which override a preset.
 func (r *report) ownDates() bool { return r.Param("from")+r.Param("to") != "" }
 
 // readFilter turns a preset into dates, and leaves the rest for package query to check.
 func (r *report) readFilter() (query.Filter, error) {
 	f := query.Filter{
-		From: r.Param("from"), To: r.Param("to"), ProjectID: r.Param("projectId"), TeamID: r.Param("teamId"),
-		UserID: cmp.Or(api.PathValue(r.req, "id"), r.Param("userId")),
+		From:      r.Param("from"),
+		To:        r.Param("to"),
+		ProjectID: r.Param("projectId"),
+		TeamID:    r.Param("teamId"),
+		UserID:    cmp.Or(api.PathValue(r.req, "id"), r.Param("userId")),
 	}
 	if r.Param("range") == "" || r.ownDates() {
 		return f, nil
 	}
-	var names []string
-	for _, p := range presets {
-		names = append(names, p.name)
-	}
-	name, err := r.choose("range", names...)
+	chosen, err := choose(r, "range", presets, func(p preset) string { return p.name })
 	if err != nil {
 		return f, err
 	}
 	// In UTC, stepping by days meets no change of the clocks.
 	year, month, day := r.now().Date()
-	from, to := presets[slices.Index(names, name)].days(time.Date(year, month, day, 0, 0, 0, 0, time.UTC))
+	from, to := chosen.days(time.Date(year, month, day, 0, 0, 0, 0, time.UTC))
 	f.From, f.To = isoDate(from), isoDate(to)
 	return f, nil
 }
@@ -74,7 +79,8 @@ type dropdown struct {
 }
 
 func (m *dropdown) add(label, url string, current bool) {
-	if m.Items = append(m.Items, navLink{label, url, current}); current {
+	m.Items = append(m.Items, navLink{Label: label, URL: url, Current: current})
+	if current {
 		m.Choice = label
 	}
 }
@@ -85,7 +91,10 @@ func (s *Site) addMenus(ctx context.Context, r *report) error {
 		current := !r.ownDates() && p.name == cmp.Or(r.Param("range"), defaultPreset)
 		r.Range.add(p.label, r.With("range", p.name, "from", "", "to", ""), current)
 	}
-	if err := cmp.Or(s.addTeamMenu(ctx, r), s.addProjectMenu(ctx, r)); err != nil {
+	if err := s.addTeamMenu(ctx, r); err != nil {
+		return err
+	}
+	if err := s.addProjectMenu(ctx, r); err != nil {
 		return err
 	}
 	if id := r.Param("userId"); id != "" && id == r.filter.UserID {
@@ -144,7 +153,8 @@ func (s *Site) addProjectMenu(ctx context.Context, r *report) error {
 	return nil
 }
 
-// addDeviceChip falls back on the id, since events may name a device that is not listed.
+// addDeviceChip shows the filter by device, if there is one. It falls back on the id,
+// since events may name a device that is not listed.
 func (s *Site) addDeviceChip(ctx context.Context, r *report) {
 	if id := r.Param("deviceId"); id != "" {
 		device, _ := s.admin.Device(ctx, r.Scope, id)

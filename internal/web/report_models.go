@@ -24,7 +24,8 @@ func (s *Site) modelsReport(ctx context.Context, r *report) (m modelsReport, err
 		return m, err
 	}
 	m = modelsReport{report: r, List: r.listing(by.OrderBy, models.NextCursor), Models: models.Items}
-	if m.Summary, err = s.summarize(ctx, r, callSpend, callSpend, modelCalls, modelTokens); err != nil || len(m.Models) == 0 {
+	m.Summary, err = s.summarize(ctx, r, callSpend, callSpend, modelCalls, modelTokens)
+	if err != nil || len(m.Models) == 0 {
 		return m, err
 	}
 	m.Summary.Headlines = append(m.Summary.Headlines, headline{
@@ -43,7 +44,8 @@ func (s *Site) modelsReport(ctx context.Context, r *report) (m modelsReport, err
 	for _, t := range tools.Items {
 		byTool.addCost(t.Name, r.ToolLink(t.Name), t.Figures)
 	}
-	if m.Lists = []*topList{byTool}; !r.SeesOthers() {
+	m.Lists = []*topList{byTool}
+	if !r.SeesOthers() {
 		return m, nil
 	}
 	users, err := s.query.TopUsers(ctx, r.Scope, r.filter, top(order))

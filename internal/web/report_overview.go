@@ -29,7 +29,8 @@ func (s *Site) overview(ctx context.Context, r *report) (o overview, err error) 
 		return o, nil
 	}
 	if r.SeesOthers() {
-		if o.Online, err = s.query.Online(ctx, r.Scope, r.filter); err != nil {
+		o.Online, err = s.query.Online(ctx, r.Scope, r.filter)
+		if err != nil {
 			return o, err
 		}
 	}
@@ -37,7 +38,8 @@ func (s *Site) overview(ctx context.Context, r *report) (o overview, err error) 
 	if r.ofOnePerson() {
 		first = activeTime
 	}
-	if o.Summary, err = s.summarize(ctx, r, aiTime, first, aiTime, aiShare, callSpend); err != nil || r.Empty() {
+	o.Summary, err = s.summarize(ctx, r, aiTime, first, aiTime, aiShare, callSpend)
+	if err != nil || r.Empty() {
 		return o, err
 	}
 	tools, err := s.query.ToolReport(ctx, r.Scope, r.filter)
@@ -54,10 +56,14 @@ func (s *Site) overview(ctx context.Context, r *report) (o overview, err error) 
 	} else {
 		beside, err = s.topModels(ctx, r)
 	}
-	if o.Lists = append(o.Lists, beside); tools.Totals != nil {
+	if err != nil {
+		return o, err
+	}
+	o.Lists = append(o.Lists, beside)
+	if tools.Totals != nil {
 		o.Lists = append(o.Lists, r.unusedSeats(tools))
 	}
-	return o, err
+	return o, nil
 }
 
 // Today is nil unless the range holds it.
@@ -77,6 +83,7 @@ func (o overview) OnlineRows() []query.OnlinePerson {
 	})
 }
 
+// overviewWithKey answers the button "Make a key".
 func (s *Site) overviewWithKey(ctx context.Context, r *report) (overview, error) {
 	// Read first: a failure after the key is made would lose its secret.
 	o, err := s.overview(ctx, r)
@@ -105,11 +112,20 @@ func (s *Site) topPeople(ctx context.Context, r *report) (*topList, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &topList{ID: "people", Title: "People", Headings: [3]string{"Person", "AI time", "AI share"}, More: r.Link("/people"), None: "Nobody was active in these days."}
+	l := &topList{
+		ID:       "people",
+		Title:    "People",
+		Headings: [3]string{"Person", "AI time", "AI share"},
+		More:     r.Link("/people"),
+		None:     "Nobody was active in these days.",
+	}
 	for _, u := range users.Items {
 		l.add(topRow{
-			Name: personName(u.Person), URL: r.PersonLink(u.UserID),
-			Size: uint64(u.TotalAIUsage), Value: duration(u.TotalAIUsage), Other: share(u.TotalAIUsage, u.Active),
+			Name:  personName(u.Person),
+			URL:   r.PersonLink(u.UserID),
+			Size:  uint64(u.TotalAIUsage),
+			Value: duration(u.TotalAIUsage),
+			Other: share(u.TotalAIUsage, u.Active),
 		})
 	}
 	return l, nil

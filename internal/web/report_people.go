@@ -27,7 +27,7 @@ func (s *Site) rankPeople(ctx context.Context, r *report, tool string) (t people
 	if err != nil {
 		return t, err
 	}
-	return peopleTable{r, r.listing(by.OrderBy, users.NextCursor), users.Items, tool}, nil
+	return peopleTable{report: r, List: r.listing(by.OrderBy, users.NextCursor), People: users.Items, Tool: tool}, nil
 }
 
 type peopleReport struct {
@@ -50,5 +50,5 @@ func (s *Site) peopleReport(ctx context.Context, r *report) (p peopleReport, err
 		return p, err
 	}
 	r.Refresh = 0
-	return peopleReport{peopleTable{report: r, List: r.listing("", found.NextCursor)}, found.Items}, nil
+	return peopleReport{peopleTable: peopleTable{report: r, List: r.listing("", found.NextCursor)}, Found: found.Items}, nil
 }

@@ -22,11 +22,13 @@ func (s *Site) personReport(ctx context.Context, r *report) (p personReport, err
 	if err != nil {
 		return p, err
 	}
-	if r.Title = cmp.Or(user.Name, user.Email); user.Email != r.Title {
+	r.Title = cmp.Or(user.Name, user.Email)
+	if user.Email != r.Title {
 		r.Subtitle = user.Email
 	}
 	p.report, p.ID = r, user.ID
-	if p.Summary, err = s.summarize(ctx, r, activeTime, activeTime, aiTime, aiShare, callSpend); err != nil || r.Empty() {
+	p.Summary, err = s.summarize(ctx, r, activeTime, activeTime, aiTime, aiShare, callSpend)
+	if err != nil || r.Empty() {
 		return p, err
 	}
 	for _, load := range []func(context.Context, *report) (*topList, error){
@@ -103,7 +105,10 @@ func timeList(id, title, heading string) *topList {
 // timeRow links to the person's events that have the value in a field.
 func (r *report) timeRow(name string, f query.Figures, field, value string) topRow {
 	return topRow{
-		Name: name, URL: r.Link("/search", "userId", r.filter.UserID, field, value),
-		Size: uint64(f.Active), Value: duration(f.Active), Other: duration(f.TotalAIUsage),
+		Name:  name,
+		URL:   r.Link("/search", "userId", r.filter.UserID, field, value),
+		Size:  uint64(f.Active),
+		Value: duration(f.Active),
+		Other: duration(f.TotalAIUsage),
 	}
 }

@@ -28,20 +28,28 @@ func (s *Site) searchReport(ctx context.Context, r *report) (p searchReport, err
 		return p, err
 	}
 	found, err := s.query.Events(ctx, r.Scope, r.filter, query.Search{
-		Q: r.Param("q"), Type: r.Param("type"), DeviceID: r.Param("deviceId"), SessionID: r.Param("sessionId"),
-		Application: r.Param("application"), Domain: r.Param("domain"), Page: page,
+		Q:           r.Param("q"),
+		Type:        r.Param("type"),
+		DeviceID:    r.Param("deviceId"),
+		SessionID:   r.Param("sessionId"),
+		Application: r.Param("application"),
+		Domain:      r.Param("domain"),
+		Page:        page,
 	})
 	if err != nil {
 		return p, err
 	}
 	r.Refresh = 0 // results must hold still while they are read
 	s.addDeviceChip(ctx, r)
-	for _, field := range [][2]string{{"sessionId", "Session"}, {"application", "Application"}, {"domain", "Domain"}} {
-		if value := r.Param(field[0]); value != "" {
-			r.addChip(field[0], field[1]+": "+value)
+	chip := func(parameter, label string) {
+		if value := r.Param(parameter); value != "" {
+			r.addChip(parameter, label+": "+value)
 		}
 	}
-	return searchReport{r, eventTypes, found.Items, r.listing("", found.NextCursor)}, nil
+	chip("sessionId", "Session")
+	chip("application", "Application")
+	chip("domain", "Domain")
+	return searchReport{report: r, Types: eventTypes, Events: found.Items, List: r.listing("", found.NextCursor)}, nil
 }
 
 // TypeLabel is what people call a type of event.

@@ -33,9 +33,12 @@ func (s *Site) sessionsReport(ctx context.Context, r *report) (p sessionsReport,
 		return p, err
 	}
 	s.addDeviceChip(ctx, r)
-	p = sessionsReport{sessionsTable: sessionsTable{r, list.Items, r.SeesOthers()}, List: r.listing("", list.NextCursor)}
+	p = sessionsReport{
+		sessionsTable: sessionsTable{report: r, Sessions: list.Items, Named: r.SeesOthers()},
+		List:          r.listing("", list.NextCursor),
+	}
 	for _, tab := range []string{"", "Active", "Idle", "Completed"} {
-		link := navLink{cmp.Or(tab, "All"), r.With("status", tab), strings.EqualFold(tab, status)}
+		link := navLink{Label: cmp.Or(tab, "All"), URL: r.With("status", tab), Current: strings.EqualFold(tab, status)}
 		if link.Current {
 			link.Label += " (" + count(list.Total) + ")"
 		}

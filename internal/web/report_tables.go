@@ -12,7 +12,7 @@ import (
 	"sluice/query"
 )
 
-// listing is the sorting and paging of a page's one long table.
+// listing makes the links that sort and page a report's one long table.
 type listing struct {
 	report  *report
 	orderBy string
@@ -52,8 +52,8 @@ func (l listing) By(orderBy, label string, classes ...string) sortHeading {
 
 // ByText heads a column that sorts the least first.
 func (l listing) ByText(orderBy, label string, classes ...string) sortHeading {
-	link := navLink{label, l.report.With("orderBy", orderBy), strings.EqualFold(orderBy, l.orderBy)}
-	return sortHeading{link, strings.Join(classes, " "), "ascending"}
+	link := navLink{Label: label, URL: l.report.With("orderBy", orderBy), Current: strings.EqualFold(orderBy, l.orderBy)}
+	return sortHeading{navLink: link, Class: strings.Join(classes, " "), Direction: "ascending"}
 }
 
 // ordering is a way to sort a list that is held whole.
@@ -63,34 +63,32 @@ type ordering[T any] struct {
 }
 
 func greatestFirst[T any](name string, value func(T) uint64) ordering[T] {
-	return ordering[T]{name, func(a, b T) int { return cmp.Compare(value(b), value(a)) }}
+	return ordering[T]{name: name, compare: func(a, b T) int { return cmp.Compare(value(b), value(a)) }}
 }
 
 func alphabetical[T any](name string, value func(T) string) ordering[T] {
-	return ordering[T]{name, func(a, b T) int { return cmp.Compare(strings.ToLower(value(a)), strings.ToLower(value(b))) }}
+	return ordering[T]{name: name, compare: func(a, b T) int { return cmp.Compare(strings.ToLower(value(a)), strings.ToLower(value(b))) }}
 }
 
-// sortAndPage returns the part of items that the URL asks for. The first ordering is the default.
-func sortAndPage[T any](r *report, items []T, orderings []ordering[T]) (part []T, l listing, err error) {
-	var names []string
-	for _, o := range orderings {
-		names = append(names, o.name)
-	}
-	orderBy, err := r.choose("orderBy", names...)
+// sortAndPage returns the part of items that the URL asks for. The first ordering is the
+// default. The cursor is the number of items to skip.
+func sortAndPage[T any](r *report, items []T, orderings []ordering[T]) ([]T, listing, error) {
+	order, err := choose(r, "orderBy", orderings, func(o ordering[T]) string { return o.name })
 	if err != nil {
-		return nil, l, err
+		return nil, listing{}, err
 	}
 	page, err := api.PageOf(r.req)
 	if err != nil {
-		return nil, l, err
+		return nil, listing{}, err
 	}
 	skip, err := strconv.Atoi(cmp.Or(page.Cursor, "0"))
 	if err != nil || skip < 0 {
-		return nil, l, refusal.InvalidParameter("cursor %.64q is not one of this list", page.Cursor)
+		return nil, listing{}, refusal.InvalidParameter("cursor %.64q is not one of this list", page.Cursor)
 	}
-	items = slices.SortedStableFunc(slices.Values(items), orderings[slices.Index(names, orderBy)].compare)
-	list := paging.NewList(page, items[min(skip, len(items)):], func(T) string { return strconv.Itoa(skip + page.Size()) })
-	return list.Items, r.listing(orderBy, list.NextCursor), nil
+	sorted := slices.SortedStableFunc(slices.Values(items), order.compare)
+	rest := sorted[min(skip, len(sorted)):]
+	list := paging.NewList(page, rest, func(T) string { return strconv.Itoa(skip + page.Size()) })
+	return list.Items, r.listing(order.name, list.NextCursor), nil
 }
 
 // subset is a tab that shows the items which it keeps.
@@ -101,19 +99,23 @@ type subset[T any] struct {
 
 // chooseSubset returns the items that the parameter show asks for, and a tab for each subset.
 func chooseSubset[T any](r *report, items []T, subsets []subset[T]) (shown []T, tabs []navLink, err error) {
-	var names []string
-	for _, s := range subsets {
-		names = append(names, s.name)
+	chosen, err := choose(r, "show", subsets, func(s subset[T]) string { return s.name })
+	if err != nil {
+		return nil, nil, err
 	}
-	show, err := r.choose("show", names...)
 	for _, s := range subsets {
 		kept := slices.DeleteFunc(slices.Clone(items), func(item T) bool { return !s.keeps(item) })
-		tabs = append(tabs, navLink{s.label + " (" + count(uint64(len(kept))) + ")", r.With("show", s.name), s.name == show})
-		if s.name == show {
+		tab := navLink{
+			Label:   s.label + " (" + count(uint64(len(kept))) + ")",
+			URL:     r.With("show", s.name),
+			Current: s.name == chosen.name,
+		}
+		tabs = append(tabs, tab)
+		if tab.Current {
 			shown = kept
 		}
 	}
-	return shown, tabs, err
+	return shown, tabs, nil
 }
 
 // topRows is the length of a topList.
@@ -131,8 +133,9 @@ type topList struct {
 
 type topRow struct {
 	Name, URL, Warning string
-	Size               uint64
-	Value, Other       string
+	// Size decides the length of the bar.
+	Size         uint64
+	Value, Other string
 }
 
 func (l *topList) add(row topRow) {
@@ -146,6 +149,7 @@ func (l *topList) Bar(row topRow) string {
 	return percent(float64(row.Size), float64(l.Rows[0].Size))
 }
 
+// top asks for as many rows as a topList holds.
 func top(orderBy string) query.Ranking {
 	return query.Ranking{OrderBy: orderBy, Page: paging.Page{Limit: topRows}}
 }

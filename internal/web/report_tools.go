@@ -15,12 +15,7 @@ func inUse(t query.ToolUse) bool { return t.Figures != query.Figures{} }
 
 func usedUnapproved(t query.ToolUse) bool { return inUse(t) && t.Approved == catalog.Unapproved }
 
-func seatsOf(t query.ToolUse) query.SeatUse {
-	if t.SeatUse == nil {
-		return query.SeatUse{}
-	}
-	return *t.SeatUse
-}
+func seatsOf(t query.ToolUse) query.SeatUse { return orZero(t.SeatUse) }
 
 var (
 	mostUnusedCost = greatestFirst("unusedSeatCostUsd", func(t query.ToolUse) uint64 { return uint64(seatsOf(t).UnusedCost) })
@@ -36,10 +31,10 @@ var (
 	}
 
 	toolSubsets = []subset[query.ToolUse]{
-		{"all", "All", func(query.ToolUse) bool { return true }},
-		{"unused", "With unused seats", func(t query.ToolUse) bool { return seatsOf(t).UnusedSeats > 0 }},
-		{"unapproved", "Unapproved", usedUnapproved},
-		{"undecided", "Not reviewed", func(t query.ToolUse) bool { return t.Approved == catalog.Undecided }},
+		{name: "all", label: "All", keeps: func(query.ToolUse) bool { return true }},
+		{name: "unused", label: "With unused seats", keeps: func(t query.ToolUse) bool { return seatsOf(t).UnusedSeats > 0 }},
+		{name: "unapproved", label: "Unapproved", keeps: usedUnapproved},
+		{name: "undecided", label: "Not reviewed", keeps: func(t query.ToolUse) bool { return t.Approved == catalog.Undecided }},
 	}
 )
 
@@ -59,11 +54,13 @@ func (s *Site) toolsReport(ctx context.Context, r *report) (t toolsReport, err e
 		return t, err
 	}
 	t = toolsReport{report: r, Any: len(all.Items) > 0, Seats: all.Totals != nil}
-	if t.Tools, t.Tabs, err = chooseSubset(r, all.Items, toolSubsets); err != nil {
+	t.Tools, t.Tabs, err = chooseSubset(r, all.Items, toolSubsets)
+	if err != nil {
 		return t, err
 	}
 	if !t.Seats {
-		t.Tabs = slices.Delete(t.Tabs, 1, 2) // none recorded is not the same as none unused
+		// Drop "With unused seats", as none recorded is not the same as none unused.
+		t.Tabs = slices.Delete(t.Tabs, 1, 2)
 	}
 	var used, unapproved uint64
 	for _, tool := range all.Items {
@@ -118,7 +115,12 @@ func (s *Site) toolReport(ctx context.Context, r *report) (t toolReport, err err
 	r.Title, r.Subtitle = name, t.Use.Vendor
 	t.Headlines = append([]headline{
 		{Label: "People", ID: "people", Value: count(t.Use.AIUsers), Note: "of " + count(r.Totals.ActiveUsers) + " active"},
-		{Label: "AI time", ID: "time", Value: duration(t.Use.TotalAIUsage), Note: share(t.Use.TotalAIUsage, r.Totals.TotalAIUsage) + " of all AI time"},
+		{
+			Label: "AI time",
+			ID:    "time",
+			Value: duration(t.Use.TotalAIUsage),
+			Note:  share(t.Use.TotalAIUsage, r.Totals.TotalAIUsage) + " of all AI time",
+		},
 		callSpend.alone(t.Use.Figures),
 	}, seatHeadlines(t.Use.SeatUse)...)
 	t.peopleTable, err = s.rankPeople(ctx, r, name)
@@ -127,14 +129,23 @@ func (s *Site) toolReport(ctx context.Context, r *report) (t toolReport, err err
 
 func (r *report) topTools(tools *query.ToolReport) *topList {
 	l := &topList{
-		ID: "tools", Title: "AI tools", Headings: [3]string{"Tool", "AI time", "People"},
-		More: r.Link("/tools", "userId", r.filter.UserID), None: "No AI tool was used in these days.",
+		ID:       "tools",
+		Title:    "AI tools",
+		Headings: [3]string{"Tool", "AI time", "People"},
+		More:     r.Link("/tools", "userId", r.filter.UserID),
+		None:     "No AI tool was used in these days.",
 	}
 	if r.ofOnePerson() {
 		l.Headings[2] = "Calls"
 	}
 	for _, t := range tools.Items {
-		row := topRow{Name: t.Name, URL: r.ToolLink(t.Name), Size: uint64(t.TotalAIUsage), Value: duration(t.TotalAIUsage), Other: count(t.AIUsers)}
+		row := topRow{
+			Name:  t.Name,
+			URL:   r.ToolLink(t.Name),
+			Size:  uint64(t.TotalAIUsage),
+			Value: duration(t.TotalAIUsage),
+			Other: count(t.AIUsers),
+		}
 		if r.ofOnePerson() {
 			row.Other = count(t.AIRequests)
 		}
@@ -150,14 +161,20 @@ func (r *report) topTools(tools *query.ToolReport) *topList {
 
 func (r *report) unusedSeats(tools *query.ToolReport) *topList {
 	l := &topList{
-		ID: "unused-seats", Title: "Unused seats", Headings: [3]string{"Tool", "A month", "Unused"},
-		More: r.Link("/tools", "show", "unused", "orderBy", mostUnusedCost.name), None: "Every seat was used in these days.",
+		ID:       "unused-seats",
+		Title:    "Unused seats",
+		Headings: [3]string{"Tool", "A month", "Unused"},
+		More:     r.Link("/tools", "show", "unused", "orderBy", mostUnusedCost.name),
+		None:     "Every seat was used in these days.",
 	}
 	for _, t := range slices.SortedStableFunc(slices.Values(tools.Items), mostUnusedCost.compare) {
 		if seats := seatsOf(t); seats.UnusedSeats > 0 {
 			row := topRow{
-				Name: t.Name, URL: r.ToolLink(t.Name), Size: uint64(seats.UnusedCost),
-				Value: roundDollars(seats.UnusedCost), Other: count(seats.UnusedSeats) + " of " + count(seats.Seats),
+				Name:  t.Name,
+				URL:   r.ToolLink(t.Name),
+				Size:  uint64(seats.UnusedCost),
+				Value: roundDollars(seats.UnusedCost),
+				Other: count(seats.UnusedSeats) + " of " + count(seats.Seats),
 			}
 			if t.SeatPrice == nil {
 				row.Value = "No price"

@@ -42,7 +42,7 @@ func (s *Site) showSenders(ctx context.Context, req *fasthttp.RequestCtx, scope 
 		}
 		content.Key = key.APIKey
 	}
-	return render(req, sendersTemplate, layoutData[senders]{"Connect", scope, content})
+	return render(req, sendersTemplate, "Connect", scope, content)
 }
 
 // MayMakeKey follows what admin.CreateKey asks of a key that sends.

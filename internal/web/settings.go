@@ -1,11 +1,11 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"net/url"
 	"path"
 	"slices"
-	"strings"
 
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
@@ -19,19 +19,23 @@ var settingsTemplate = parse("settings.html")
 // newID stands in a URL for the item that a form is about to make.
 const newID = "new"
 
-// page is one entry of the settings' menu. It has one GET and at most one POST, whose
-// field "do" names the action. Pages read and change only through the typed
-// methods behind the API, which check the caller's permission again.
+// settingsPage is one entry of the settings' menu. It has one path, which takes a GET and,
+// if the page has actions, a POST. It reads and changes things only through the methods
+// behind the API, which check the caller's permission again.
 type settingsPage struct {
+	// Group is the heading above the page in the menu.
 	Path, Title, Group string
-	// needs are the permissions of which any one opens the page.
-	needs []string
-	// list shows the page, and item, if there is one, what its URL's id names.
-	list, item func(*settingsRequest) error
-	actions    map[string]action
+	// permission is what opens the page. Without one, every member may open it.
+	permission string
+	// list builds the page's view. item, if there is one, builds it instead when the URL
+	// has an id. Either may redirect, and return nil.
+	list, item func(*settingsRequest) (*view, error)
+	// actions are found by the field "do" of the form that was posted.
+	actions map[string]action
 }
 
 func (s *Site) mountSettings(r *router.Router) {
+	// This is also the order of the menus.
 	pages := []*settingsPage{
 		generalPage(), membersPage(), teamsPage(), rolesPage(), usagePage(), auditPage(),
 		projectsPage(), keysPage(), devicesPage(), catalogPage(), pricesPage(), dataPage(),
@@ -45,8 +49,9 @@ func (s *Site) mountSettings(r *router.Router) {
 		}
 	}
 	r.GET("/settings", servePage(s.signedIn(func(_ context.Context, req *fasthttp.RequestCtx, scope *tenant.Scope) error {
-		// Everyone has an account, so there always is a first.
-		redirect(req, pages[slices.IndexFunc(pages, func(p *settingsPage) bool { return p.allows(scope) })].Path)
+		// Every member may open their account, so there always is a first.
+		first := slices.IndexFunc(pages, func(p *settingsPage) bool { return p.allows(scope) })
+		redirect(req, pages[first].Path)
 		return nil
 	})))
 	r.GET("/operator", servePage(s.signedIn(func(_ context.Context, req *fasthttp.RequestCtx, scope *tenant.Scope) error {
@@ -56,18 +61,13 @@ func (s *Site) mountSettings(r *router.Router) {
 		redirect(req, organizationsPath)
 		return nil
 	})))
-	r.GET("/deleted/{id}", servePage(s.showDeletion))
-	r.GET("/setup", servePage(s.setupForm))
-	r.POST("/setup", servePage(s.publicForms.guard(s.setup)))
-	r.GET("/accept", servePage(s.acceptForm))
-	r.POST("/accept", servePage(s.publicForms.guard(s.accept)))
 }
 
 func (p *settingsPage) allows(scope *tenant.Scope) bool {
-	return len(p.needs) == 0 || slices.ContainsFunc(p.needs, scope.Can)
+	return p.permission == "" || scope.Can(p.permission)
 }
 
-// settingsRequest is one request to a page.
+// settingsRequest is one request to a settings page, by a member who may open it.
 type settingsRequest struct {
 	*Site
 	submission
@@ -75,52 +75,49 @@ type settingsRequest struct {
 	req   *fasthttp.RequestCtx
 	scope *tenant.Scope
 	page  *settingsPage
-	all   []*settingsPage
+	// pages are all that there are, for the menu.
+	pages []*settingsPage
 	// id is the item in the URL, or "".
 	id string
-	// shown is what the page last gave to show.
-	shown *view
 }
 
-func (s *Site) serveSettings(p *settingsPage, all []*settingsPage, answer func(*settingsRequest) error) fasthttp.RequestHandler {
+func (s *Site) serveSettings(page *settingsPage, pages []*settingsPage, answer func(*settingsRequest) error) fasthttp.RequestHandler {
 	return servePage(s.signedIn(func(ctx context.Context, req *fasthttp.RequestCtx, scope *tenant.Scope) error {
-		if !p.allows(scope) {
-			return scope.Require(p.needs[0])
+		if !page.allows(scope) {
+			return scope.Require(page.permission)
 		}
-		// An id can be a device's name, so it is not trimmed.
-		id := string(req.QueryArgs().Peek("id"))
-		return answer(&settingsRequest{Site: s, submission: submitted(req), ctx: ctx, req: req, scope: scope, page: p, all: all, id: id})
+		return answer(&settingsRequest{
+			Site:       s,
+			submission: submitted(req),
+			ctx:        ctx,
+			req:        req,
+			scope:      scope,
+			page:       page,
+			pages:      pages,
+			id:         string(req.QueryArgs().Peek("id")), // not trimmed, as it can be a device's name
+		})
 	}))
 }
 
-// render returns the page as it stands, or nil if the page redirects instead.
+// buildView returns the page as it stands, or nil if it has redirected instead.
 func (r *settingsRequest) buildView() (*view, error) {
-	fill := r.page.list
 	if r.id != "" && r.page.item != nil {
-		fill = r.page.item
+		return r.page.item(r)
 	}
-	r.shown = nil
-	err := fill(r)
-	return r.shown, err
-}
-
-// show is how a page's list and item hand over their page.
-func (r *settingsRequest) show(s view) error {
-	r.shown = &s
-	return nil
+	return r.page.list(r)
 }
 
 func (r *settingsRequest) get() error {
-	s, err := r.buildView()
-	if err != nil || s == nil {
+	v, err := r.buildView()
+	if err != nil || v == nil {
 		return err
 	}
-	if r.id != newID { // nobody can change what does not exist yet
-		for _, f := range s.ownForms() {
-			f.Initial = new(s.initialValues(f).Encode())
+	if r.id != newID { // an item that does not exist yet cannot go stale
+		for _, f := range v.ownForms() {
+			f.Initial = new(v.initialValues(f).Encode())
 		}
 	}
-	return r.renderView(*s)
+	return r.renderView(v)
 }
 
 // menuGroup is the pages under one heading that the visitor may open.
@@ -129,8 +126,10 @@ type menuGroup struct {
 	Pages []*settingsPage
 }
 
-func (r *settingsRequest) menu() (groups []menuGroup) {
-	for _, p := range r.all {
+// menu lists the pages beside this one: those under /settings, or those under /operator.
+func (r *settingsRequest) menu() []menuGroup {
+	var groups []menuGroup
+	for _, p := range r.pages {
 		if !p.allows(r.scope) || path.Dir(p.Path) != path.Dir(r.page.Path) {
 			continue
 		}
@@ -143,41 +142,44 @@ func (r *settingsRequest) menu() (groups []menuGroup) {
 	return groups
 }
 
-// settingsContent is what settings.html renders: a publicPage, or else the rest.
+// settingsContent is what settings.html takes.
 type settingsContent struct {
-	Public *publicPage
-	view
-	Menu   []menuGroup
-	Page   *settingsPage
+	*view
+	Menu []menuGroup
+	Page *settingsPage
+	// OnItem shows the link back to the page's list.
 	OnItem bool
 	Flash  *flash
 	// Problem is a failure whose form is not on the page.
 	Problem string
 }
 
-func (r *settingsRequest) renderView(s view) error {
-	c := settingsContent{view: s, Menu: r.menu(), Page: r.page, OnItem: r.id != "", Problem: r.problem}
-	if c.Title == "" {
-		c.Title = r.page.Title
-	}
-	for i, t := range s.Sections {
-		if slices.ContainsFunc(t.Filter, func(e field) bool { return r.parameter(e.Name) != "" }) {
-			s.Sections[i].Clear = r.page.Path
+func (r *settingsRequest) renderView(v *view) error {
+	v.Title = cmp.Or(v.Title, r.page.Title)
+	content := settingsContent{view: v, Menu: r.menu(), Page: r.page, OnItem: r.id != "", Problem: r.problem}
+	for i, s := range v.Sections {
+		filtered := slices.ContainsFunc(s.Filter, func(f field) bool { return r.parameter(f.Name) != "" })
+		if filtered {
+			v.Sections[i].Clear = r.page.Path
 		}
-		if t.Form != nil && r.restore(t.Form) {
-			c.Problem = ""
+		if s.Form == nil {
+			continue
+		}
+		r.restore(s.Form)
+		if r.failedIn(s.Form) {
+			content.Problem = "" // the form shows it
 		}
 	}
-	c.Flash = takeFlash(r.req, r.scope.Member.ID)
-	return render(r.req, settingsTemplate, layoutData[settingsContent]{Title: c.Title, Scope: r.scope, Content: c})
+	content.Flash = takeFlash(r.req, r.scope.Member.ID)
+	return render(r.req, settingsTemplate, v.Title, r.scope, content)
 }
 
 func (r *settingsRequest) parameter(name string) string { return api.Parameter(r.req, name) }
 
-// here is the URL of the page, filters included.
+// currentURL is the URL of the page, filters included.
 func (r *settingsRequest) currentURL() string { return r.withParameter("", "") }
 
-// withParameter is here with one parameter changed, or removed if value is empty.
+// withParameter is currentURL with one parameter changed, or removed if value is empty.
 func (r *settingsRequest) withParameter(name, value string) string {
 	q := url.Values{}
 	for key, given := range r.req.QueryArgs().All() {
@@ -188,10 +190,10 @@ func (r *settingsRequest) withParameter(name, value string) string {
 	if value != "" {
 		q.Set(name, value)
 	}
-	return strings.TrimSuffix(r.page.Path+"?"+q.Encode(), "?")
+	return withQuery(r.page.Path, q)
 }
 
-// itemURL is the page of one of this page's items.
+// itemURL leads to one of this page's items.
 func (r *settingsRequest) itemURL(id string) string {
 	return r.page.Path + "?id=" + url.QueryEscape(id)
 }

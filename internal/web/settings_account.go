@@ -9,7 +9,11 @@ const accountPath = "/settings/account"
 
 func accountPage() *settingsPage {
 	return &settingsPage{
-		Path: accountPath, Title: "Account", Group: "You", list: (*settingsRequest).showAccount, item: (*settingsRequest).showLinkOffer,
+		Path:  accountPath,
+		Title: "Account",
+		Group: "You",
+		list:  (*settingsRequest).showAccount,
+		item:  (*settingsRequest).showLinkOffer,
 		actions: map[string]action{
 			"password": {run: (*settingsRequest).changePassword},
 			"link":     {run: (*settingsRequest).link},
@@ -20,22 +24,23 @@ func accountPage() *settingsPage {
 	}
 }
 
+// caller is the sign-in behind the request, which changes to the account need.
 func (r *settingsRequest) caller() (auth.Caller, error) {
 	return r.auth.Caller(r.req.Request.Header.Cookie(tokenCookie))
 }
 
-func (r *settingsRequest) showAccount() error {
+func (r *settingsRequest) showAccount() (*view, error) {
 	caller, err := r.caller()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	memberships, err := r.auth.Organizations(r.ctx, caller)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	hasPassword, err := r.auth.HasPassword(r.ctx, caller)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	m, org := r.scope.Member, r.scope.Org
 	titles := "Not stored"
@@ -52,20 +57,24 @@ func (r *settingsRequest) showAccount() error {
 	if hasPassword && r.auth.HasSSO(r.scope) {
 		sso, err := r.singleSignOnSection()
 		if err != nil {
-			return err
+			return nil, err
 		}
 		sections = append(sections, sso)
 	}
-	password := section{Title: "Password", Text: "You signed in with single sign-on, so your password is your provider's to change. " +
-		"If you also have a Sluice password, sign in with that to change it, or to link or unlink the two."}
+	password := section{
+		Title: "Password",
+		Text: "You signed in with single sign-on, so your password is your provider's to change. " +
+			"If you also have a Sluice password, sign in with that to change it, or to link or unlink the two.",
+	}
 	if hasPassword {
 		password.Text = "Changing it signs you out everywhere else."
-		password.Form = &form{Do: "password", Submit: "Change password", Fields: append(
-			[]field{currentPasswordField("Current password")},
-			newPasswordFields("newPassword", "New password", "At least 8 characters.")...)}
+		fields := []field{currentPasswordField("Current password")}
+		fields = append(fields, newPasswordFields("newPassword", "New password", "At least 8 characters.")...)
+		password.Form = &form{Do: "password", Submit: "Change password", Fields: fields}
 	}
-	return r.show(view{Sections: append(sections, password,
-		exportSection("Your data", "All that this organization holds about you: profile, devices, sessions, events, daily summaries and audit entries."))})
+	export := exportSection("Your data",
+		"All that this organization holds about you: profile, devices, sessions, events, daily summaries and audit entries.")
+	return &view{Sections: append(sections, password, export)}, nil
 }
 
 func currentPasswordField(label string) field {
@@ -73,15 +82,15 @@ func currentPasswordField(label string) field {
 }
 
 func (r *settingsRequest) membershipsSection(memberships []tenant.Membership) section {
-	g := &table{Columns: []string{"Organization", "Role", ""}}
+	t := &table{Columns: []string{"Organization", "Role", ""}}
 	for _, m := range memberships {
-		last := cell{Button: &rowButton{"Switch", m.OrganizationName, "switch", m.OrganizationID}}
+		last := cell{Button: &rowButton{Text: "Switch", Name: m.OrganizationName, Do: "switch", Item: m.OrganizationID}}
 		if m.OrganizationID == r.scope.Org.ID {
-			last = cell{Badge: badge{"Current", "good"}}
+			last = cell{Badge: badge{Text: "Current", Tone: "good"}}
 		}
-		g.add(textCell(m.OrganizationName), textCell(m.Role), last)
+		t.add(textCell(m.OrganizationName), textCell(m.Role), last)
 	}
-	return section{Title: "Your organizations", Table: g}
+	return section{Title: "Your organizations", Table: t}
 }
 
 func (r *settingsRequest) changePassword() (flash, error) {
@@ -93,7 +102,8 @@ func (r *settingsRequest) changePassword() (flash, error) {
 	if err != nil {
 		return flash{}, err
 	}
-	return flash{Text: "Your password is changed."}, r.auth.ChangePassword(r.ctx, caller, r.raw("currentPassword"), password)
+	err = r.auth.ChangePassword(r.ctx, caller, r.raw("currentPassword"), password)
+	return flash{Text: "Your password is changed."}, err
 }
 
 func (r *settingsRequest) switchOrganization() (flash, error) {
@@ -105,6 +115,6 @@ func (r *settingsRequest) switchOrganization() (flash, error) {
 	if err != nil {
 		return flash{}, err
 	}
-	setCookies(r.req, grant)
+	setSignInCookies(r.req, grant)
 	return flash{Text: "You have switched organizations.", Welcome: true, For: grant.UserID}, nil
 }

@@ -16,17 +16,17 @@ func (r *settingsRequest) singleSignOnSection() (section, error) {
 	if err != nil {
 		return section{}, err
 	}
-	t := section{Title: "Single sign-on"}
+	s := section{Title: "Single sign-on"}
 	if me.SingleSignOn {
-		t.Text = "This account is linked. " + r.afterLinking()
-		t.Form = &form{Do: "unlink", Submit: "Unlink…"}
-		return t, nil
+		s.Text = "This account is linked. " + r.afterLinking()
+		s.Form = &form{Do: "unlink", Submit: "Unlink…"}
+		return s, nil
 	}
-	t.Text = "Until you link it, single sign-on makes you a second, separate member. You will sign in at your provider, and then confirm here."
-	t.Table = &table{Columns: []string{"Status", ""}}
+	s.Text = "Until you link it, single sign-on makes you a second, separate member. You will sign in at your provider, and then confirm here."
+	s.Table = &table{Columns: []string{"Status", ""}}
 	// A link, since the pages' policy lets no form lead to another site.
-	t.Table.add(cell{Badge: badge{Text: "Not linked"}}, cell{Text: "Link single sign-on", URL: r.auth.SSOLink() + "?link=1"})
-	return t, nil
+	s.Table.add(cell{Badge: badge{Text: "Not linked"}}, cell{Text: "Link single sign-on", URL: r.auth.SSOLink() + "?link=1"})
+	return s, nil
 }
 
 func (r *settingsRequest) afterLinking() string {
@@ -36,18 +36,20 @@ func (r *settingsRequest) afterLinking() string {
 	return "A link lets you sign in either way, as the same member."
 }
 
-// showLinkOffer shows the account instead once there is nothing to confirm.
-func (r *settingsRequest) showLinkOffer() error {
+// showLinkOffer asks the visitor to confirm the person whom the identity provider has
+// named. If there is nothing to confirm, it shows the account.
+func (r *settingsRequest) showLinkOffer() (*view, error) {
 	caller, err := r.caller()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	offer, err := r.auth.LinkOffer(r.ctx, caller)
 	if e := callersFault(err); e != nil {
 		r.problem = cmp.Or(r.problem, e.Detail)
 		return r.showAccount()
-	} else if err != nil {
-		return err
+	}
+	if err != nil {
+		return nil, err
 	}
 	text := "The identity provider has named the person below. Go on only if that is you. " + r.afterLinking()
 	if !offer.KeepRole {
@@ -57,13 +59,16 @@ func (r *settingsRequest) showLinkOffer() error {
 		text += fmt.Sprintf(" Single sign-on has so far opened a separate member, %s (%s). That member is merged into yours, "+
 			"with its history and devices. This cannot be undone.", offer.Twin.Name, offer.Twin.Role)
 	}
-	return r.show(view{Title: "Link single sign-on?", Sections: []section{{
-		Text:  text,
-		Facts: []fact{{"Name", offer.Name}, {"Address", offer.ClaimedAddress}},
-		Form: &form{Do: "link", Submit: "Link", Cancel: accountPath, Fields: []field{
-			hiddenField("subject", offer.Subject), currentPasswordField("Your Sluice password"),
+	return &view{
+		Title: "Link single sign-on?",
+		Sections: []section{{
+			Text:  text,
+			Facts: []fact{{"Name", offer.Name}, {"Address", offer.ClaimedAddress}},
+			Form: &form{Do: "link", Submit: "Link", Cancel: accountPath, Fields: []field{
+				hiddenField("subject", offer.Subject), currentPasswordField("Your Sluice password"),
+			}},
 		}},
-	}}})
+	}, nil
 }
 
 func (r *settingsRequest) link() (flash, error) {
@@ -71,12 +76,14 @@ func (r *settingsRequest) link() (flash, error) {
 	if err != nil {
 		return flash{}, err
 	}
-	return flash{Text: "Single sign-on is linked.", Next: accountPath}, r.auth.Link(r.ctx, caller, r.raw("subject"), r.raw("currentPassword"))
+	err = r.auth.Link(r.ctx, caller, r.raw("subject"), r.raw("currentPassword"))
+	return flash{Text: "Single sign-on is linked.", Next: accountPath}, err
 }
 
 func (r *settingsRequest) askUnlink() (question, error) {
 	return question{
-		Title: "Unlink single sign-on?", Button: "Unlink",
+		Title:       "Unlink single sign-on?",
+		Button:      "Unlink",
 		Consequence: "You are signed out wherever you used it. If you use it again, it makes you a second, separate member.",
 	}, nil
 }
@@ -86,5 +93,6 @@ func (r *settingsRequest) unlink() (flash, error) {
 	if err != nil {
 		return flash{}, err
 	}
-	return flash{Text: "Single sign-on is unlinked.", Next: accountPath}, r.auth.Unlink(r.ctx, caller)
+	err = r.auth.Unlink(r.ctx, caller)
+	return flash{Text: "Single sign-on is unlinked.", Next: accountPath}, err
 }

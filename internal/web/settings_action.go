@@ -8,14 +8,15 @@ import (
 	"sluice/internal/lib/refusal"
 )
 
-// action is what a form does.
+// action is what a form of a settings page does.
 type action struct {
-	// ask, if not nil, gives the question to put before run.
+	// ask, if not nil, returns a question that the visitor must confirm before run is called.
 	ask func(*settingsRequest) (question, error)
+	// run makes the change. Its message is shown only if there is no error.
 	run func(*settingsRequest) (flash, error)
 }
 
-// question asks before what cannot be undone. Button is the answer that goes ahead.
+// question is a page that asks for a confirmation. Button is the label of the button that gives it.
 type question struct{ Title, Consequence, Button string }
 
 // post shows the page again after a failure, and redirects after a success.
@@ -30,13 +31,14 @@ func (r *settingsRequest) post() error {
 	}
 	if e := callersFault(err); e != nil && e.Code == admin.ConfirmationRequired {
 		loss, _, _ := strings.Cut(e.Detail, ";") // the rest is for programs
-		return r.confirm(question{"Shorten retention?", capitalized(loss) + ".", "Shorten and delete"})
+		return r.confirm(question{Title: "Shorten retention?", Consequence: capitalized(loss) + ".", Button: "Shorten and delete"})
 	}
 	r.fail(r.req, err)
 	return r.get()
 }
 
-// act puts the action's question, or runs it and redirects.
+// act asks the action's question if that is not yet confirmed. Otherwise it runs the
+// action, and redirects.
 func (r *settingsRequest) act(action action) error {
 	if r.sent.Has(initialField) {
 		if err := r.memberForms.lock(r.ctx, r.itemLock()); err != nil {
@@ -72,10 +74,11 @@ func (r *settingsRequest) act(action action) error {
 func (r *settingsRequest) confirm(q question) error {
 	r.req.SetUserValue(onlyAsked{}, true)
 	f := &form{Do: r.text("do"), Submit: q.Button, Danger: true, Cancel: r.currentURL(), Fields: []field{hiddenField("confirmed", "on")}}
+	setAnew := []string{"do", "confirmed", memberField, secretField}
 	for name, value := range r.sent.All() {
-		if name := string(name); !slices.Contains([]string{"do", "confirmed", memberField, secretField}, name) {
-			f.Fields = append(f.Fields, hiddenField(name, string(value)))
+		if !slices.Contains(setAnew, string(name)) {
+			f.Fields = append(f.Fields, hiddenField(string(name), string(value)))
 		}
 	}
-	return r.renderView(view{Title: q.Title, Sections: []section{{Text: q.Consequence, Form: f}}})
+	return r.renderView(&view{Title: q.Title, Sections: []section{{Text: q.Consequence, Form: f}}})
 }

@@ -16,8 +16,12 @@ import (
 
 func catalogPage() *settingsPage {
 	return &settingsPage{
-		Path: "/settings/catalog", Title: "AI catalog", Group: "Data", needs: []string{tenant.ManageCatalog},
-		list: (*settingsRequest).listCatalog, item: (*settingsRequest).showTool,
+		Path:       "/settings/catalog",
+		Title:      "AI catalog",
+		Group:      "Data",
+		permission: tenant.ManageCatalog,
+		list:       (*settingsRequest).listCatalog,
+		item:       (*settingsRequest).showTool,
 		actions: map[string]action{
 			"create":  {run: (*settingsRequest).createTool},
 			"terms":   {run: (*settingsRequest).saveToolTerms},
@@ -36,16 +40,16 @@ var approvalChoices = []choice{
 
 var approvalCells = map[catalog.Approval]cell{
 	catalog.Undecided:  {Note: "Undecided"},
-	catalog.Approved:   {Badge: badge{"Approved", "good"}},
-	catalog.Unapproved: {Badge: badge{"Not approved", "bad"}},
+	catalog.Approved:   {Badge: badge{Text: "Approved", Tone: "good"}},
+	catalog.Unapproved: {Badge: badge{Text: "Not approved", Tone: "bad"}},
 }
 
-func (r *settingsRequest) listCatalog() error {
+func (r *settingsRequest) listCatalog() (*view, error) {
 	c, err := r.admin.Catalog(r.ctx, r.scope, paging.Page{})
 	if err != nil {
-		return err
+		return nil, err
 	}
-	g := &table{Columns: []string{"Tool", "Approval", "Seats"}, Empty: "No tool matches."}
+	t := &table{Columns: []string{"Tool", "Approval", "Seats"}, Empty: "No tool matches."}
 	// Those that the organization has touched come before the long built-in list.
 	untouched := func(e catalog.Entry) int {
 		if e.Builtin && !e.Overridden && !e.Disabled && e.Approved == catalog.Undecided && e.Seats == nil {
@@ -54,21 +58,24 @@ func (r *settingsRequest) listCatalog() error {
 		return 0
 	}
 	slices.SortStableFunc(c.Items, func(a, b catalog.Entry) int { return untouched(a) - untouched(b) })
-	search, approval := strings.ToLower(r.parameter("q")), catalog.Approval(r.parameter("approved"))
+	search := strings.ToLower(r.parameter("q"))
+	approval := catalog.Approval(r.parameter("approved"))
 	for _, e := range c.Items {
 		names := strings.Join(slices.Concat([]string{e.Name, e.Vendor, e.Category}, e.Domains, e.Applications), "\n")
 		if strings.Contains(strings.ToLower(names), search) && (approval == "" || approval == e.Approved) {
-			g.add(r.toolCell(e), approvalCells[e.Approved], seatsCell(e))
+			t.add(r.toolCell(e), approvalCells[e.Approved], seatsCell(e))
 		}
 	}
-	return r.show(view{
-		Intro: "Which sites and applications count as AI tools, which are approved, and what their seats cost.",
-		Add:   &anchor{"Add a tool", r.itemURL(newID)},
-		Sections: []section{r.historySection(c.Relabelling, "All history is labelled by this catalog.", "Relabelling"), {Table: g, Filter: r.filter(
-			field{Name: "q", Label: "Name, domain or application", Type: "search"},
-			selectField("approved", "Approval", "", append(anyOf(), approvalChoices...)...),
-		)}},
-	})
+	history := r.historySection(c.Relabelling, "All history is labelled by this catalog.", "Relabelling")
+	filter := r.filter(
+		field{Name: "q", Label: "Name, domain or application", Type: "search"},
+		selectField("approved", "Approval", "", append(anyOf(), approvalChoices...)...),
+	)
+	return &view{
+		Intro:    "Which sites and applications count as AI tools, which are approved, and what their seats cost.",
+		Add:      &navLink{Label: "Add a tool", URL: r.itemURL(newID)},
+		Sections: []section{history, {Table: t, Filter: filter}},
+	}, nil
 }
 
 func (r *settingsRequest) toolCell(e catalog.Entry) cell {
@@ -80,7 +87,7 @@ func (r *settingsRequest) toolCell(e catalog.Entry) cell {
 	c := cell{Text: e.Name, URL: r.itemURL(e.ID), Note: strings.Join(names, ", ")}
 	switch {
 	case e.Disabled:
-		c.Badge = badge{"Not counted", "warn"}
+		c.Badge = badge{Text: "Not counted", Tone: "warn"}
 	case !e.Builtin:
 		c.Badge.Text = "Yours"
 	case e.Overridden:
@@ -94,7 +101,7 @@ func seatsCell(e catalog.Entry) (c cell) {
 		c.Text = count(uint64(*e.Seats))
 	}
 	if e.SeatPrice != nil {
-		c.Note = "at " + dollars(query.Nanos(math.Round(*e.SeatPrice*1e9))) + " a month each"
+		c.Note = "at " + dollars(query.Nanos(math.Round(*e.SeatPrice*dollar))) + " a month each"
 	}
 	return c
 }
@@ -104,11 +111,24 @@ func toolDefinition(e catalog.Entry) []field {
 		nameField(e.Name),
 		{Name: "vendor", Label: "Vendor", Value: e.Vendor},
 		{Name: "category", Label: "Category", Value: e.Category},
-		{Name: "domains", Label: "Domains", Type: "textarea", Value: strings.Join(e.Domains, "\n"), Hint: "One a line. Each covers its subdomains."},
-		{Name: "applications", Label: "Applications", Type: "textarea", Value: strings.Join(e.Applications, "\n"), Hint: "One a line, with or without .exe or .app."},
+		{
+			Name:  "domains",
+			Label: "Domains",
+			Type:  "textarea",
+			Value: strings.Join(e.Domains, "\n"),
+			Hint:  "One a line. Each covers its subdomains.",
+		},
+		{
+			Name:  "applications",
+			Label: "Applications",
+			Type:  "textarea",
+			Value: strings.Join(e.Applications, "\n"),
+			Hint:  "One a line, with or without .exe or .app.",
+		},
 	}
 }
 
+// toolTerms are the fields for what the organization has decided and bought.
 func toolTerms(e catalog.Entry) []field {
 	price := field{Name: "seatPriceUsd", Label: "Price of a seat", Hint: "In US dollars a month.", InputMode: "decimal"}
 	if e.SeatPrice != nil {
@@ -121,26 +141,36 @@ func toolTerms(e catalog.Entry) []field {
 	}
 }
 
-func (r *settingsRequest) showTool() error {
+func (r *settingsRequest) showTool() (*view, error) {
 	if r.id == newID {
-		return r.showNew("Add a tool", "Add tool", append(toolDefinition(catalog.Entry{}), toolTerms(catalog.Entry{})...)...)
+		return r.creationView("Add a tool", "Add tool", append(toolDefinition(catalog.Entry{}), toolTerms(catalog.Entry{})...)...), nil
 	}
 	e, err := r.admin.Tool(r.ctx, r.scope, r.id)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	definition := saveSection(append(toolDefinition(e), checkboxField("counts", "Count its use as AI", "", !e.Disabled))...)
-	definition.Title, definition.Text = "Definition", "A change relabels history in the background."
-	s := view{Title: e.Name, Intro: "Built in", Sections: []section{
-		{Title: "Approval and seats", Form: &form{Do: "terms", Submit: "Save", Fields: toolTerms(e)}}, definition,
-	}}
-	if !e.Builtin {
-		s.Intro, s.Sections = "Your organization's own", append(s.Sections, deleteSection(deletingTool))
-	} else if e.Overridden {
-		s.Intro = "Built in, and changed by your organization"
-		s.Sections = append(s.Sections, section{Title: "Reset", Text: resettingTool, Form: &form{Do: "restore", Submit: "Reset…", Danger: true}})
+	definition.Title = "Definition"
+	definition.Text = "A change relabels history in the background."
+	v := view{
+		Title: e.Name,
+		Intro: "Built in",
+		Sections: []section{
+			{Title: "Approval and seats", Form: &form{Do: "terms", Submit: "Save", Fields: toolTerms(e)}}, definition,
+		},
 	}
-	return r.show(s)
+	if !e.Builtin {
+		v.Intro = "Your organization's own"
+		v.Sections = append(v.Sections, deleteSection(deletingTool))
+	} else if e.Overridden {
+		v.Intro = "Built in, and changed by your organization"
+		v.Sections = append(v.Sections, section{
+			Title: "Reset",
+			Text:  resettingTool,
+			Form:  &form{Do: "restore", Submit: "Reset…", Danger: true},
+		})
+	}
+	return &v, nil
 }
 
 const (
@@ -150,21 +180,25 @@ const (
 
 func (r *settingsRequest) readToolDefinition() admin.ToolSettings {
 	return admin.ToolSettings{
-		Name: new(r.text("name")), Vendor: new(r.text("vendor")), Category: new(r.text("category")),
-		Domains: new(strings.Fields(strings.ReplaceAll(r.text("domains"), ",", " "))),
+		Name:     new(r.text("name")),
+		Vendor:   new(r.text("vendor")),
+		Category: new(r.text("category")),
+		Domains:  new(strings.Fields(strings.ReplaceAll(r.text("domains"), ",", " "))),
 		// An application's name may hold spaces.
 		Applications: new(strings.FieldsFunc(r.text("applications"), func(c rune) bool { return c == '\r' || c == '\n' || c == ',' })),
 	}
 }
 
-func (r *settingsRequest) readToolTerms(into *admin.ToolSettings) (err error) {
+func (r *settingsRequest) readToolTerms(into *admin.ToolSettings) error {
 	if approved := r.text("approved"); approved != "" {
 		into.Approved = new(catalog.Approval(approved))
 	}
-	into.Seats.Given, into.SeatPrice.Given = true, true
-	if into.Seats.Value, err = r.number("seats"); err != nil {
+	seats, err := r.number("seats")
+	if err != nil {
 		return err
 	}
+	into.Seats = admin.Nullable[int64]{Given: true, Value: seats}
+	into.SeatPrice.Given = true
 	if text := r.text("seatPriceUsd"); text != "" {
 		price, err := strconv.ParseFloat(ungrouped(strings.TrimPrefix(text, "$")), 64)
 		if err != nil {
@@ -181,11 +215,13 @@ func (r *settingsRequest) createTool() (flash, error) {
 		return flash{}, err
 	}
 	// A built-in tool's name adds to that tool, and a blank must not clear what it has.
-	in.Seats.Given, in.SeatPrice.Given = in.Seats.Value != nil, in.SeatPrice.Value != nil
-	for _, text := range []**string{&in.Vendor, &in.Category} {
-		if **text == "" {
-			*text = nil
-		}
+	in.Seats.Given = in.Seats.Value != nil
+	in.SeatPrice.Given = in.SeatPrice.Value != nil
+	if *in.Vendor == "" {
+		in.Vendor = nil
+	}
+	if *in.Category == "" {
+		in.Category = nil
 	}
 	if orZero(in.Approved) == catalog.Undecided {
 		in.Approved = nil
@@ -216,7 +252,7 @@ func (r *settingsRequest) defineTool() (flash, error) {
 
 func (r *settingsRequest) askRestoreTool() (question, error) {
 	e, err := r.admin.Tool(r.ctx, r.scope, r.id)
-	return question{"Reset " + e.Name + "?", resettingTool + " This cannot be undone.", "Reset"}, err
+	return question{Title: "Reset " + e.Name + "?", Consequence: resettingTool + " This cannot be undone.", Button: "Reset"}, err
 }
 
 func (r *settingsRequest) restoreTool() (flash, error) {
@@ -226,9 +262,10 @@ func (r *settingsRequest) restoreTool() (flash, error) {
 
 func (r *settingsRequest) askDeleteTool() (question, error) {
 	e, err := r.admin.Tool(r.ctx, r.scope, r.id)
-	return question{"Delete " + e.Name + "?", deletingTool + " This cannot be undone.", "Delete"}, err
+	return question{Title: "Delete " + e.Name + "?", Consequence: deletingTool + " This cannot be undone.", Button: "Delete"}, err
 }
 
 func (r *settingsRequest) deleteTool() (flash, error) {
-	return flash{Text: "The tool is deleted.", Next: r.page.Path}, r.admin.DeleteTool(r.ctx, r.scope, r.id)
+	err := r.admin.DeleteTool(r.ctx, r.scope, r.id)
+	return flash{Text: "The tool is deleted.", Next: r.page.Path}, err
 }

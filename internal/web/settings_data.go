@@ -14,8 +14,11 @@ const dataPath = "/settings/data"
 
 func dataPage() *settingsPage {
 	return &settingsPage{
-		Path: dataPath, Title: "Export and erase", Group: "Data", needs: []string{tenant.ManageData},
-		list: (*settingsRequest).showData,
+		Path:       dataPath,
+		Title:      "Export and erase",
+		Group:      "Data",
+		permission: tenant.ManageData,
+		list:       (*settingsRequest).showData,
 		actions: map[string]action{
 			"export": {run: func(r *settingsRequest) (flash, error) { return r.exportEverything("", "") }},
 			"events": {ask: (*settingsRequest).askDeleteEvents, run: (*settingsRequest).deleteEvents},
@@ -24,14 +27,14 @@ func dataPage() *settingsPage {
 	}
 }
 
-func (r *settingsRequest) showData() error {
+func (r *settingsRequest) showData() (*view, error) {
 	jobs, err := r.admin.Jobs(r.ctx, r.scope, r.cursor())
 	if err != nil {
-		return err
+		return nil, err
 	}
-	member, err := r.memberField("Member", func(string) bool { return false })
+	member, err := r.memberPicker("Member", func(string) bool { return false })
 	if err != nil {
-		return err
+		return nil, err
 	}
 	member.Required = false
 	sections := []section{
@@ -48,14 +51,18 @@ func (r *settingsRequest) showData() error {
 	if r.scope.Can(tenant.ManageOrganization) && !r.scope.Can(tenant.ManageInstallation) {
 		sections = append(sections, deleteOrganizationSection())
 	}
-	return r.show(view{Intro: "To export or erase one member or project, open it under Members or Projects.", Sections: sections})
+	return &view{Intro: "To export or erase one member or project, open it under Members or Projects.", Sections: sections}, nil
 }
 
 func exportSection(title, text string) section {
-	return section{Title: title, Text: text + " You get a zip, for all dates.", Form: &form{Do: "export", Submit: "Export", Fields: []field{
-		selectField("format", "Format of the tables", "csv",
-			choice{Value: "csv", Label: "CSV"}, choice{Value: "json", Label: "JSON"}, choice{Value: "parquet", Label: "Parquet"}),
-	}}}
+	return section{
+		Title: title,
+		Text:  text + " You get a zip, for all dates.",
+		Form: &form{Do: "export", Submit: "Export", Fields: []field{
+			selectField("format", "Format of the tables", "csv",
+				choice{Value: "csv", Label: "CSV"}, choice{Value: "json", Label: "JSON"}, choice{Value: "parquet", Label: "Parquet"}),
+		}},
+	}
 }
 
 func (r *settingsRequest) exportEverything(userID, projectID string) (flash, error) {
@@ -65,28 +72,33 @@ func (r *settingsRequest) exportEverything(userID, projectID string) (flash, err
 	return flash{Next: "/exports"}, err
 }
 
-// eventRange also names whose events they are.
+// eventRange reads and checks which events to delete. It also says whose they are.
 func (r *settingsRequest) eventRange() (events admin.EventRange, whose string, err error) {
 	events = admin.EventRange{DeviceID: r.text("deviceId"), From: r.text("from"), To: r.text("to")}
 	if (events.DeviceID == "") == (r.text("member") == "") {
 		return events, "", refusal.InvalidField("give either a member or a device")
 	}
-	if whose = "the device " + events.DeviceID; events.DeviceID == "" {
+	whose = "the device " + events.DeviceID
+	if events.DeviceID == "" {
 		u, err := r.findMember(r.text("member"))
 		if err != nil {
 			return events, "", err
 		}
-		events.UserID, whose = u.ID, u.Name
-		r.sent.Set("member", u.ID)
+		events.UserID = u.ID
+		whose = u.Name
+		r.sent.Set("member", u.ID) // the confirmation is about this person, whoever has the name by then
 	}
 	return events, whose, r.admin.CheckEventRange(r.ctx, r.scope, events)
 }
 
 func (r *settingsRequest) askDeleteEvents() (question, error) {
 	events, whose, err := r.eventRange()
-	return question{"Delete the events of " + whose + "?",
-		fmt.Sprintf("Those from %s to %s are deleted, and the days are summed again. All finished exports are deleted too. This cannot be undone.", events.From, events.To),
-		"Delete events"}, err
+	return question{
+		Title: "Delete the events of " + whose + "?",
+		Consequence: fmt.Sprintf("Those from %s to %s are deleted, and the days are summed again. ", events.From, events.To) +
+			"All finished exports are deleted too. This cannot be undone.",
+		Button: "Delete events",
+	}, err
 }
 
 func (r *settingsRequest) deleteEvents() (flash, error) {
@@ -100,8 +112,12 @@ func (r *settingsRequest) deleteEvents() (flash, error) {
 const deletingOrganization = "Its members, projects, keys, events and summaries are deleted for good, and everyone in it is signed out."
 
 func deleteOrganizationSection() section {
-	return section{Title: "Delete the organization", Text: deletingOrganization, Form: &form{Do: "delete", Submit: "Delete…", Danger: true,
-		Fields: []field{{Name: "name", Label: "Its name", Hint: "Type it, to be sure.", Required: true}}}}
+	return section{
+		Title: "Delete the organization",
+		Text:  deletingOrganization,
+		Form: &form{Do: "delete", Submit: "Delete…", Danger: true,
+			Fields: []field{{Name: "name", Label: "Its name", Hint: "Type it, to be sure.", Required: true}}},
+	}
 }
 
 // askToDelete wants the organization's name typed.
@@ -109,7 +125,11 @@ func (r *settingsRequest) askToDelete(name string) (question, error) {
 	if !strings.EqualFold(r.text("name"), name) {
 		return question{}, refusal.InvalidField("name is “%s”", name)
 	}
-	return question{"Delete " + name + "?", deletingOrganization + " This cannot be undone.", "Delete everything"}, nil
+	return question{
+		Title:       "Delete " + name + "?",
+		Consequence: deletingOrganization + " This cannot be undone.",
+		Button:      "Delete everything",
+	}, nil
 }
 
 func (r *settingsRequest) askDeleteOrganization() (question, error) {

@@ -14,8 +14,12 @@ var keyScopeLabels = map[string]string{"ingest": "Send events", "read": "Read an
 
 func keysPage() *settingsPage {
 	return &settingsPage{
-		Path: keysPath, Title: "Keys", Group: "Data", needs: []string{tenant.ManageKeys},
-		list: (*settingsRequest).listKeys, item: (*settingsRequest).showNewKey,
+		Path:       keysPath,
+		Title:      "Keys",
+		Group:      "Data",
+		permission: tenant.ManageKeys,
+		list:       (*settingsRequest).listKeys,
+		item:       (*settingsRequest).showNewKey,
 		actions: map[string]action{
 			"create": {run: (*settingsRequest).createKey},
 			"revoke": {ask: (*settingsRequest).askRevokeKey, run: (*settingsRequest).revokeKey},
@@ -23,36 +27,38 @@ func keysPage() *settingsPage {
 	}
 }
 
-func (r *settingsRequest) listKeys() error {
+func (r *settingsRequest) listKeys() (*view, error) {
 	keys, err := r.admin.Keys(r.ctx, r.scope, admin.KeyFilter{}, r.cursor())
 	if err != nil {
-		return err
+		return nil, err
 	}
-	g := r.table(keys.NextCursor, "No keys yet.", "Key", "Can", "Project", "Last used", "")
+	t := r.pagedTable(keys.NextCursor, "No keys yet.", "Key", "Can", "Project", "Last used", "")
 	for _, k := range keys.Items {
-		last := cell{Button: &rowButton{"Revoke…", k.Name, "revoke", k.ID}}
+		last := cell{Button: &rowButton{Text: "Revoke…", Name: k.Name, Do: "revoke", Item: k.ID}}
 		if k.RevokedAt != nil {
 			last = cell{Badge: badge{Text: "Revoked"}}
 		}
-		g.add(cell{Text: k.Name, Code: k.Prefix + "…"}, textCell(keyScopeLabels[k.Scope]), textCell(k.ProjectName), textCell(r.moment(k.LastUsedAt)), last)
+		name := cell{Text: k.Name, Code: k.Prefix + "…"}
+		t.add(name, textCell(keyScopeLabels[k.Scope]), textCell(k.ProjectName), textCell(r.moment(k.LastUsedAt)), last)
 	}
-	return r.show(view{
-		Intro: "Agents and scripts use these. A device's own key is revoked with the device.",
-		Add:   &anchor{"New key", r.itemURL(newID)}, Sections: []section{{Table: g}},
-	})
+	return &view{
+		Intro:    "Agents and scripts use these. A device's own key is revoked with the device.",
+		Add:      &navLink{Label: "New key", URL: r.itemURL(newID)},
+		Sections: []section{{Table: t}},
+	}, nil
 }
 
-func (r *settingsRequest) showNewKey() error {
+func (r *settingsRequest) showNewKey() (*view, error) {
 	projects, err := r.projectChoices()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	name := nameField("")
 	name.Hint = "Where it will be used, so that you know what revoking it stops."
 	scope := selectField("scope", "It can", "ingest",
 		choice{Value: "ingest", Label: keyScopeLabels["ingest"]}, choice{Value: "read", Label: keyScopeLabels["read"]})
 	scope.Hint = "Either covers everyone in the project."
-	return r.showNew("New key", "Create key", name, scope, selectField("projectId", "Project", "", projects...))
+	return r.creationView("New key", "Create key", name, scope, selectField("projectId", "Project", "", projects...)), nil
 }
 
 func (r *settingsRequest) createKey() (flash, error) {
@@ -64,7 +70,11 @@ func (r *settingsRequest) askRevokeKey() (question, error) {
 	keys, err := allItems(r, func(ctx context.Context, scope *tenant.Scope, p paging.Page) (*paging.List[tenant.KeyInfo], error) {
 		return r.admin.Keys(ctx, scope, admin.KeyFilter{}, p)
 	})
-	q := question{"Revoke this key?", "Whatever uses it is refused within seconds. This cannot be undone.", "Revoke"}
+	q := question{
+		Title:       "Revoke this key?",
+		Consequence: "Whatever uses it is refused within seconds. This cannot be undone.",
+		Button:      "Revoke",
+	}
 	for _, k := range keys {
 		if k.ID == r.text("item") {
 			q.Title = "Revoke the key " + k.Name + "?"
@@ -75,5 +85,6 @@ func (r *settingsRequest) askRevokeKey() (question, error) {
 }
 
 func (r *settingsRequest) revokeKey() (flash, error) {
-	return flash{Text: "The key is revoked."}, r.admin.RevokeKey(r.ctx, r.scope, r.text("item"))
+	err := r.admin.RevokeKey(r.ctx, r.scope, r.text("item"))
+	return flash{Text: "The key is revoked."}, err
 }

@@ -10,49 +10,63 @@ import (
 // cursor is the part of a list that the URL asks for.
 func (r *settingsRequest) cursor() paging.Page { return paging.Page{Cursor: r.parameter("cursor")} }
 
-// table begins the table of a paged list.
-func (r *settingsRequest) table(next *string, empty string, columns ...string) *table {
-	g := &table{Columns: columns, Empty: empty}
+// pagedTable begins the table of one page of a list, with the links to other pages.
+func (r *settingsRequest) pagedTable(next *string, empty string, columns ...string) *table {
+	t := &table{Columns: columns, Empty: empty}
 	if next != nil {
-		g.Next = r.withParameter("cursor", *next)
+		t.Next = r.withParameter("cursor", *next)
 	}
 	if r.parameter("cursor") != "" {
-		g.First = r.withParameter("cursor", "")
+		t.First = r.withParameter("cursor", "")
 	}
-	return g
+	return t
 }
 
 // filter is a form that narrows a list. Its values live in the URL.
 func (r *settingsRequest) filter(fields ...field) []field {
 	for i := range fields {
-		fields[i].ID, fields[i].Value = "filter-"+fields[i].Name, r.parameter(fields[i].Name)
+		fields[i].ID = "filter-" + fields[i].Name
+		fields[i].Value = r.parameter(fields[i].Name)
 	}
 	return fields
 }
 
 // showBadFilter shows a list's filter with what is wrong with it, in place of the list.
-func (r *settingsRequest) showBadFilter(t section, err error) error {
+func (r *settingsRequest) showBadFilter(s section, err error) (*view, error) {
 	e := callersFault(err)
 	if e == nil {
-		return err
+		return nil, err
 	}
 	r.req.SetStatusCode(e.Status)
-	t.Problem = e.Detail
-	return r.show(view{Sections: []section{t}})
+	s.Problem = e.Detail
+	return &view{Sections: []section{s}}, nil
 }
 
-// allItems reads a list to its end, or to 10,000 items.
-func allItems[T any](r *settingsRequest, list func(context.Context, *tenant.Scope, paging.Page) (*paging.List[T], error)) (items []T, err error) {
-	p := paging.Page{Limit: 1000}
-	for range 10 {
-		l, err := list(r.ctx, r.scope, p)
+// maxListItems bounds the memory of a list that a settings page reads whole.
+const maxListItems = 10_000
+
+// lister reads one page of a list, as the methods of admin.Service do.
+type lister[T any] func(context.Context, *tenant.Scope, paging.Page) (*paging.List[T], error)
+
+// allItems reads a list to its end, or to maxListItems.
+func allItems[T any](r *settingsRequest, list lister[T]) ([]T, error) {
+	items, _, err := readUpTo(r.ctx, r.scope, maxListItems, list)
+	return items, err
+}
+
+// readUpTo reads page after page until it has most items. It reports whether there are more.
+func readUpTo[T any](ctx context.Context, scope *tenant.Scope, most int, list lister[T]) (items []T, more bool, err error) {
+	page := paging.Page{Limit: paging.MaxLimit}
+	for len(items) < most {
+		l, err := list(ctx, scope, page)
 		if err != nil {
-			return nil, err
+			return nil, false, err
 		}
-		if items = append(items, l.Items...); l.NextCursor == nil {
-			break
+		items = append(items, l.Items...)
+		if l.NextCursor == nil {
+			return items, false, nil
 		}
-		p.Cursor = *l.NextCursor
+		page.Cursor = *l.NextCursor
 	}
-	return items, nil
+	return items, true, nil
 }

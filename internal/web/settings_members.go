@@ -8,7 +8,6 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/event"
-	"sluice/internal/httpd/problem"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/tenant"
 )
@@ -17,8 +16,12 @@ const membersPath = "/settings/members"
 
 func membersPage() *settingsPage {
 	return &settingsPage{
-		Path: membersPath, Title: "Members", Group: "Organization", needs: []string{tenant.ManagePeople},
-		list: (*settingsRequest).listMembers, item: (*settingsRequest).showMember,
+		Path:       membersPath,
+		Title:      "Members",
+		Group:      "Organization",
+		permission: tenant.ManagePeople,
+		list:       (*settingsRequest).listMembers,
+		item:       (*settingsRequest).showMember,
 		actions: map[string]action{
 			"invite":     {run: (*settingsRequest).invite},
 			"save":       {run: (*settingsRequest).saveMember},
@@ -33,31 +36,37 @@ func membersPage() *settingsPage {
 	}
 }
 
-func (r *settingsRequest) listMembers() error {
+func (r *settingsRequest) listMembers() (*view, error) {
 	roles, err := r.roleChoices(func(*tenant.Role) bool { return true })
 	if err != nil {
-		return err
+		return nil, err
 	}
-	t := section{Filter: r.filter(
-		field{Name: "q", Label: "Name, email or alias", Type: "search"},
-		selectField("role", "Role", "", append(anyOf(), roles...)...),
-		selectField("status", "Status", "", anyOf("active", "invited", "deactivated")...),
-		selectField("only", "Show", "", choice{Label: "Everyone"},
-			choice{Value: tenant.OnlySingleSignOn, Label: "Single sign-on"}, choice{Value: tenant.OnlyDuplicates, Label: "Possible duplicates"}),
-	)}
+	s := section{
+		Filter: r.filter(
+			field{Name: "q", Label: "Name, email or alias", Type: "search"},
+			selectField("role", "Role", "", append(anyOf(), roles...)...),
+			selectField("status", "Status", "", anyOf("active", "invited", "deactivated")...),
+			selectField("only", "Show", "",
+				choice{Label: "Everyone"},
+				choice{Value: tenant.OnlySingleSignOn, Label: "Single sign-on"},
+				choice{Value: tenant.OnlyDuplicates, Label: "Possible duplicates"},
+			),
+		),
+	}
 	f := tenant.UserFilter{Query: r.parameter("q"), Role: r.parameter("role"), Status: r.parameter("status"), Only: r.parameter("only")}
 	users, err := r.admin.Users(r.ctx, r.scope, f, r.cursor())
 	if err != nil {
-		return r.showBadFilter(t, err)
+		return r.showBadFilter(s, err)
 	}
-	t.Table = r.table(users.NextCursor, "Nobody matches.", "Member", "Role", "Status", "Login")
+	s.Table = r.pagedTable(users.NextCursor, "Nobody matches.", "Member", "Role", "Status", "Login")
 	for _, u := range users.Items {
-		t.Table.add(memberCell(u.Name, u.Email, r.itemURL(u.ID)), textCell(u.Role), cell{Badge: memberBadge(u)}, loginCell(u))
+		s.Table.add(memberCell(u.Name, u.Email, r.itemURL(u.ID)), textCell(u.Role), cell{Badge: memberBadge(u)}, loginCell(u))
 	}
-	return r.show(view{
-		Intro: "Everyone whom an event has named, and everyone who can sign in.",
-		Add:   &anchor{"Invite someone", r.itemURL(newID)}, Sections: []section{t},
-	})
+	return &view{
+		Intro:    "Everyone whom an event has named, and everyone who can sign in.",
+		Add:      &navLink{Label: "Invite someone", URL: r.itemURL(newID)},
+		Sections: []section{s},
+	}, nil
 }
 
 func memberCell(name, email, link string) cell {
@@ -70,7 +79,7 @@ func memberCell(name, email, link string) cell {
 func memberBadge(u *tenant.User) badge {
 	switch {
 	case u.Status == "invited" && u.InviteExpiresAt != nil && u.InviteExpiresAt.Before(time.Now()):
-		return badge{"Invitation expired", "bad"}
+		return badge{Text: "Invitation expired", Tone: "bad"}
 	case u.Status == "active" && !u.HasLogin:
 		return badge{Text: "No login"}
 	}
@@ -96,39 +105,49 @@ func (r *settingsRequest) holds(role *tenant.Role) bool {
 
 func (r *settingsRequest) roleField(current string) (field, error) {
 	choices, err := r.roleChoices(func(role *tenant.Role) bool { return role.Name == current || r.holds(role) })
-	e := selectField("role", "Role", current, choices...)
-	e.Hint = "A User reads their own data, a Viewer also the totals, and a Manager their teams. An Admin can do everything."
-	return e, err
+	f := selectField("role", "Role", current, choices...)
+	f.Hint = "A User reads their own data, a Viewer also the totals, and a Manager their teams. An Admin can do everything."
+	return f, err
 }
 
-func (r *settingsRequest) showInvitation() error {
+func (r *settingsRequest) showInvitation() (*view, error) {
 	role, err := r.roleField("User")
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return r.show(view{Title: "Invite someone", Intro: "Sluice sends no email. You get a link to pass on, which works once within 7 days.",
-		Sections: []section{{Form: &form{Do: "invite", Submit: "Create invitation", Cancel: membersPath, Fields: []field{
-			{Name: "email", Label: "Email", InputMode: "email", Required: true, Hint: "If events already name this address, the person keeps that history."},
-			{Name: "name", Label: "Name", Hint: "Optional."},
-			role,
-		}}}}})
+	f := &form{Do: "invite", Submit: "Create invitation", Cancel: membersPath, Fields: []field{
+		{
+			Name:      "email",
+			Label:     "Email",
+			InputMode: "email",
+			Required:  true,
+			Hint:      "If events already name this address, the person keeps that history.",
+		},
+		{Name: "name", Label: "Name", Hint: "Optional."},
+		role,
+	}}
+	return &view{
+		Title:    "Invite someone",
+		Intro:    "Sluice sends no email. You get a link to pass on, which works once within 7 days.",
+		Sections: []section{{Form: f}},
+	}, nil
 }
 
-func (r *settingsRequest) showMember() error {
+func (r *settingsRequest) showMember() (*view, error) {
 	if r.id == newID {
 		return r.showInvitation()
 	}
 	u, err := r.admin.User(r.ctx, r.scope, r.id)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	role, err := r.roleField(u.Role)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	other, err := r.memberField("Member to merge in", func(id string) bool { return id == u.ID })
+	other, err := r.memberPicker("Member to merge in", func(id string) bool { return id == u.ID })
 	if err != nil {
-		return err
+		return nil, err
 	}
 	sections := []section{{Title: "Profile", Form: &form{Do: "save", Submit: "Save", Fields: []field{
 		nameField(u.Name),
@@ -142,10 +161,12 @@ func (r *settingsRequest) showMember() error {
 	if !u.HasLogin {
 		sections = append(sections, r.loginSection(u))
 	}
-	sections = append(sections, aliasesSection(u), section{
-		Title: "Merge", Text: "If one person appears twice, move the other member's history, aliases and devices here.",
-		Form: &form{Do: "merge", Submit: "Merge…", Fields: []field{other}},
-	}, activationSection(u))
+	merge := section{
+		Title: "Merge",
+		Text:  "If one person appears twice, move the other member's history, aliases and devices here.",
+		Form:  &form{Do: "merge", Submit: "Merge…", Fields: []field{other}},
+	}
+	sections = append(sections, aliasesSection(u), merge, activationSection(u))
 	if r.scope.Can(tenant.ManageData) {
 		sections = append(sections, exportSection("Export", "Their profile, devices, sessions, events, daily summaries and audit entries."), eraseSection())
 	}
@@ -153,41 +174,52 @@ func (r *settingsRequest) showMember() error {
 	if u.SingleSignOn {
 		intro += " · single sign-on"
 	}
-	return r.show(view{Title: u.Name, Intro: intro + " · added " + r.day(u.CreatedAt), Sections: sections})
+	return &view{Title: u.Name, Intro: intro + " · added " + r.day(u.CreatedAt), Sections: sections}, nil
 }
 
 func (r *settingsRequest) loginSection(u *tenant.User) section {
 	if u.Email == "" {
 		return section{Title: "Login", Text: "This member cannot sign in. To invite them, first save an email."}
 	}
-	t := section{Title: "Login", Text: "This member cannot sign in. An invitation gives them a login, and keeps their history.",
-		Form: &form{Do: "invite", Submit: "Create invitation", Fields: []field{hiddenField("email", u.Email), hiddenField("shownRole", u.Role)}}}
+	s := section{
+		Title: "Login",
+		Text:  "This member cannot sign in. An invitation gives them a login, and keeps their history.",
+		Form: &form{
+			Do:     "invite",
+			Submit: "Create invitation",
+			Fields: []field{hiddenField("email", u.Email), hiddenField("shownRole", u.Role)},
+		},
+	}
 	if u.Status == "deactivated" {
-		t.Text = "An invitation gives them a login, and their new events count again. Their devices' keys are revoked."
+		s.Text = "An invitation gives them a login, and their new events count again. Their devices' keys are revoked."
 	}
 	if u.InviteExpiresAt != nil {
-		t.Text = "Their invitation is good until " + r.moment(u.InviteExpiresAt) + ". A new one replaces it."
+		s.Text = "Their invitation is good until " + r.moment(u.InviteExpiresAt) + ". A new one replaces it."
 		if u.InviteExpiresAt.Before(time.Now()) {
-			t.Text = "Their invitation expired on " + r.moment(u.InviteExpiresAt) + "."
+			s.Text = "Their invitation expired on " + r.moment(u.InviteExpiresAt) + "."
 		}
-		t.Form.Submit = "Create a new invitation"
+		s.Form.Submit = "Create a new invitation"
 	}
-	return t
+	return s
 }
 
 func aliasesSection(u *tenant.User) section {
-	g := &table{Columns: []string{"Alias", ""}, Empty: "No aliases yet."}
+	t := &table{Columns: []string{"Alias", ""}, Empty: "No aliases yet."}
 	for _, alias := range u.Aliases {
-		last := cell{Button: &rowButton{"Remove", alias, "unalias", alias}}
+		last := cell{Button: &rowButton{Text: "Remove", Name: alias, Do: "unalias", Item: alias}}
 		if alias == event.FoldName(u.Email) {
 			last = cell{Badge: badge{Text: "Email"}}
 		}
-		g.add(textCell(alias), last)
+		t.add(textCell(alias), last)
 	}
-	return section{Title: "Aliases", Text: "An event may name this member by any of these, in any letter case.", Table: g,
+	return section{
+		Title: "Aliases",
+		Text:  "An event may name this member by any of these, in any letter case.",
+		Table: t,
 		Form: &form{Do: "alias", Submit: "Add alias", Fields: []field{
 			{Name: "name", Label: "New alias", Required: true, Hint: `Another email, or a login name such as CORP\ada.`},
-		}}}
+		}},
+	}
 }
 
 const deactivating = "The member is signed out, their devices' keys stop, and their new events are rejected. " +
@@ -195,20 +227,28 @@ const deactivating = "The member is signed out, their devices' keys stop, and th
 
 func activationSection(u *tenant.User) section {
 	if u.Status == "deactivated" {
-		return section{Title: "Reactivate", Text: "Their events count again, and their login and devices work as before.",
-			Form: &form{Do: "reactivate", Submit: "Reactivate"}}
+		return section{
+			Title: "Reactivate",
+			Text:  "Their events count again, and their login and devices work as before.",
+			Form:  &form{Do: "reactivate", Submit: "Reactivate"},
+		}
 	}
 	return section{Title: "Deactivate", Text: deactivating, Form: &form{Do: "deactivate", Submit: "Deactivate…", Danger: true}}
 }
 
 func (r *settingsRequest) invite() (flash, error) {
 	invited, err := r.admin.Invite(r.ctx, r.scope, tenant.Invitee{Email: r.text("email"), Name: r.text("name"), Role: r.text("role")})
-	if e := callersFault(err); e != nil && e.Code == "already_member" {
-		return flash{}, problem.New(e.Status, e.Code, "email belongs to a member who can already sign in")
-	} else if err != nil {
+	if refusal.HasCode(err, "already_member") { // whose detail names an id and a route
+		return flash{}, refusal.New(refusal.Conflict, "already_member", "email belongs to a member who can already sign in")
+	}
+	if err != nil {
 		return flash{}, err
 	}
-	return flash{Text: invited.Email + " is invited as " + invited.Role + ".", InviteToken: invited.InviteToken, Next: r.itemURL(invited.ID)}, nil
+	return flash{
+		Text:        invited.Email + " is invited as " + invited.Role + ".",
+		InviteToken: invited.InviteToken,
+		Next:        r.itemURL(invited.ID),
+	}, nil
 }
 
 func (r *settingsRequest) saveMember() (flash, error) {
@@ -236,7 +276,8 @@ func (r *settingsRequest) addAlias() (flash, error) {
 }
 
 func (r *settingsRequest) removeAlias() (flash, error) {
-	return flash{Text: "The alias is removed."}, r.admin.RemoveAlias(r.ctx, r.scope, r.id, admin.Alias{Name: r.text("item")})
+	err := r.admin.RemoveAlias(r.ctx, r.scope, r.id, admin.Alias{Name: r.text("item")})
+	return flash{Text: "The alias is removed."}, err
 }
 
 func (r *settingsRequest) askMerge() (question, error) {
@@ -251,9 +292,10 @@ func (r *settingsRequest) askMerge() (question, error) {
 	if former.ID == kept.ID {
 		return question{}, refusal.InvalidField("that is this member; name the one who is to disappear")
 	}
-	r.sent.Set("member", former.ID) // the answer is about this person, whoever has the name by then
+	r.sent.Set("member", former.ID) // the confirmation is about this person, whoever has the name by then
 	return question{
-		Title: fmt.Sprintf("Merge %s into %s?", former.Name, kept.Name), Button: "Merge",
+		Title:  fmt.Sprintf("Merge %s into %s?", former.Name, kept.Name),
+		Button: "Merge",
 		Consequence: fmt.Sprintf("The member %s disappears. Their history, aliases, devices and places in teams go to %s, "+
 			"and so does their login, unless both have one. This cannot be undone.", uniqueName(former), uniqueName(kept)),
 	}, nil
@@ -273,7 +315,11 @@ func (r *settingsRequest) askDeactivate() (question, error) {
 	if err != nil {
 		return question{}, err
 	}
-	return question{"Deactivate " + u.Name + "?", strings.TrimSpace(duplicatesWarning(u) + " " + deactivating), "Deactivate"}, nil
+	return question{
+		Title:       "Deactivate " + u.Name + "?",
+		Consequence: strings.TrimSpace(duplicatesWarning(u) + " " + deactivating),
+		Button:      "Deactivate",
+	}, nil
 }
 
 func (r *settingsRequest) deactivate() (flash, error) {
@@ -301,7 +347,11 @@ func (r *settingsRequest) askErase() (question, error) {
 	if err != nil {
 		return question{}, err
 	}
-	return question{"Erase " + u.Name + "?", strings.TrimSpace(duplicatesWarning(u) + " " + erasing + " This cannot be undone."), "Erase"}, nil
+	return question{
+		Title:       "Erase " + u.Name + "?",
+		Consequence: strings.TrimSpace(duplicatesWarning(u) + " " + erasing + " This cannot be undone."),
+		Button:      "Erase",
+	}, nil
 }
 
 func (r *settingsRequest) erase() (flash, error) {

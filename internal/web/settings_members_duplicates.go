@@ -18,19 +18,22 @@ func loginCell(u *tenant.User) cell {
 		c.Text = "Password"
 	}
 	if len(u.PossibleDuplicates) > 0 {
-		c.Badge = badge{"May be a duplicate", "warn"}
+		c.Badge = badge{Text: "May be a duplicate", Tone: "warn"}
 	}
 	return c
 }
 
 func (r *settingsRequest) duplicatesSection(u *tenant.User) section {
-	g := &table{Columns: []string{"Member", "Role", "Status"}}
+	t := &table{Columns: []string{"Member", "Role", "Status"}}
 	for _, d := range u.PossibleDuplicates {
-		g.add(memberCell(d.Name, duplicateNote(d), r.itemURL(d.ID)), textCell(d.Role), cell{Badge: statusBadge(d.Status)})
+		t.add(memberCell(d.Name, duplicateNote(d), r.itemURL(d.ID)), textCell(d.Role), cell{Badge: statusBadge(d.Status)})
 	}
-	return section{Title: "May be the same person", Table: g,
+	return section{
+		Title: "May be the same person",
+		Table: t,
 		Text: "A name or an address matches, which proves nothing. Someone who has both a password and single sign-on can join the two: " +
-			"they sign in with the password, and choose Link single sign-on under Account. Merging them here would keep only one of the logins."}
+			"they sign in with the password, and choose Link single sign-on under Account. Merging them here would keep only one of the logins.",
+	}
 }
 
 // duplicateNote tells a duplicate from their namesake.
@@ -53,7 +56,7 @@ func duplicatesWarning(u *tenant.User) string {
 
 // duplicateNames lists up to three of a member's active duplicates.
 func duplicateNames(u *tenant.User) string {
-	const most = 3 // a confirmation must fit in a cookie
+	const most = 3 // a flash message must fit in a cookie
 	active := u.ActiveDuplicates()
 	var names []string
 	for _, d := range active[:min(len(active), most)] {

@@ -13,22 +13,26 @@ import (
 	"sluice/internal/tenant"
 )
 
-// memberField takes a member's name as text, since there may be thousands. It
-// suggests the first few hundred, to a role that may list them.
-func (r *settingsRequest) memberField(label string, skip func(id string) bool) (field, error) {
-	e := field{Name: "member", Label: label, Hint: "Their email, an alias, or their full name.", Required: true}
-	users, err := r.admin.Users(r.ctx, r.scope, tenant.UserFilter{}, paging.Page{Limit: 300})
+// maxSuggestions keeps the page small in an organization with thousands of members.
+const maxSuggestions = 300
+
+// memberPicker is a field that takes a member's name as text, for findMember. To a role
+// that may list members, it suggests the first of them, less those to skip.
+func (r *settingsRequest) memberPicker(label string, skip func(id string) bool) (field, error) {
+	f := field{Name: "member", Label: label, Hint: "Their email, an alias, or their full name.", Required: true}
+	users, err := r.admin.Users(r.ctx, r.scope, tenant.UserFilter{}, paging.Page{Limit: maxSuggestions})
 	if callersFault(err) != nil {
-		return e, nil
-	} else if err != nil {
-		return e, err
+		return f, nil
+	}
+	if err != nil {
+		return f, err
 	}
 	for _, u := range users.Items {
 		if !skip(u.ID) {
-			e.Choices = append(e.Choices, choice{Value: uniqueName(u), Label: u.Name})
+			f.Choices = append(f.Choices, choice{Value: uniqueName(u), Label: u.Name})
 		}
 	}
-	return e, nil
+	return f, nil
 }
 
 // uniqueName is a name that only this member has.
@@ -51,13 +55,17 @@ func (r *settingsRequest) findMember(text string) (*tenant.User, error) {
 	if err != nil {
 		return nil, err
 	}
-	if i := slices.IndexFunc(users, func(u *tenant.User) bool { return slices.Contains(u.Aliases, event.FoldName(text)) }); i >= 0 {
-		return users[i], nil
+	for _, u := range users {
+		if slices.Contains(u.Aliases, event.FoldName(text)) {
+			return u, nil
+		}
 	}
 	users = slices.DeleteFunc(users, func(u *tenant.User) bool { return !strings.EqualFold(u.Name, text) })
 	if len(users) > 1 {
-		return nil, refusal.InvalidField("%d members are named “%s”; give an email, an alias, or the id from the address of their page", len(users), text)
-	} else if len(users) == 1 {
+		return nil, refusal.InvalidField(
+			"%d members are named “%s”; give an email, an alias, or the id from the address of their page", len(users), text)
+	}
+	if len(users) == 1 {
 		return users[0], nil
 	}
 	u, err := r.admin.User(r.ctx, r.scope, text)

@@ -8,9 +8,12 @@ import (
 
 func generalPage() *settingsPage {
 	return &settingsPage{
-		Path: "/settings/organization", Title: "General", Group: "Organization", needs: []string{tenant.ManageOrganization},
-		list:    (*settingsRequest).showOrganization,
-		actions: map[string]action{"save": {run: (*settingsRequest).saveOrganization}},
+		Path:       "/settings/organization",
+		Title:      "General",
+		Group:      "Organization",
+		permission: tenant.ManageOrganization,
+		list:       (*settingsRequest).showOrganization,
+		actions:    map[string]action{"save": {run: (*settingsRequest).saveOrganization}},
 	}
 }
 
@@ -24,32 +27,38 @@ const suggestedZones = `UTC Africa/Cairo Africa/Johannesburg Africa/Lagos Africa
 	Europe/Stockholm Europe/Warsaw Europe/Zurich Pacific/Auckland Pacific/Honolulu`
 
 func zoneField(value, hint string) field {
-	e := field{Name: "timezone", Label: "Time zone", Value: value, Hint: hint, Required: value != ""}
+	f := field{Name: "timezone", Label: "Time zone", Value: value, Hint: hint, Required: value != ""}
 	for zone := range strings.FieldsSeq(suggestedZones) {
-		e.Choices = append(e.Choices, choice{Value: zone})
+		f.Choices = append(f.Choices, choice{Value: zone})
 	}
-	return e
+	return f
 }
 
-func (r *settingsRequest) showOrganization() error {
+func (r *settingsRequest) showOrganization() (*view, error) {
 	o, err := r.admin.Organization(r.ctx, r.scope)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	retention := numberField("retentionDays", "Retention in days", "Older events are deleted, and rejected if sent. Their daily summaries stay.", new(int64(o.RetentionDays)))
-	if retention.Required = true; o.MaxRetentionDays != nil {
+	retention := numberField("retentionDays", "Retention in days",
+		"Older events are deleted, and rejected if sent. Their daily summaries stay.", new(int64(o.RetentionDays)))
+	retention.Required = true
+	if o.MaxRetentionDays != nil {
 		retention.Hint += " Your plan allows " + counted(uint64(*o.MaxRetentionDays), "day", "days") + "."
 	}
-	return r.show(view{Intro: "What your organization is called, and what Sluice keeps of it.", Sections: []section{
-		{Form: &form{Do: "save", Submit: "Save", Fields: []field{
-			nameField(o.Name),
-			zoneField(o.Timezone, "Days begin at midnight here. A change recounts history in the background."),
-			retention,
-			checkboxField("storeWindowTitles", "Store window titles",
-				"Titles make events searchable, and can be private. Turning this off keeps those already stored, except of windows that are still open.", o.StoreWindowTitles),
-		}}},
-		{Facts: []fact{{"Organization id", o.ID}, {"Created", r.day(o.CreatedAt)}}},
-	}})
+	return &view{
+		Intro: "What your organization is called, and what Sluice keeps of it.",
+		Sections: []section{
+			{Form: &form{Do: "save", Submit: "Save", Fields: []field{
+				nameField(o.Name),
+				zoneField(o.Timezone, "Days begin at midnight here. A change recounts history in the background."),
+				retention,
+				checkboxField("storeWindowTitles", "Store window titles",
+					"Titles make events searchable, and can be private. "+
+						"Turning this off keeps those already stored, except of windows that are still open.", o.StoreWindowTitles),
+			}}},
+			{Facts: []fact{{"Organization id", o.ID}, {"Created", r.day(o.CreatedAt)}}},
+		},
+	}, nil
 }
 
 func (r *settingsRequest) saveOrganization() (flash, error) {
@@ -58,8 +67,11 @@ func (r *settingsRequest) saveOrganization() (flash, error) {
 		return flash{}, err
 	}
 	_, err = r.admin.UpdateOrganization(r.ctx, r.scope, tenant.OrganizationSettings{
-		Name: new(r.text("name")), Timezone: new(r.text("timezone")), RetentionDays: days, StoreWindowTitles: new(r.checked("storeWindowTitles")),
-		Confirm: r.checked("confirmed"),
+		Name:              new(r.text("name")),
+		Timezone:          new(r.text("timezone")),
+		RetentionDays:     days,
+		StoreWindowTitles: new(r.checked("storeWindowTitles")),
+		Confirm:           r.checked("confirmed"),
 	})
 	return flash{Text: "The settings are saved."}, err
 }

@@ -20,8 +20,12 @@ const (
 
 func pricesPage() *settingsPage {
 	return &settingsPage{
-		Path: pricesPath, Title: "Model prices", Group: "Data", needs: []string{tenant.ManageCatalog},
-		list: (*settingsRequest).listPrices, item: (*settingsRequest).showPrice,
+		Path:       pricesPath,
+		Title:      "Model prices",
+		Group:      "Data",
+		permission: tenant.ManageCatalog,
+		list:       (*settingsRequest).listPrices,
+		item:       (*settingsRequest).showPrice,
 		actions: map[string]action{
 			"create": {run: (*settingsRequest).createPrice},
 			"save":   {run: (*settingsRequest).savePrice},
@@ -38,56 +42,70 @@ func priceURL(model string) string {
 	return withQuery(pricesPath, url.Values{"id": {newID}, "model": {model}})
 }
 
-func (r *settingsRequest) listPrices() error {
+func (r *settingsRequest) listPrices() (*view, error) {
 	prices, err := r.admin.Prices(r.ctx, r.scope, "", paging.Page{})
 	if err != nil {
-		return err
+		return nil, err
 	}
-	g := &table{Columns: []string{"Model", "Input", "Cached input", "Output"}, Empty: "No model has a price yet. Sluice has none built in.", Figures: true}
+	t := &table{
+		Columns: []string{"Model", "Input", "Cached input", "Output"},
+		Empty:   "No model has a price yet. Sluice has none built in.",
+		Figures: true,
+	}
 	for _, p := range prices.Items {
-		g.add(cell{Text: p.Model, URL: r.itemURL(p.ID)}, rateCell(p.Input), rateCell(p.Cached), rateCell(p.Output))
+		t.add(cell{Text: p.Model, URL: r.itemURL(p.ID)}, rateCell(p.Input), rateCell(p.Cached), rateCell(p.Output))
 	}
 	sections := []section{
 		r.historySection(prices.Relabelling, "All history follows these prices.", "Repricing"),
-		{Title: "Prices", Text: "In US dollars for a million tokens.", Table: g},
+		{Title: "Prices", Text: "In US dollars for a million tokens.", Table: t},
 	}
-	if t, shown := r.unpricedSection(prices.Items); shown {
-		sections = append(sections, t)
+	if unpriced, ok := r.unpricedSection(prices.Items); ok {
+		sections = append(sections, unpriced)
 	}
-	return r.show(view{
-		Intro: "What a call costs when it reports no cost of its own. Without a price, its tokens are shown as unpriced.",
-		Add:   &anchor{"Add a price", r.itemURL(newID)}, Sections: sections,
-	})
+	return &view{
+		Intro:    "What a call costs when it reports no cost of its own. Without a price, its tokens are shown as unpriced.",
+		Add:      &navLink{Label: "Add a price", URL: r.itemURL(newID)},
+		Sections: sections,
+	}, nil
 }
 
 // rateCell shows the cents, and every further decimal that the rate has.
 func rateCell(r catalog.Rate) cell {
 	_, decimals, _ := strings.Cut(r.String(), ".")
-	return textCell("$" + count(uint64(r/catalog.Dollar)) + "." + decimals + "00"[min(len(decimals), 2):])
+	for len(decimals) < 2 {
+		decimals += "0"
+	}
+	return textCell("$" + count(uint64(r/catalog.Dollar)) + "." + decimals)
 }
 
-// unpricedSection offers the models that want a price. Prices can be set without
+// unpricedSection offers the models that need a price. Prices can be set without
 // it, so ClickHouse being down does not fail the page.
-func (r *settingsRequest) unpricedSection(prices []catalog.ModelPrice) (t section, shown bool) {
-	t = section{Title: "Seen without a price", Text: "The models with the most unpriced tokens in the last 30 days. Choose one to give it a price."}
-	models, err := r.query.Models(r.ctx, r.scope, query.Filter{}, query.Ranking{OrderBy: "unpricedTokens", Page: paging.Page{Limit: 1000}})
+func (r *settingsRequest) unpricedSection(prices []catalog.ModelPrice) (s section, shown bool) {
+	s = section{
+		Title: "Seen without a price",
+		Text:  "The models with the most unpriced tokens in the last 30 days. Choose one to give it a price.",
+	}
+	ranking := query.Ranking{OrderBy: "unpricedTokens", Page: paging.Page{Limit: paging.MaxLimit}}
+	models, err := r.query.Models(r.ctx, r.scope, query.Filter{}, ranking)
 	if err != nil {
 		slog.Warn("cannot list the unpriced models", "error", err)
-		t.Text = "The models in use cannot be read just now."
-		return t, true
+		s.Text = "The models in use cannot be read just now."
+		return s, true
 	}
 	// A model may have a price that its summaries have yet to catch up with.
 	priced := map[string]bool{}
 	for _, p := range prices {
 		priced[catalog.FoldModel(p.Model)] = true
 	}
-	t.Table = &table{Columns: []string{"Model", "Unpriced tokens"}, Figures: true}
+	s.Table = &table{Columns: []string{"Model", "Unpriced tokens"}, Figures: true}
 	for _, m := range models.Items {
-		if link := priceURL(m.Name); link != "" && m.UnpricedTokens > 0 && !priced[catalog.FoldModel(m.Name)] && len(t.Table.Rows) < maxOffered {
-			t.Table.add(cell{Text: m.Name, URL: link}, textCell(compact(m.UnpricedTokens)))
+		link := priceURL(m.Name)
+		needsPrice := m.UnpricedTokens > 0 && !priced[catalog.FoldModel(m.Name)]
+		if needsPrice && link != "" && len(s.Table.Rows) < maxOffered {
+			s.Table.add(cell{Text: m.Name, URL: link}, textCell(compact(m.UnpricedTokens)))
 		}
 	}
-	return t, len(t.Table.Rows) > 0
+	return s, len(s.Table.Rows) > 0
 }
 
 func priceFields(model, input, cached, output string) []field {
@@ -102,33 +120,33 @@ func priceFields(model, input, cached, output string) []field {
 	}
 }
 
-func (r *settingsRequest) showPrice() error {
+func (r *settingsRequest) showPrice() (*view, error) {
 	if r.id == newID {
 		return r.showNewPrice()
 	}
 	p, err := r.admin.Price(r.ctx, r.scope, r.id)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	edit := saveSection(priceFields(p.Model, p.Input.String(), p.Cached.String(), p.Output.String())...)
 	edit.Text = "A change reprices all history in the background."
-	return r.show(view{Title: p.Model, Sections: []section{edit, deleteSection(deletingPrice)}})
+	return &view{Title: p.Model, Sections: []section{edit, deleteSection(deletingPrice)}}, nil
 }
 
 // showNewPrice leads on to the price of the URL's model, if that has one already.
-func (r *settingsRequest) showNewPrice() error {
+func (r *settingsRequest) showNewPrice() (*view, error) {
 	model := r.parameter("model")
 	if model != "" && r.problem == "" {
 		found, err := r.admin.Prices(r.ctx, r.scope, model, paging.Page{})
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if len(found.Items) > 0 {
 			redirect(r.req, r.itemURL(found.Items[0].ID))
-			return nil
+			return nil, nil
 		}
 	}
-	return r.showNew("Add a price", "Add price", priceFields(model, "", "", "")...)
+	return r.creationView("Add a price", "Add price", priceFields(model, "", "", "")...), nil
 }
 
 const deletingPrice = "The model's calls that reported no cost become unpriced, in history too."
@@ -136,8 +154,10 @@ const deletingPrice = "The model's calls that reported no cost become unpriced, 
 func (r *settingsRequest) readPrice() admin.PriceSettings {
 	amount := func(name string) *admin.Amount { return new(admin.Amount(r.text(name))) }
 	return admin.PriceSettings{
-		Model: new(r.text("model")),
-		Input: amount("inputUsdPerMillion"), Cached: amount("cachedInputUsdPerMillion"), Output: amount("outputUsdPerMillion"),
+		Model:  new(r.text("model")),
+		Input:  amount("inputUsdPerMillion"),
+		Cached: amount("cachedInputUsdPerMillion"),
+		Output: amount("outputUsdPerMillion"),
 	}
 }
 
@@ -153,9 +173,10 @@ func (r *settingsRequest) savePrice() (flash, error) {
 
 func (r *settingsRequest) askDeletePrice() (question, error) {
 	p, err := r.admin.Price(r.ctx, r.scope, r.id)
-	return question{"Delete the price of " + p.Model + "?", deletingPrice, "Delete"}, err
+	return question{Title: "Delete the price of " + p.Model + "?", Consequence: deletingPrice, Button: "Delete"}, err
 }
 
 func (r *settingsRequest) deletePrice() (flash, error) {
-	return flash{Text: "The price is deleted.", Next: r.page.Path}, r.admin.DeletePrice(r.ctx, r.scope, r.id)
+	err := r.admin.DeletePrice(r.ctx, r.scope, r.id)
+	return flash{Text: "The price is deleted.", Next: r.page.Path}, err
 }

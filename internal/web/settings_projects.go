@@ -1,11 +1,19 @@
 package web
 
-import "sluice/internal/tenant"
+import (
+	"slices"
+
+	"sluice/internal/tenant"
+)
 
 func projectsPage() *settingsPage {
 	return &settingsPage{
-		Path: "/settings/projects", Title: "Projects", Group: "Data", needs: []string{tenant.ManageProjects},
-		list: (*settingsRequest).listProjects, item: (*settingsRequest).showProject,
+		Path:       "/settings/projects",
+		Title:      "Projects",
+		Group:      "Data",
+		permission: tenant.ManageProjects,
+		list:       (*settingsRequest).listProjects,
+		item:       (*settingsRequest).showProject,
 		actions: map[string]action{
 			"create": {run: (*settingsRequest).createProject},
 			"save":   {run: (*settingsRequest).saveProject},
@@ -15,49 +23,52 @@ func projectsPage() *settingsPage {
 	}
 }
 
-func (r *settingsRequest) listProjects() error {
+func (r *settingsRequest) listProjects() (*view, error) {
 	projects, err := r.admin.Projects(r.ctx, r.scope, r.cursor())
 	if err != nil {
-		return err
+		return nil, err
 	}
-	g := r.table(projects.NextCursor, "No more projects.", "Project", "Window titles", "Created")
+	t := r.pagedTable(projects.NextCursor, "No more projects.", "Project", "Window titles", "Created")
 	for _, p := range projects.Items {
-		name, titles := cell{Text: p.Name, URL: r.itemURL(p.ID)}, "Not stored"
+		name := cell{Text: p.Name, URL: r.itemURL(p.ID)}
 		if p.IsDefault && p.Name != "Default" {
 			name.Badge.Text = "Default"
 		}
+		titles := "Not stored"
 		if p.EffectiveStoreWindowTitles {
 			titles = "Stored"
 		}
-		g.add(name, textCell(titles), textCell(r.day(p.CreatedAt)))
+		t.add(name, textCell(titles), textCell(r.day(p.CreatedAt)))
 	}
-	return r.show(view{
-		Intro: "Projects keep sources of events apart. Each key belongs to one.",
-		Add:   &anchor{"New project", r.itemURL(newID)}, Sections: []section{{Table: g}},
-	})
+	return &view{
+		Intro:    "Projects keep sources of events apart. Each key belongs to one.",
+		Add:      &navLink{Label: "New project", URL: r.itemURL(newID)},
+		Sections: []section{{Table: t}},
+	}, nil
 }
 
-func (r *settingsRequest) showProject() error {
+func (r *settingsRequest) showProject() (*view, error) {
 	titles := func(stored bool) field {
 		return checkboxField("storeWindowTitles", "Store window titles", "They are stored only if the organization allows it too.", stored)
 	}
 	if r.id == newID {
-		return r.showNew("New project", "Create project", nameField(""), titles(true))
+		return r.creationView("New project", "Create project", nameField(""), titles(true)), nil
 	}
 	p, err := r.admin.Project(r.ctx, r.scope, r.id)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	sections := []section{
 		saveSection(nameField(p.Name), titles(p.StoreWindowTitles)),
 		{Facts: []fact{{"Project id", p.ID}, {"Created", r.day(p.CreatedAt)}}},
 	}
 	if r.scope.Can(tenant.ManageData) {
-		if sections = append(sections, exportSection("Export", "Its devices, sessions, events and daily summaries.")); !p.IsDefault {
+		sections = append(sections, exportSection("Export", "Its devices, sessions, events and daily summaries."))
+		if !p.IsDefault {
 			sections = append(sections, deleteSection(deletingProject))
 		}
 	}
-	return r.show(view{Title: p.Name, Sections: sections})
+	return &view{Title: p.Name, Sections: sections}, nil
 }
 
 func (r *settingsRequest) projectSettings() tenant.ProjectSettings {
@@ -78,8 +89,9 @@ func (r *settingsRequest) saveProject() (flash, error) {
 func (r *settingsRequest) projectChoices() (choices []choice, err error) {
 	projects, err := allItems(r, r.admin.Projects)
 	for _, p := range projects {
-		if c := (choice{Value: p.ID, Label: p.Name}); p.IsDefault {
-			choices = append([]choice{c}, choices...)
+		c := choice{Value: p.ID, Label: p.Name}
+		if p.IsDefault {
+			choices = slices.Insert(choices, 0, c)
 		} else {
 			choices = append(choices, c)
 		}
@@ -91,7 +103,11 @@ const deletingProject = "Its keys, devices, events and summaries are deleted for
 
 func (r *settingsRequest) askDeleteProject() (question, error) {
 	p, err := r.admin.Project(r.ctx, r.scope, r.id)
-	return question{"Delete the project " + p.Name + "?", deletingProject + " This cannot be undone.", "Delete"}, err
+	return question{
+		Title:       "Delete the project " + p.Name + "?",
+		Consequence: deletingProject + " This cannot be undone.",
+		Button:      "Delete",
+	}, err
 }
 
 func (r *settingsRequest) deleteProject() (flash, error) {

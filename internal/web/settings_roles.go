@@ -8,8 +8,12 @@ import (
 
 func rolesPage() *settingsPage {
 	return &settingsPage{
-		Path: "/settings/roles", Title: "Roles", Group: "Organization", needs: []string{tenant.ManageRoles},
-		list: (*settingsRequest).listRoles, item: (*settingsRequest).showRole,
+		Path:       "/settings/roles",
+		Title:      "Roles",
+		Group:      "Organization",
+		permission: tenant.ManageRoles,
+		list:       (*settingsRequest).listRoles,
+		item:       (*settingsRequest).showRole,
 		actions: map[string]action{
 			"create": {run: (*settingsRequest).createRole},
 			"save":   {run: (*settingsRequest).saveRole},
@@ -18,36 +22,39 @@ func rolesPage() *settingsPage {
 	}
 }
 
-func (r *settingsRequest) listRoles() error {
+func (r *settingsRequest) listRoles() (*view, error) {
 	roles, err := allItems(r, r.admin.Roles)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	slices.SortStableFunc(roles, func(a, b *tenant.Role) int { return b.Level - a.Level })
-	g := &table{Columns: []string{"Role", "Level", "Permissions", "Members"}, Figures: true}
+	t := &table{Columns: []string{"Role", "Level", "Permissions", "Members"}, Figures: true}
 	for _, role := range roles {
 		name := cell{Text: role.Name, URL: r.itemURL(role.ID)}
 		if role.System {
 			name.Badge.Text = "Built in"
 		}
-		g.add(name, countCell(role.Level), countCell(len(role.Permissions)), countCell(role.UserCount))
+		t.add(name, countCell(role.Level), countCell(len(role.Permissions)), countCell(role.UserCount))
 	}
-	return r.show(view{
-		Intro: "What members may read and change. Nobody can grant more than they hold.",
-		Add:   &anchor{"New role", r.itemURL(newID)}, Sections: []section{{Table: g}},
-	})
+	return &view{
+		Intro:    "What members may read and change. Nobody can grant more than they hold.",
+		Add:      &navLink{Label: "New role", URL: r.itemURL(newID)},
+		Sections: []section{{Table: t}},
+	}, nil
 }
 
-func (r *settingsRequest) showRole() (err error) {
+func (r *settingsRequest) showRole() (*view, error) {
 	role := &tenant.Role{Level: min(10, r.scope.Member.Level), Permissions: []string{tenant.ReadOwn}}
 	if r.id != newID {
-		if role, err = r.admin.Role(r.ctx, r.scope, r.id); err != nil {
-			return err
+		var err error
+		role, err = r.admin.Role(r.ctx, r.scope, r.id)
+		if err != nil {
+			return nil, err
 		}
 	}
 	permissions, err := r.admin.Permissions(r.scope)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	boxes := field{Name: "permissions", Label: "Permissions", Type: "checkboxes"}
 	allowed := &table{Columns: []string{"Permissions"}}
@@ -64,18 +71,21 @@ func (r *settingsRequest) showRole() (err error) {
 	}
 	level := numberField("level", "Level", "From 0 to 99. Nobody can edit a member of a higher level. User is 10, and Admin 50.", new(int64(role.Level)))
 	level.Required = true
-	s := view{Title: role.Name, Intro: "Level " + count(uint64(role.Level)) + " · " + counted(uint64(role.UserCount), "member", "members")}
+	v := view{Title: role.Name, Intro: "Level " + count(uint64(role.Level)) + " · " + counted(uint64(role.UserCount), "member", "members")}
 	switch {
 	case r.id == newID:
-		return r.showNew("New role", "Create role", nameField(""), level, boxes)
+		return r.creationView("New role", "Create role", nameField(""), level, boxes), nil
 	case role.System:
-		s.Sections = []section{{Text: "A built-in role cannot be changed.", Table: allowed}}
+		v.Sections = []section{{Text: "A built-in role cannot be changed.", Table: allowed}}
 	case !r.holds(role):
-		s.Sections = []section{{Text: "This role holds more than yours, so you cannot change it.", Table: allowed}}
+		v.Sections = []section{{Text: "This role holds more than yours, so you cannot change it.", Table: allowed}}
 	default:
-		s.Sections = []section{saveSection(nameField(role.Name), level, boxes), deleteSection("A role can be deleted once no member has it.")}
+		v.Sections = []section{
+			saveSection(nameField(role.Name), level, boxes),
+			deleteSection("A role can be deleted once no member has it."),
+		}
 	}
-	return r.show(s)
+	return &v, nil
 }
 
 func (r *settingsRequest) roleEdit() (tenant.RoleEdit, error) {
@@ -104,9 +114,10 @@ func (r *settingsRequest) askDeleteRole() (question, error) {
 	if err != nil {
 		return question{}, err
 	}
-	return question{"Delete the role " + role.Name + "?", "This cannot be undone.", "Delete"}, nil
+	return question{Title: "Delete the role " + role.Name + "?", Consequence: "This cannot be undone.", Button: "Delete"}, nil
 }
 
 func (r *settingsRequest) deleteRole() (flash, error) {
-	return flash{Text: "The role is deleted.", Next: r.page.Path}, r.admin.DeleteRole(r.ctx, r.scope, r.id)
+	err := r.admin.DeleteRole(r.ctx, r.scope, r.id)
+	return flash{Text: "The role is deleted.", Next: r.page.Path}, err
 }

@@ -9,8 +9,12 @@ import (
 
 func teamsPage() *settingsPage {
 	return &settingsPage{
-		Path: "/settings/teams", Title: "Teams", Group: "Organization", needs: []string{tenant.ManageTeams},
-		list: (*settingsRequest).listTeams, item: (*settingsRequest).showTeam,
+		Path:       "/settings/teams",
+		Title:      "Teams",
+		Group:      "Organization",
+		permission: tenant.ManageTeams,
+		list:       (*settingsRequest).listTeams,
+		item:       (*settingsRequest).showTeam,
 		actions: map[string]action{
 			"create": {run: (*settingsRequest).createTeam},
 			"save":   {run: (*settingsRequest).renameTeam},
@@ -21,52 +25,57 @@ func teamsPage() *settingsPage {
 	}
 }
 
-func (r *settingsRequest) listTeams() error {
+func (r *settingsRequest) listTeams() (*view, error) {
 	teams, err := r.admin.Teams(r.ctx, r.scope, r.cursor())
 	if err != nil {
-		return err
+		return nil, err
 	}
-	g := r.table(teams.NextCursor, "No teams yet.", "Team", "Members", "Created")
-	for _, t := range teams.Items {
-		g.add(cell{Text: t.Name, URL: r.itemURL(t.ID)}, countCell(t.MemberCount), textCell(r.day(t.CreatedAt)))
+	t := r.pagedTable(teams.NextCursor, "No teams yet.", "Team", "Members", "Created")
+	for _, team := range teams.Items {
+		t.add(cell{Text: team.Name, URL: r.itemURL(team.ID)}, countCell(team.MemberCount), textCell(r.day(team.CreatedAt)))
 	}
-	return r.show(view{
-		Intro: "Reports can be narrowed to a team, and a Manager reads the members of theirs.",
-		Add:   &anchor{"New team", r.itemURL(newID)}, Sections: []section{{Table: g}},
-	})
+	return &view{
+		Intro:    "Reports can be narrowed to a team, and a Manager reads the members of theirs.",
+		Add:      &navLink{Label: "New team", URL: r.itemURL(newID)},
+		Sections: []section{{Table: t}},
+	}, nil
 }
 
-func (r *settingsRequest) showTeam() error {
+func (r *settingsRequest) showTeam() (*view, error) {
 	if r.id == newID {
-		return r.showNew("New team", "Create team", nameField(""))
+		return r.creationView("New team", "Create team", nameField("")), nil
 	}
 	team, err := r.admin.Team(r.ctx, r.scope, r.id)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	g := &table{Columns: []string{"Member", "Role", ""}, Empty: "Nobody is in this team yet."}
+	t := &table{Columns: []string{"Member", "Role", ""}, Empty: "Nobody is in this team yet."}
 	for _, m := range team.Members {
 		role := cell{Text: m.Role}
 		if m.Manager {
-			role.Badge = badge{"Manages the team", "good"}
+			role.Badge = badge{Text: "Manages the team", Tone: "good"}
 		}
-		g.add(memberCell(m.Name, m.Email, ""), role, cell{Button: &rowButton{"Remove", m.Name, "remove", m.UserID}})
+		t.add(memberCell(m.Name, m.Email, ""), role, cell{Button: &rowButton{Text: "Remove", Name: m.Name, Do: "remove", Item: m.UserID}})
 	}
-	member, err := r.memberField("Member", func(id string) bool {
+	member, err := r.memberPicker("Member", func(id string) bool {
 		return slices.ContainsFunc(team.Members, func(m tenant.TeamMember) bool { return m.UserID == id })
 	})
 	if err != nil {
-		return err
+		return nil, err
 	}
 	place := selectField("manager", "Manages the team", "",
 		choice{Label: "If their role reads teams"}, choice{Value: "true", Label: "Yes"}, choice{Value: "false", Label: "No"})
 	place.Hint = "A manager reads the team's data only while their role may read teams. To change this, add them again."
-	return r.show(view{Title: team.Name, Intro: counted(uint64(len(team.Members)), "member", "members"), Sections: []section{
-		{Title: "Members", Table: g},
-		{Title: "Add a member", Form: &form{Do: "add", Submit: "Add to team", Fields: []field{member, place}}},
-		{Title: "Rename", Form: &form{Do: "save", Submit: "Save", Fields: []field{nameField(team.Name)}}},
-		deleteSection("Its members and their history stay."),
-	}})
+	return &view{
+		Title: team.Name,
+		Intro: counted(uint64(len(team.Members)), "member", "members"),
+		Sections: []section{
+			{Title: "Members", Table: t},
+			{Title: "Add a member", Form: &form{Do: "add", Submit: "Add to team", Fields: []field{member, place}}},
+			{Title: "Rename", Form: &form{Do: "save", Submit: "Save", Fields: []field{nameField(team.Name)}}},
+			deleteSection("Its members and their history stay."),
+		},
+	}, nil
 }
 
 func (r *settingsRequest) createTeam() (flash, error) {
@@ -91,11 +100,13 @@ func (r *settingsRequest) addToTeam() (flash, error) {
 	if manager := r.text("manager"); manager != "" {
 		place.Manager = new(manager == "true")
 	}
-	return flash{Text: u.Name + " is in the team."}, r.admin.PutTeamMember(r.ctx, r.scope, r.id, u.ID, place)
+	err = r.admin.PutTeamMember(r.ctx, r.scope, r.id, u.ID, place)
+	return flash{Text: u.Name + " is in the team."}, err
 }
 
 func (r *settingsRequest) removeFromTeam() (flash, error) {
-	return flash{Text: "The member has left the team."}, r.admin.RemoveTeamMember(r.ctx, r.scope, r.id, r.text("item"))
+	err := r.admin.RemoveTeamMember(r.ctx, r.scope, r.id, r.text("item"))
+	return flash{Text: "The member has left the team."}, err
 }
 
 func (r *settingsRequest) askDeleteTeam() (question, error) {
@@ -103,9 +114,14 @@ func (r *settingsRequest) askDeleteTeam() (question, error) {
 	if err != nil {
 		return question{}, err
 	}
-	return question{"Delete the team " + team.Name + "?", "Its members and their history stay, but its managers no longer read them. This cannot be undone.", "Delete"}, nil
+	return question{
+		Title:       "Delete the team " + team.Name + "?",
+		Consequence: "Its members and their history stay, but its managers no longer read them. This cannot be undone.",
+		Button:      "Delete",
+	}, nil
 }
 
 func (r *settingsRequest) deleteTeam() (flash, error) {
-	return flash{Text: "The team is deleted.", Next: r.page.Path}, r.admin.DeleteTeam(r.ctx, r.scope, r.id)
+	err := r.admin.DeleteTeam(r.ctx, r.scope, r.id)
+	return flash{Text: "The team is deleted.", Next: r.page.Path}, err
 }

@@ -4,30 +4,33 @@ import "sluice/internal/tenant"
 
 func usagePage() *settingsPage {
 	return &settingsPage{
-		Path: "/settings/usage", Title: "Plan and usage", Group: "Organization", needs: []string{tenant.ManageOrganization},
-		list: (*settingsRequest).showUsage,
+		Path:       "/settings/usage",
+		Title:      "Plan and usage",
+		Group:      "Organization",
+		permission: tenant.ManageOrganization,
+		list:       (*settingsRequest).showUsage,
 	}
 }
 
-func (r *settingsRequest) showUsage() error {
+func (r *settingsRequest) showUsage() (*view, error) {
 	u, err := r.admin.Usage(r.ctx, r.scope)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	o, err := r.admin.Organization(r.ctx, r.scope)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	g := &table{Columns: []string{"Limit", "Used", "Allowed"}}
+	t := &table{Columns: []string{"Limit", "Used", "Allowed"}}
 	add := func(name, note string, a tenant.Allowance) {
 		allowed := cell{Text: limitText(a.Limit)}
 		if a.Limit != nil {
-			allowed.Progress = &progressBar{name, a.Used, *a.Limit}
+			allowed.Progress = &progressBar{Label: name, Used: a.Used, Most: *a.Limit}
 			if a.Used >= *a.Limit {
-				allowed.Badge = badge{"Reached", "warn"}
+				allowed.Badge = badge{Text: "Reached", Tone: "warn"}
 			}
 		}
-		g.add(cell{Text: name, Note: note}, textCell(count(uint64(a.Used))), allowed)
+		t.add(cell{Text: name, Note: note}, textCell(count(uint64(a.Used))), allowed)
 	}
 	add("Members", "With or without a login, unless deactivated", u.Users)
 	add("Devices", "Registered, and not revoked", u.Devices)
@@ -40,7 +43,7 @@ func (r *settingsRequest) showUsage() error {
 	if o.PlanID != o.EffectivePlanID || o.PlanEndsAt != nil {
 		facts = append(facts, fact{"Subscription", o.PlanName + ", " + subscriptionDates(o.Subscription)})
 	}
-	return r.show(view{Intro: "The installation's operator chooses the plan.", Sections: []section{{Facts: facts}, {Table: g}}})
+	return &view{Intro: "The installation's operator chooses the plan.", Sections: []section{{Facts: facts}, {Table: t}}}, nil
 }
 
 func limitText(limit *int64) string {

@@ -2,23 +2,21 @@ package web
 
 import "time"
 
-// view is a page of the settings. All of them are made of the same few parts,
-// which settings.html renders.
+// view is the content of a settings page. Every view is made of the few parts in this
+// file, which settings.html renders.
 type view struct {
 	// Title is by default the page's.
 	Title, Intro string
 	// Add leads to the form for a new item.
-	Add      *anchor
+	Add      *navLink
 	Sections []section
 }
-
-type anchor struct{ Text, URL string }
 
 // section is a card. It shows those of its parts that are set, in this order.
 type section struct {
 	Title, Text string
-	// Live names a section that refreshes by itself. Without a Table it is a line of Text, and no card.
-	// Busy says that it tells of work under way.
+	// Live is the id of a section that refreshes by itself for as long as it is Busy.
+	// Without a Table, such a section is a line of Text, and no card.
 	Live   string
 	Busy   bool
 	Facts  []fact
@@ -29,6 +27,7 @@ type section struct {
 	Form           *form
 }
 
+// fact is a line of a definition list. One without a Value is left out.
 type fact struct{ Name, Value string }
 
 type progressBar struct {
@@ -36,7 +35,7 @@ type progressBar struct {
 	Used, Most int64
 }
 
-// table is a table. A column without a heading holds buttons.
+// table lists items. A column without a heading holds buttons.
 type table struct {
 	Columns []string
 	Rows    [][]cell
@@ -60,11 +59,11 @@ type cell struct {
 	Button     *rowButton
 }
 
-// mark is a badge. Its Tone is good, warn, bad or empty.
+// badge is a short label in a color. Its Tone is good, warn, bad or empty.
 type badge struct{ Text, Tone string }
 
-// rowButton is an action on one row, whose Item it sends. Name tells screen
-// readers which row that is.
+// rowButton runs the action Do on one row, which it names by sending Item. Name tells
+// screen readers which row that is.
 type rowButton struct{ Text, Name, Do, Item string }
 
 func textCell(text string) cell { return cell{Text: text} }
@@ -74,7 +73,7 @@ func countCell(n int) cell { return cell{Text: count(uint64(n))} }
 // statusBadge is the badge for the status of a member, a device or an organization.
 func statusBadge(status string) badge {
 	tones := map[string]string{"active": "good", "invited": "warn", "suspended": "bad"}
-	return badge{capitalized(status), tones[status]}
+	return badge{Text: capitalized(status), Tone: tones[status]}
 }
 
 func (r *settingsRequest) day(t time.Time) string {
@@ -96,9 +95,10 @@ func orZero[T any](p *T) (value T) {
 	return value
 }
 
-// showNew shows the form for the action "create".
-func (r *settingsRequest) showNew(title, submit string, fields ...field) error {
-	return r.show(view{Title: title, Sections: []section{{Form: &form{Do: "create", Submit: submit, Cancel: r.page.Path, Fields: fields}}}})
+// creationView is the form for the action "create".
+func (r *settingsRequest) creationView(title, submit string, fields ...field) *view {
+	f := &form{Do: "create", Submit: submit, Cancel: r.page.Path, Fields: fields}
+	return &view{Title: title, Sections: []section{{Form: f}}}
 }
 
 func saveSection(fields ...field) section {

@@ -10,8 +10,8 @@ import (
 	"sluice/internal/tenant"
 )
 
-// signedIn gives h the visitor's scope, or sends the visitor to sign in. It refuses
-// what comes from a page that was rendered for another member, and has a form act once.
+// signedIn gives h the visitor's scope, or sends the visitor to sign in. It refuses a
+// request from a page that was rendered for another member, and lets a form act only once.
 func (s *Site) signedIn(h func(context.Context, *fasthttp.RequestCtx, *tenant.Scope) error) handler {
 	return func(ctx context.Context, req *fasthttp.RequestCtx) error {
 		scope, err := s.visitor(ctx, req)
@@ -22,7 +22,8 @@ func (s *Site) signedIn(h func(context.Context, *fasthttp.RequestCtx, *tenant.Sc
 		if !signedOut && renderedFor(req, scope) {
 			return s.memberForms.once(ctx, req, func() error { return h(ctx, req, scope) })
 		}
-		// The first of two clicks may itself have ended the sign-in, or switched it.
+		// This may be the second half of a double click, whose first half ended the
+		// sign-in or switched it. Then it gets the same redirect as the first.
 		repeated, err := s.publicForms.repeatRedirect(ctx, req)
 		switch {
 		case repeated || err != nil:
@@ -32,7 +33,7 @@ func (s *Site) signedIn(h func(context.Context, *fasthttp.RequestCtx, *tenant.Sc
 			redirect(req, withNext("/login", wantedPage(req)))
 			return nil
 		case req.IsGet():
-			redirect(req, localPath(wantedPage(req))) // at which the script loads the page anew
+			redirect(req, localPath(wantedPage(req))) // sluice.js answers a redirect by loading the whole page
 			return nil
 		}
 		return refuseForm(req, scope)
@@ -70,7 +71,7 @@ func (s *Site) visitor(ctx context.Context, req *fasthttp.RequestCtx) (*tenant.S
 	if err != nil {
 		return nil, err
 	}
-	setCookies(req, grant)
+	setSignInCookies(req, grant)
 	req.Request.Header.SetCookie(tokenCookie, grant.Token) // for a page that needs an auth.Caller
 	return s.auth.Authenticate([]byte(grant.Token))
 }

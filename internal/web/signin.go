@@ -4,7 +4,6 @@ import (
 	"context"
 	"log/slog"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 
@@ -12,21 +11,23 @@ import (
 
 	"sluice/internal/auth"
 	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
 )
 
 // localPath returns next if it is a path on this server, and else "/". Browsers
 // drop tabs and newlines from a URL, and read a backslash as a slash.
 func localPath(next string) string {
 	odd := func(r rune) bool { return r <= ' ' || r > '~' || r == '\\' }
-	if !strings.HasPrefix(next, "/") || strings.HasPrefix(next, "//") || len(next) > maxNextBytes || strings.ContainsFunc(next, odd) {
+	isPath := strings.HasPrefix(next, "/") && !strings.HasPrefix(next, "//")
+	if !isPath || len(next) > maxNextBytes || strings.ContainsFunc(next, odd) {
 		return "/"
 	}
 	return next
 }
 
+// withNext adds to a link the page to return to after signing in.
 func withNext(link, next string) string {
-	if next = localPath(next); next == "/" {
+	next = localPath(next)
+	if next == "/" {
 		return link
 	}
 	return link + "?next=" + url.QueryEscape(next)
@@ -52,24 +53,19 @@ func (s *Site) showLogin(ctx context.Context, req *fasthttp.RequestCtx, content 
 		content.SSOLink = withNext(link, content.Next)
 	}
 	if failure != nil {
-		e := problem.From(req, failure)
-		content.Error = e.Detail
-		if req.SetStatusCode(e.Status); e.RetryAfter > 0 {
-			req.Response.Header.Set(fasthttp.HeaderRetryAfter, strconv.Itoa(e.RetryAfter))
-		}
+		content.Error = setFailure(req, failure)
 	}
-	return render(req, loginTemplate, layoutData[loginForm]{Title: "Sign in", Content: content})
+	return render(req, loginTemplate, "Sign in", nil, content)
 }
 
 func (s *Site) login(ctx context.Context, req *fasthttp.RequestCtx) error {
-	var sent fasthttp.Args
-	sent.ParseBytes(req.PostBody())
-	content := loginForm{Email: string(sent.Peek("email")), OrganizationID: string(sent.Peek("organizationId")), Next: string(sent.Peek("next"))}
-	grant, err := s.auth.Login(ctx, content.Email, string(sent.Peek("password")), content.OrganizationID)
+	sent := submitted(req)
+	content := loginForm{Email: sent.raw("email"), OrganizationID: sent.raw("organizationId"), Next: sent.raw("next")}
+	grant, err := s.auth.Login(ctx, content.Email, sent.raw("password"), content.OrganizationID)
 	if err != nil {
 		return s.showLogin(ctx, req, content, err)
 	}
-	setCookies(req, grant)
+	setSignInCookies(req, grant)
 	redirect(req, localPath(content.Next))
 	return nil
 }

@@ -3,7 +3,6 @@ package web
 import (
 	"context"
 	"net/url"
-	"time"
 
 	"github.com/valyala/fasthttp"
 
@@ -12,7 +11,8 @@ import (
 )
 
 // beginSSO is reached by a link, since the pages' policy lets no form lead to another site.
-// With the parameter link, the provider's answer leads to a question, and signs nobody in.
+// With the parameter link, it begins to link single sign-on to the visitor's account:
+// the provider's answer then signs nobody in, and leads to a page that asks to confirm.
 func (s *Site) beginSSO(ctx context.Context, req *fasthttp.RequestCtx) error {
 	begin := s.auth.BeginSSO
 	if api.Parameter(req, "link") != "" {
@@ -24,8 +24,7 @@ func (s *Site) beginSSO(ctx context.Context, req *fasthttp.RequestCtx) error {
 	}
 	setCookie(req, ssoCookie, secret, ssoLifetime)
 	setCookie(req, nextCookie, url.QueryEscape(localPath(api.Parameter(req, "next"))), ssoLifetime)
-	req.Response.Header.Set(fasthttp.HeaderLocation, provider)
-	req.SetStatusCode(fasthttp.StatusSeeOther)
+	redirect(req, provider)
 	return nil
 }
 
@@ -41,9 +40,9 @@ func (s *Site) finishSSO(ctx context.Context, req *fasthttp.RequestCtx) error {
 	if err != nil {
 		return s.showLogin(ctx, req, loginForm{Next: next}, err)
 	}
-	setCookie(req, ssoCookie, "", -time.Second)
-	setCookie(req, nextCookie, "", -time.Second)
-	setCookies(req, grant)
+	deleteCookie(req, ssoCookie)
+	deleteCookie(req, nextCookie)
+	setSignInCookies(req, grant)
 	redirect(req, localPath(next))
 	return nil
 }
@@ -60,7 +59,7 @@ func (s *Site) offerLink(ctx context.Context, req *fasthttp.RequestCtx, secret s
 	if err := s.auth.OfferLink(ctx, caller, secret, reply); err != nil {
 		return err
 	}
-	setCookie(req, ssoCookie, "", -time.Second)
+	deleteCookie(req, ssoCookie)
 	redirect(req, accountPath+"?id="+linkID)
 	return nil
 }

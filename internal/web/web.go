@@ -1,14 +1,10 @@
-// Package web serves the dashboard's pages, rendered on the server.
-//
-// A page makes no outside request and runs no inline script or style. It reads
-// through package query with the visitor's own scope, so it shows no more than
-// the API would. Its cookies open the pages only, never the API.
 package web
 
 import (
 	"context"
 	"net/http"
 	"net/url"
+	"strconv"
 
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
@@ -21,10 +17,8 @@ import (
 	"sluice/query"
 )
 
-const (
-	contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
-		"connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
-)
+const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
+	"connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 
 // Config holds what a Site draws on. Every field is required.
 type Config struct {
@@ -36,39 +30,55 @@ type Config struct {
 	Store *tenant.Store
 }
 
-// Site is the pages.
+// Site serves the pages. It is safe for concurrent use.
 type Site struct {
 	query   *query.Service
 	exports *query.Exports
 	admin   *admin.Service
 	auth    *auth.Service
 
-	// Strangers have claims of their own, so that they cannot hold up a member's form.
+	// Visitors who are not signed in have a limit of their own, so that they cannot
+	// hold up a member's form.
 	memberForms, publicForms formClaims
 }
 
 // New returns a Site.
 func New(c Config) *Site {
-	s := &Site{query: c.Query, exports: c.Exports, admin: c.Admin, auth: c.Auth}
-	s.memberForms = newFormClaims(c.Store, 4)
-	s.publicForms = newFormClaims(c.Store, 2)
-	return s
+	return &Site{
+		query:       c.Query,
+		exports:     c.Exports,
+		admin:       c.Admin,
+		auth:        c.Auth,
+		memberForms: newFormClaims(c.Store, memberClaimCalls),
+		publicForms: newFormClaims(c.Store, publicClaimCalls),
+	}
 }
 
 // Mount adds the pages and the files that they load.
 func (s *Site) Mount(r *router.Router) {
 	s.mountReports(r)
+	s.mountExports(r)
+	s.mountSenders(r)
+	s.mountSettings(r)
+
 	r.GET("/login", servePage(s.loginForm))
 	r.POST("/login", servePage(s.login))
 	r.GET(auth.SSOPath, servePage(s.beginSSO))
 	r.GET(auth.SSOCallbackPath, servePage(s.finishSSO))
 	r.POST("/logout", servePage(s.ifSameMember(s.logout)))
-	s.mountSettings(r)
+
+	r.GET("/setup", servePage(s.setupForm))
+	r.POST("/setup", servePage(s.publicForms.guard(s.setup)))
+	r.GET("/accept", servePage(s.acceptForm))
+	r.POST("/accept", servePage(s.publicForms.guard(s.accept)))
+	r.GET("/deleted/{id}", servePage(s.showDeletion))
+
 	r.GET("/static/sluice.css", static("*.css", "text/css; charset=utf-8"))
 	r.GET("/static/sluice.js", static("*.js", "text/javascript; charset=utf-8"))
 	r.GET("/static/icon.svg", static("icon.svg", "image/svg+xml"))
 }
 
+// handler answers a request, or returns the error to show instead.
 type handler func(context.Context, *fasthttp.RequestCtx) error
 
 // servePage gives a handler the guards that every page has, and shows its failure.
@@ -116,17 +126,30 @@ func origin(req *fasthttp.RequestCtx) string {
 	return "http://" + string(req.Host())
 }
 
-// redirect names only a path, which stays right behind a proxy.
-func redirect(req *fasthttp.RequestCtx, path string) {
-	req.Response.Header.Set("Location", path)
+// redirect sends the browser on. For a page of ours, give only the path, which stays
+// right behind a proxy.
+func redirect(req *fasthttp.RequestCtx, location string) {
+	req.Response.Header.Set("Location", location)
 	req.SetStatusCode(fasthttp.StatusSeeOther)
 }
 
-// callersFault returns err if it turns the visitor down, and nil if it is an outage.
+// callersFault returns err if the request is at fault. It returns nil if err is nil, an
+// outage or a limit that has been reached, as the same request may then succeed later.
 func callersFault(err error) *problem.Error {
 	e, ok := problem.As(err)
 	if !ok || e.Status >= fasthttp.StatusTooManyRequests {
 		return nil
 	}
 	return e
+}
+
+// setFailure gives the reply a failure's status and Retry-After, for a page that is
+// shown again with the failure on it. It returns the text to show.
+func setFailure(req *fasthttp.RequestCtx, err error) string {
+	e := problem.From(req, err)
+	req.SetStatusCode(e.Status)
+	if e.RetryAfter > 0 {
+		req.Response.Header.Set(fasthttp.HeaderRetryAfter, strconv.Itoa(e.RetryAfter))
+	}
+	return e.Detail
 }

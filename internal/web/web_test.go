@@ -54,7 +54,12 @@ func TestMain(m *testing.M) {
 	routes := router.New()
 	reads := query.New(query.Config{Warehouse: clickhouse, Store: store, Auth: gate})
 	reads.Mount(routes)
-	New(Config{Query: reads, Admin: admin.New(admin.Config{Store: store, Directory: tenants, Auth: gate, Warehouse: clickhouse}), Auth: gate, Store: store}).Mount(routes)
+	New(Config{
+		Query: reads,
+		Admin: admin.New(admin.Config{Store: store, Directory: tenants, Auth: gate, Warehouse: clickhouse}),
+		Auth:  gate,
+		Store: store,
+	}).Mount(routes)
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
 	defer listener.Close()
 	go func() { _ = fasthttp.Serve(listener, routes.Handler) }()
@@ -79,10 +84,12 @@ type browser struct {
 
 // newBrowser belongs to the admin of a new organization, who is not signed in.
 func newBrowser(t *testing.T, o auth.NewOrganization) *browser {
-	o.OrganizationName, o.Name, o.Email, o.Password = "<i>Acme</i>", "<b>Ada</b>", rand.Text()+"@example.com", testbed.Password
+	o.OrganizationName, o.Name = "<i>Acme</i>", "<b>Ada</b>"
+	o.Email = rand.Text() + "@example.com"
+	o.Password = testbed.Password
 	grant, err := gate.CreateOrganization(t.Context(), o)
 	testbed.Must(t, err)
-	return &browser{t, o.Email, grant, map[string]*http.Cookie{}}
+	return &browser{t: t, email: o.Email, grant: grant, cookies: map[string]*http.Cookie{}}
 }
 
 func (b *browser) do(method, path, body string, header ...string) testbed.Reply {
@@ -96,7 +103,8 @@ func (b *browser) do(method, path, body string, header ...string) testbed.Reply 
 	}
 	reply := server.Do(b.t, testbed.Request{Method: method, Path: path, Body: body, Header: r.Header})
 	for _, c := range (&http.Response{Header: reply.Header}).Cookies() {
-		if b.cookies[c.Name] = c; c.MaxAge < 0 {
+		b.cookies[c.Name] = c
+		if c.MaxAge < 0 {
 			delete(b.cookies, c.Name)
 		}
 	}
@@ -187,7 +195,10 @@ func TestOverviewGoesFromInstructionsToFigures(t *testing.T) {
 		SELECT %d, %d, %d, toDate(now('UTC')) + number, 1204, 12000000, ['<script>x</script>'], [60000] FROM numbers(2)`,
 		scope.Org.Num, scope.Project, scope.Member.Num)}))
 	today := uint16(time.Now().Unix() / (24 * 3600))
-	testbed.Must(t, clickhouse.UnsettleDays(t.Context(), []warehouse.OrgDay{{Org: scope.Org.Num, Day: today}, {Org: scope.Org.Num, Day: today + 1}}))
+	testbed.Must(t, clickhouse.UnsettleDays(t.Context(), []warehouse.OrgDay{
+		{Org: scope.Org.Num, Day: today},
+		{Org: scope.Org.Num, Day: today + 1},
+	}))
 	testbed.Eventually(t, func() string {
 		return testbed.Unless(strings.Contains(string(b.get("/").Body), "1,204 events"), "the overview is still empty")
 	})
