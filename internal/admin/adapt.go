@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"net/url"
 
 	"github.com/valyala/fasthttp"
 
@@ -51,4 +52,42 @@ func ofIDOnly(method func(context.Context, *tenant.Scope, string) error) answer[
 	return ofID(func(ctx context.Context, scope *tenant.Scope, id string) (struct{}, error) {
 		return struct{}{}, method(ctx, scope, id)
 	})
+}
+
+func ofCaller[Out any](method func(context.Context, *tenant.Scope) (Out, error)) answer[Out] {
+	return func(ctx context.Context, scope *tenant.Scope, _ *fasthttp.RequestCtx) (Out, error) {
+		return method(ctx, scope)
+	}
+}
+
+// ofFilteredPage is ofPage for a list that the URL's parameters narrow.
+func ofFilteredPage[F, Out any](filter func(*fasthttp.RequestCtx) F, method func(context.Context, *tenant.Scope, F, paging.Page) (Out, error)) answer[Out] {
+	return func(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (out Out, err error) {
+		page, err := api.PageOf(req)
+		if err != nil {
+			return out, err
+		}
+		return method(ctx, scope, filter(req), page)
+	}
+}
+
+// unescapingID lets {id} be any name, which the router leaves as it was in the URL.
+func unescapingID(next fasthttp.RequestHandler) fasthttp.RequestHandler {
+	return func(req *fasthttp.RequestCtx) {
+		if id, err := url.PathUnescape(api.PathValue(req, "id")); err == nil {
+			req.SetUserValue("id", id)
+		}
+		next(req)
+	}
+}
+
+// located adds where to follow a job.
+func located(queue answer[Job]) answer[Job] {
+	return func(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (Job, error) {
+		j, err := queue(ctx, scope, req)
+		if err == nil {
+			req.Response.Header.Set(fasthttp.HeaderLocation, "/api/jobs/"+j.ID)
+		}
+		return j, err
+	}
 }

@@ -10,8 +10,6 @@ import (
 	"context"
 	"log/slog"
 
-	"github.com/fasthttp/router"
-
 	"sluice/internal/auth"
 	"sluice/internal/directory"
 	"sluice/internal/store/warehouse"
@@ -37,17 +35,6 @@ type Service struct {
 
 // New returns a Service.
 func New(c Config) *Service { return &Service{c.Store, c.Directory, c.Auth, c.Warehouse} }
-
-// Mount adds the routes.
-func (s *Service) Mount(r *router.Router) {
-	s.mountPeople(r)
-	s.mountOrganization(r)
-	s.mountCatalog(r)
-	s.mountPrices(r)
-	s.mountAudit(r)
-	s.mountData(r)
-	s.mountJobs(r)
-}
 
 // applied passes on the outcome of a change, once this process honors it. Other
 // processes do within about a second.

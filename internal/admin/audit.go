@@ -8,35 +8,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fasthttp/router"
-	"github.com/valyala/fasthttp"
-
 	"sluice/internal/audit"
-	"sluice/internal/auth"
-	"sluice/internal/httpd/api"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
-	"sluice/schemas"
 )
-
-func (s *Service) mountAudit(r *router.Router) {
-	r.GET("/api/audit", auth.Route(s.auth, fasthttp.StatusOK, s.getAudit))
-	r.GET("/api/openapi.yaml", func(req *fasthttp.RequestCtx) { req.SuccessString("application/yaml", schemas.OpenAPI) })
-}
-
-func (s *Service) getAudit(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*paging.List[audit.Entry], error) {
-	page, err := api.PageOf(req)
-	if err != nil {
-		return nil, cmp.Or(scope.Require(tenant.ReadAudit), err)
-	}
-	return s.Audit(ctx, scope, AuditFilter{
-		UserID: api.Parameter(req, "userId"), Action: api.Parameter(req, "action"),
-		EntityType: api.Parameter(req, "entityType"), EntityID: api.Parameter(req, "entityId"),
-		From: api.Parameter(req, "from"), To: api.Parameter(req, "to"),
-	}, page)
-}
 
 // AuditFilter narrows the audit log. Its fields are as a caller wrote them, and optional.
 type AuditFilter struct {

@@ -7,10 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fasthttp/router"
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/auth"
 	"sluice/internal/catalog"
 	"sluice/internal/event"
 	"sluice/internal/lib/paging"
@@ -24,15 +20,6 @@ const (
 	maxSeats     = 1_000_000
 	maxSeatPrice = 10_000
 )
-
-func (s *Service) mountCatalog(r *router.Router) {
-	r.GET("/api/catalog", auth.Route(s.auth, fasthttp.StatusOK, ofPage(s.Catalog)))
-	r.POST("/api/catalog", auth.Route(s.auth, fasthttp.StatusCreated, ofBody(s.CreateTool)))
-	r.GET("/api/catalog/{id}", auth.Route(s.auth, fasthttp.StatusOK, ofID(s.Tool)))
-	r.PATCH("/api/catalog/{id}", auth.Route(s.auth, fasthttp.StatusOK, ofIDAndBody(s.UpdateTool)))
-	r.DELETE("/api/catalog/{id}", auth.Route(s.auth, fasthttp.StatusNoContent, ofIDOnly(s.DeleteTool)))
-	r.POST("/api/catalog/{id}/restore", auth.Route(s.auth, fasthttp.StatusOK, ofID(s.RestoreTool)))
-}
 
 // Catalog is an organization's tools: its own, then the built-in ones.
 type Catalog struct {
@@ -237,11 +224,5 @@ func (in *ToolSettings) apply(e *catalog.Entry) {
 	}
 	if in.SeatPrice.Given {
 		e.SeatPrice = in.SeatPrice.Value
-	}
-}
-
-func setGiven[T any](field, value *T) {
-	if value != nil {
-		*field = *value
 	}
 }

@@ -3,50 +3,20 @@ package admin
 import (
 	"cmp"
 	"context"
-	"net/url"
 	"slices"
 	"strconv"
 
-	"github.com/fasthttp/router"
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/auth"
-	"sluice/internal/httpd/api"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
-func (s *Service) mountDevices(r *router.Router) {
-	r.GET("/api/devices", auth.Route(s.auth, fasthttp.StatusOK, ofFilteredPage(deviceFilter, s.Devices)))
-	r.GET("/api/devices/{id}", unescapingID(auth.Route(s.auth, fasthttp.StatusOK, ofID(s.Device))))
-	r.PATCH("/api/devices/{id}", unescapingID(auth.Route(s.auth, fasthttp.StatusOK, ofIDAndBody(s.UpdateDevice))))
-	r.DELETE("/api/devices/{id}", unescapingID(auth.Route(s.auth, fasthttp.StatusNoContent, ofIDOnly(s.RevokeDevice))))
-}
-
-// unescapingID lets {id} be any name, which the router leaves as it was in the URL.
-func unescapingID(next fasthttp.RequestHandler) fasthttp.RequestHandler {
-	return func(req *fasthttp.RequestCtx) {
-		if id, err := url.PathUnescape(api.PathValue(req, "id")); err == nil {
-			req.SetUserValue("id", id)
-		}
-		next(req)
-	}
-}
-
 // DeviceFilter narrows a list of devices. An empty field matches all.
 type DeviceFilter struct {
 	UserID, ProjectID string
 	// Search is a part of the name. Registered is true or false.
 	Search, Type, Status, Registered string
-}
-
-func deviceFilter(req *fasthttp.RequestCtx) DeviceFilter {
-	return DeviceFilter{
-		UserID: api.Parameter(req, "userId"), ProjectID: api.Parameter(req, "projectId"), Search: api.Parameter(req, "q"),
-		Type: api.Parameter(req, "type"), Status: api.Parameter(req, "status"), Registered: api.Parameter(req, "registered"),
-	}
 }
 
 // deviceOwners returns the members whose devices the caller may see, or nil for all.

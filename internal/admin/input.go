@@ -1,42 +1,13 @@
 package admin
 
 import (
-	"context"
 	"encoding/json"
+	"slices"
+	"strings"
 
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/httpd/api"
-	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/lib/valid"
-	"sluice/internal/tenant"
 )
-
-// requireToken admits everyone who is signed in, and no key.
-func requireToken(scope *tenant.Scope) error {
-	if scope.Kind == tenant.Token {
-		return nil
-	}
-	return scope.Require(tenant.ReadOwn) // which no key has
-}
-
-func ofCaller[Out any](method func(context.Context, *tenant.Scope) (Out, error)) answer[Out] {
-	return func(ctx context.Context, scope *tenant.Scope, _ *fasthttp.RequestCtx) (Out, error) {
-		return method(ctx, scope)
-	}
-}
-
-// ofFilteredPage is ofPage for a list that the URL's parameters narrow.
-func ofFilteredPage[F, Out any](filter func(*fasthttp.RequestCtx) F, method func(context.Context, *tenant.Scope, F, paging.Page) (Out, error)) answer[Out] {
-	return func(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (out Out, err error) {
-		page, err := api.PageOf(req)
-		if err != nil {
-			return out, err
-		}
-		return method(ctx, scope, filter(req), page)
-	}
-}
 
 // ifGiven checks a field that a change may leave out.
 func ifGiven(check func(field string, value *string) error, field string, value *string) error {
@@ -64,4 +35,19 @@ type Nullable[T any] struct {
 func (n *Nullable[T]) UnmarshalJSON(text []byte) error {
 	n.Given = true
 	return json.Unmarshal(text, &n.Value)
+}
+
+// checkChoice spells *value in lower case, and wants one of allowed.
+func checkChoice(field string, value *string, allowed ...string) error {
+	*value = strings.ToLower(strings.TrimSpace(*value))
+	if slices.Contains(allowed, *value) {
+		return nil
+	}
+	return refusal.InvalidField("%s %.64q is not one of %s", field, *value, strings.Join(allowed, ", "))
+}
+
+func setGiven[T any](field, value *T) {
+	if value != nil {
+		*field = *value
+	}
 }

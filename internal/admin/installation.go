@@ -6,32 +6,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fasthttp/router"
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/auth"
-	"sluice/internal/httpd/api"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/lib/valid"
+	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
 )
-
-func (s *Service) mountInstallation(r *router.Router) {
-	r.GET("/api/admin/organizations", auth.Route(s.auth, fasthttp.StatusOK, ofFilteredPage(organizationFilter, s.AllOrganizations)))
-	r.GET("/api/admin/organizations/{id}", auth.Route(s.auth, fasthttp.StatusOK, ofID(s.AnyOrganization)))
-	r.PATCH("/api/admin/organizations/{id}", auth.Route(s.auth, fasthttp.StatusOK, ofIDAndBody(s.UpdateStanding)))
-
-	r.GET("/api/admin/plans", auth.Route(s.auth, fasthttp.StatusOK, ofPage(s.Plans)))
-	r.POST("/api/admin/plans", auth.Route(s.auth, fasthttp.StatusCreated, ofBody(s.CreatePlan)))
-	r.GET("/api/admin/plans/{id}", auth.Route(s.auth, fasthttp.StatusOK, ofID(s.Plan)))
-	r.PATCH("/api/admin/plans/{id}", auth.Route(s.auth, fasthttp.StatusOK, ofIDAndBody(s.UpdatePlan)))
-	r.DELETE("/api/admin/plans/{id}", auth.Route(s.auth, fasthttp.StatusNoContent, ofIDOnly(s.DeletePlan)))
-}
-
-func organizationFilter(req *fasthttp.RequestCtx) tenant.OrganizationFilter {
-	return tenant.OrganizationFilter{Search: api.Parameter(req, "q"), Status: api.Parameter(req, "status"), PlanID: api.Parameter(req, "planId")}
-}
 
 // AllOrganizations lists the installation's.
 func (s *Service) AllOrganizations(ctx context.Context, scope *tenant.Scope, f tenant.OrganizationFilter, page paging.Page) (*paging.List[tenant.Organization], error) {
@@ -100,4 +80,18 @@ func subscriptionDate(field string, text *string) (*time.Time, error) {
 		}
 	}
 	return nil, refusal.InvalidField("%s %.64q is not a day like 2026-03-02 or a time like 2026-03-02T09:00:00Z, in the years 1970 to 9000", field, *text)
+}
+
+// Storage is how the installation's raw events are kept.
+type Storage struct {
+	Tiers []warehouse.Tier `json:"tiers"`
+}
+
+// Storage measures the tiers.
+func (s *Service) Storage(ctx context.Context, scope *tenant.Scope) (st Storage, err error) {
+	if err := scope.Require(tenant.ManageInstallation); err != nil {
+		return st, err
+	}
+	st.Tiers, err = s.warehouse.TierSizes(ctx)
+	return st, err
 }

@@ -5,12 +5,6 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/fasthttp/router"
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/auth"
-	"sluice/internal/httpd/api"
-	"sluice/internal/httpd/problem"
 	"sluice/internal/job"
 	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
@@ -49,35 +43,6 @@ func jobsOf(stored *paging.List[job.Job], err error) (*paging.List[Job], error) 
 		list.Items[i] = jobOf(j)
 	}
 	return list, nil
-}
-
-func (s *Service) mountJobs(r *router.Router) {
-	r.GET("/api/jobs", auth.Route(s.auth, fasthttp.StatusOK, ofPage(s.Jobs)))
-	r.GET("/api/admin/jobs", auth.Route(s.auth, fasthttp.StatusOK, ofPage(s.InstallationJobs)))
-	signedIn := auth.Route(s.auth, fasthttp.StatusOK, ofID(s.Job))
-	r.GET("/api/jobs/{id}", func(req *fasthttp.RequestCtx) {
-		if _, refused := s.auth.FromRequest(req); refused != nil {
-			ctx, cancel := auth.Context(req)
-			defer cancel()
-			if j, err := s.OrganizationDeletion(ctx, api.PathValue(req, "id")); err == nil {
-				req.Response.Header.Set(fasthttp.HeaderCacheControl, "no-store")
-				problem.WriteJSON(req, fasthttp.StatusOK, j)
-				return
-			}
-		}
-		signedIn(req)
-	})
-}
-
-// located adds where to follow a job.
-func located(queue answer[Job]) answer[Job] {
-	return func(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (Job, error) {
-		j, err := queue(ctx, scope, req)
-		if err == nil {
-			req.Response.Header.Set(fasthttp.HeaderLocation, "/api/jobs/"+j.ID)
-		}
-		return j, err
-	}
 }
 
 // Jobs lists the organization's, newest first.

@@ -5,22 +5,12 @@ import (
 	"context"
 	"strings"
 
-	"github.com/fasthttp/router"
-	"github.com/valyala/fasthttp"
-
 	"sluice/internal/auth"
-	"sluice/internal/httpd/api"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
-
-func (s *Service) mountKeys(r *router.Router) {
-	r.GET("/api/keys", auth.Route(s.auth, fasthttp.StatusOK, ofFilteredPage(keyFilter, s.Keys)))
-	r.POST("/api/keys", auth.Route(s.auth, fasthttp.StatusCreated, ofBody(s.CreateKey)))
-	r.DELETE("/api/keys/{id}", auth.Route(s.auth, fasthttp.StatusNoContent, ofIDOnly(s.RevokeKey)))
-}
 
 // KeyFilter narrows a list of keys.
 type KeyFilter struct {
@@ -28,10 +18,6 @@ type KeyFilter struct {
 	// fleet's keys would bury.
 	Scope     string
 	ProjectID string
-}
-
-func keyFilter(req *fasthttp.RequestCtx) KeyFilter {
-	return KeyFilter{api.Parameter(req, "scope"), api.Parameter(req, "projectId")}
 }
 
 // Keys lists the organization's keys, revoked ones included.
@@ -67,13 +53,6 @@ type NewKey struct {
 type IssuedKey struct {
 	tenant.KeyInfo
 	APIKey string `json:"apiKey"`
-}
-
-// keyPowers is what each scope lets a key do, which its maker must be able to do.
-// An ingest key adds members, and registers devices for anyone.
-var keyPowers = map[string][]string{
-	"ingest": {tenant.ManagePeople, tenant.ManageDevices},
-	"read":   {tenant.ReadEveryone},
 }
 
 // CreateKey makes a key that can do no more than the caller.

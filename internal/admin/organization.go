@@ -4,10 +4,6 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/fasthttp/router"
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/auth"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
@@ -15,16 +11,6 @@ import (
 
 // maxRetentionDays is a hundred years.
 const maxRetentionDays = 36_500
-
-func (s *Service) mountOrganization(r *router.Router) {
-	r.GET("/api/organization", auth.Route(s.auth, fasthttp.StatusOK, ofCaller(s.Organization)))
-	r.PATCH("/api/organization", auth.Route(s.auth, fasthttp.StatusOK, ofBody(s.UpdateOrganization)))
-	r.GET("/api/organization/usage", auth.Route(s.auth, fasthttp.StatusOK, ofCaller(s.Usage)))
-	s.mountProjects(r)
-	s.mountKeys(r)
-	s.mountDevices(r)
-	s.mountInstallation(r)
-}
 
 // Organization returns the caller's. Everyone in it may know what it keeps of them.
 func (s *Service) Organization(ctx context.Context, scope *tenant.Scope) (tenant.Organization, error) {

@@ -9,12 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fasthttp/router"
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/auth"
 	"sluice/internal/catalog"
-	"sluice/internal/httpd/api"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/lib/valid"
@@ -22,16 +17,6 @@ import (
 )
 
 const maxRate = 10_000 * catalog.Dollar
-
-// A price has an id, so that no model's name need fit in a path.
-func (s *Service) mountPrices(r *router.Router) {
-	model := func(req *fasthttp.RequestCtx) string { return api.Parameter(req, "model") }
-	r.GET("/api/prices", auth.Route(s.auth, fasthttp.StatusOK, ofFilteredPage(model, s.Prices)))
-	r.POST("/api/prices", auth.Route(s.auth, fasthttp.StatusCreated, ofBody(s.CreatePrice)))
-	r.GET("/api/prices/{id}", auth.Route(s.auth, fasthttp.StatusOK, ofID(s.Price)))
-	r.PATCH("/api/prices/{id}", auth.Route(s.auth, fasthttp.StatusOK, ofIDAndBody(s.UpdatePrice)))
-	r.DELETE("/api/prices/{id}", auth.Route(s.auth, fasthttp.StatusNoContent, ofIDOnly(s.DeletePrice)))
-}
 
 // PriceList is an organization's prices, by model.
 type PriceList struct {

@@ -3,22 +3,11 @@ package admin
 import (
 	"context"
 
-	"github.com/fasthttp/router"
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/auth"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
-
-func (s *Service) mountProjects(r *router.Router) {
-	r.GET("/api/projects", auth.Route(s.auth, fasthttp.StatusOK, ofPage(s.Projects)))
-	r.POST("/api/projects", auth.Route(s.auth, fasthttp.StatusCreated, ofBody(s.CreateProject)))
-	r.GET("/api/projects/{id}", auth.Route(s.auth, fasthttp.StatusOK, ofID(s.Project)))
-	r.PATCH("/api/projects/{id}", auth.Route(s.auth, fasthttp.StatusOK, ofIDAndBody(s.UpdateProject)))
-}
 
 // Projects lists the organization's, to anyone in it: they filter what they read by them.
 func (s *Service) Projects(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[tenant.Project], error) {

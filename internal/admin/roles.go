@@ -39,14 +39,6 @@ var permissions = []Permission{
 	{tenant.ManageInstallation, "Manage all organizations and plans. Only a SuperAdmin has it."},
 }
 
-// mayListRoles admits those who edit roles and those who hand them out.
-func mayListRoles(scope *tenant.Scope) error {
-	if scope.Can(tenant.ManagePeople) {
-		return nil
-	}
-	return scope.Require(tenant.ManageRoles)
-}
-
 // Permissions lists every permission, on one page.
 func (s *Service) Permissions(scope *tenant.Scope) (*paging.List[Permission], error) {
 	if err := mayListRoles(scope); err != nil {

@@ -3,8 +3,6 @@ package admin
 import (
 	"cmp"
 	"context"
-	"slices"
-	"strings"
 
 	"sluice/internal/auth"
 	"sluice/internal/event"
@@ -28,15 +26,6 @@ func (s *Service) Users(ctx context.Context, scope *tenant.Scope, f tenant.UserF
 		return nil, refusal.InvalidParameter("%v", err)
 	}
 	return s.store.Users(ctx, scope, f, page)
-}
-
-// checkChoice spells *value in lower case, and wants one of allowed.
-func checkChoice(field string, value *string, allowed ...string) error {
-	*value = strings.ToLower(strings.TrimSpace(*value))
-	if slices.Contains(allowed, *value) {
-		return nil
-	}
-	return refusal.InvalidField("%s %.64q is not one of %s", field, *value, strings.Join(allowed, ", "))
 }
 
 // User returns the caller, or someone whom Users would list for them.

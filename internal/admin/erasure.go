@@ -3,33 +3,14 @@ package admin
 import (
 	"cmp"
 	"context"
-	"errors"
 	"strings"
 	"time"
 
-	"github.com/dustin/go-humanize"
-	"github.com/dustin/go-humanize/english"
-	"github.com/fasthttp/router"
-	"github.com/valyala/fasthttp"
-
-	"sluice/internal/auth"
 	"sluice/internal/job"
 	"sluice/internal/lib/calendar"
 	"sluice/internal/lib/refusal"
-	"sluice/internal/store/warehouse"
 	"sluice/internal/tenant"
-	"sluice/internal/upkeep/lifecycle"
 )
-
-func (s *Service) mountData(r *router.Router) {
-	const accepted = fasthttp.StatusAccepted
-	r.POST("/api/users/{id}/erase", auth.Route(s.auth, accepted, located(ofID(s.EraseUser))))
-	r.POST("/api/events/delete", auth.Route(s.auth, accepted, located(ofBody(s.DeleteEvents))))
-	r.DELETE("/api/projects/{id}", auth.Route(s.auth, accepted, located(ofID(s.DeleteProject))))
-	r.DELETE("/api/organization", auth.Route(s.auth, accepted, located(ofCaller(s.DeleteOrganization))))
-	r.DELETE("/api/admin/organizations/{id}", auth.Route(s.auth, accepted, located(ofID(s.DeleteAnyOrganization))))
-	r.GET("/api/admin/storage", auth.Route(s.auth, fasthttp.StatusOK, ofCaller(s.Storage)))
-}
 
 // queued passes on a job that a change has queued.
 func (s *Service) queued(ctx context.Context, j job.Job, err error) (Job, error) {
@@ -129,55 +110,4 @@ func (s *Service) DeleteAnyOrganization(ctx context.Context, scope *tenant.Scope
 	}
 	j, err := s.store.DeleteOrganization(ctx, scope, id)
 	return s.queued(ctx, j, err)
-}
-
-// Storage is how the installation's raw events are kept.
-type Storage struct {
-	Tiers []warehouse.Tier `json:"tiers"`
-}
-
-// Storage measures the tiers.
-func (s *Service) Storage(ctx context.Context, scope *tenant.Scope) (st Storage, err error) {
-	if err := scope.Require(tenant.ManageInstallation); err != nil {
-		return st, err
-	}
-	st.Tiers, err = s.warehouse.TierSizes(ctx)
-	return st, err
-}
-
-// ConfirmationRequired is the code of a change that would lose events, and has not been confirmed.
-const ConfirmationRequired = "confirmation_required"
-
-// askingFirst makes a change that may shorten retention, if it is confirmed or would delete nothing.
-func askingFirst[T any](ctx context.Context, s *Service, confirmed bool, change func(context.Context) (T, error)) (result T, err error) {
-	if !confirmed {
-		result, err = change(ctx)
-		shorter, shortens := errors.AsType[tenant.Shortening](err)
-		if !shortens {
-			return result, s.applied(ctx, err)
-		}
-		loss, err := lifecycle.Expiring(ctx, s.store, s.warehouse, shorter)
-		if err != nil {
-			return result, err
-		}
-		if loss != (lifecycle.Loss{}) {
-			return result, refusal.New(refusal.Conflict, ConfirmationRequired,
-				`the shorter retention would delete %s for good, and keep the daily summaries; to go ahead, send the same request with "confirm": true`,
-				lossInWords(loss))
-		}
-	}
-	result, err = change(tenant.Confirmed(ctx))
-	return result, s.applied(ctx, err)
-}
-
-func lossInWords(loss lifecycle.Loss) string {
-	var parts []string
-	add := func(n uint64, noun string) {
-		if n > 0 {
-			parts = append(parts, humanize.Comma(int64(n))+" "+english.PluralWord(int(min(n, 2)), noun, ""))
-		}
-	}
-	add(loss.Events, "raw event")
-	add(loss.Readings, "OpenTelemetry reading")
-	return strings.Join(parts, " and ")
 }

@@ -2,44 +2,16 @@ package admin
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 
-	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
-	"sluice/internal/auth"
+	"sluice/internal/audit"
 	"sluice/internal/httpd/api"
 	"sluice/internal/lib/paging"
 	"sluice/internal/tenant"
 )
-
-func (s *Service) mountPeople(r *router.Router) {
-	const ok, created, done = fasthttp.StatusOK, fasthttp.StatusCreated, fasthttp.StatusNoContent
-
-	r.GET("/api/users", auth.Route(s.auth, ok, s.getUsers))
-	r.POST("/api/users", auth.Route(s.auth, created, ofBody(s.Invite)))
-	r.GET("/api/users/{id}", auth.Route(s.auth, ok, ofID(s.User)))
-	r.PATCH("/api/users/{id}", auth.Route(s.auth, ok, ofIDAndBody(s.EditUser)))
-	r.DELETE("/api/users/{id}", auth.Route(s.auth, done, s.deleteUser))
-	r.POST("/api/users/{id}/aliases", auth.Route(s.auth, created, ofIDAndBody(s.AddAlias)))
-	r.DELETE("/api/users/{id}/aliases", auth.Route(s.auth, done, s.deleteAlias))
-	r.POST("/api/users/{id}/merge", auth.Route(s.auth, ok, ofIDAndBody(s.MergeUsers)))
-
-	r.GET("/api/permissions", auth.Route(s.auth, ok, s.getPermissions))
-	r.GET("/api/roles", auth.Route(s.auth, ok, ofPage(s.Roles)))
-	r.POST("/api/roles", auth.Route(s.auth, created, ofBody(s.CreateRole)))
-	r.GET("/api/roles/{id}", auth.Route(s.auth, ok, ofID(s.Role)))
-	r.PATCH("/api/roles/{id}", auth.Route(s.auth, ok, ofIDAndBody(s.EditRole)))
-	r.DELETE("/api/roles/{id}", auth.Route(s.auth, done, ofIDOnly(s.DeleteRole)))
-
-	r.GET("/api/teams", auth.Route(s.auth, ok, ofPage(s.Teams)))
-	r.POST("/api/teams", auth.Route(s.auth, created, ofBody(s.CreateTeam)))
-	r.GET("/api/teams/{id}", auth.Route(s.auth, ok, ofID(s.Team)))
-	r.PATCH("/api/teams/{id}", auth.Route(s.auth, ok, ofIDAndBody(s.EditTeam)))
-	r.DELETE("/api/teams/{id}", auth.Route(s.auth, done, ofIDOnly(s.DeleteTeam)))
-	r.PUT("/api/teams/{id}/members/{userId}", auth.Route(s.auth, done, s.putTeamMember))
-	r.DELETE("/api/teams/{id}/members/{userId}", auth.Route(s.auth, done, s.deleteTeamMember))
-}
 
 func (s *Service) getUsers(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*paging.List[*tenant.User], error) {
 	page, err := api.PageOf(req)
@@ -84,4 +56,31 @@ func (s *Service) putTeamMember(ctx context.Context, scope *tenant.Scope, req *f
 
 func (s *Service) deleteTeamMember(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (struct{}, error) {
 	return struct{}{}, s.RemoveTeamMember(ctx, scope, api.PathValue(req, "id"), api.PathValue(req, "userId"))
+}
+
+func (s *Service) getAudit(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (*paging.List[audit.Entry], error) {
+	page, err := api.PageOf(req)
+	if err != nil {
+		return nil, cmp.Or(scope.Require(tenant.ReadAudit), err)
+	}
+	return s.Audit(ctx, scope, AuditFilter{
+		UserID: api.Parameter(req, "userId"), Action: api.Parameter(req, "action"),
+		EntityType: api.Parameter(req, "entityType"), EntityID: api.Parameter(req, "entityId"),
+		From: api.Parameter(req, "from"), To: api.Parameter(req, "to"),
+	}, page)
+}
+
+func keyFilter(req *fasthttp.RequestCtx) KeyFilter {
+	return KeyFilter{api.Parameter(req, "scope"), api.Parameter(req, "projectId")}
+}
+
+func deviceFilter(req *fasthttp.RequestCtx) DeviceFilter {
+	return DeviceFilter{
+		UserID: api.Parameter(req, "userId"), ProjectID: api.Parameter(req, "projectId"), Search: api.Parameter(req, "q"),
+		Type: api.Parameter(req, "type"), Status: api.Parameter(req, "status"), Registered: api.Parameter(req, "registered"),
+	}
+}
+
+func organizationFilter(req *fasthttp.RequestCtx) tenant.OrganizationFilter {
+	return tenant.OrganizationFilter{Search: api.Parameter(req, "q"), Status: api.Parameter(req, "status"), PlanID: api.Parameter(req, "planId")}
 }

@@ -1,0 +1,51 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+
+	"sluice/internal/lib/refusal"
+	"sluice/internal/tenant"
+	"sluice/internal/upkeep/lifecycle"
+)
+
+// ConfirmationRequired is the code of a change that would lose events, and has not been confirmed.
+const ConfirmationRequired = "confirmation_required"
+
+// askingFirst makes a change that may shorten retention, if it is confirmed or would delete nothing.
+func askingFirst[T any](ctx context.Context, s *Service, confirmed bool, change func(context.Context) (T, error)) (result T, err error) {
+	if !confirmed {
+		result, err = change(ctx)
+		shorter, shortens := errors.AsType[tenant.Shortening](err)
+		if !shortens {
+			return result, s.applied(ctx, err)
+		}
+		loss, err := lifecycle.Expiring(ctx, s.store, s.warehouse, shorter)
+		if err != nil {
+			return result, err
+		}
+		if loss != (lifecycle.Loss{}) {
+			return result, refusal.New(refusal.Conflict, ConfirmationRequired,
+				`the shorter retention would delete %s for good, and keep the daily summaries; to go ahead, send the same request with "confirm": true`,
+				lossInWords(loss))
+		}
+	}
+	result, err = change(tenant.Confirmed(ctx))
+	return result, s.applied(ctx, err)
+}
+
+func lossInWords(loss lifecycle.Loss) string {
+	var parts []string
+	add := func(n uint64, noun string) {
+		if n > 0 {
+			parts = append(parts, humanize.Comma(int64(n))+" "+english.PluralWord(int(min(n, 2)), noun, ""))
+		}
+	}
+	add(loss.Events, "raw event")
+	add(loss.Readings, "OpenTelemetry reading")
+	return strings.Join(parts, " and ")
+}
