@@ -11,8 +11,9 @@ import (
 	"sluice/internal/tenant"
 )
 
-// answer is what auth.Route takes. The functions here make one of a typed method,
-// by reading its input from the request.
+// answer is what auth.Route takes. Each function here named of… turns a method of Service
+// into one, by reading the method's input from the request: ofID reads the {id} in the
+// path, ofBody the JSON body, ofPage the limit and the cursor, and ofCaller nothing.
 type answer[Out any] = func(context.Context, *tenant.Scope, *fasthttp.RequestCtx) (Out, error)
 
 func ofPage[Out any](method func(context.Context, *tenant.Scope, paging.Page) (Out, error)) answer[Out] {
@@ -61,7 +62,10 @@ func ofCaller[Out any](method func(context.Context, *tenant.Scope) (Out, error))
 }
 
 // ofFilteredPage is ofPage for a list that the URL's parameters narrow.
-func ofFilteredPage[F, Out any](filter func(*fasthttp.RequestCtx) F, method func(context.Context, *tenant.Scope, F, paging.Page) (Out, error)) answer[Out] {
+func ofFilteredPage[F, Out any](
+	filter func(*fasthttp.RequestCtx) F,
+	method func(context.Context, *tenant.Scope, F, paging.Page) (Out, error),
+) answer[Out] {
 	return func(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (out Out, err error) {
 		page, err := api.PageOf(req)
 		if err != nil {
@@ -81,8 +85,8 @@ func unescapingID(next fasthttp.RequestHandler) fasthttp.RequestHandler {
 	}
 }
 
-// located adds where to follow a job.
-func located(queue answer[Job]) answer[Job] {
+// withJobLocation adds a header that says where to follow the job.
+func withJobLocation(queue answer[Job]) answer[Job] {
 	return func(ctx context.Context, scope *tenant.Scope, req *fasthttp.RequestCtx) (Job, error) {
 		j, err := queue(ctx, scope, req)
 		if err == nil {

@@ -1,9 +1,14 @@
-// Package admin administers an organization and the installation, over HTTP and
-// as typed methods for the pages.
+// Package admin administers an organization and the installation.
 //
-// Every method checks the caller's permission first, and audits a change in the
-// transaction that makes it. Another organization's id gets the same 404 as one
-// that never existed. A failure that is the caller's is a *refusal.Error.
+// Each thing that can be done is a method of Service, in the file named for what it
+// concerns. The pages call these methods directly, and routes.go offers the same ones as
+// the JSON API. Only routes.go, handlers.go and adapt.go know of HTTP.
+//
+// A method checks the caller's permission and its input, and leaves the change to package
+// tenant, which audits it in the same transaction. Where a rule depends on what is stored,
+// as it does for people and teams, tenant checks the permission too. Another
+// organization's id is refused like one that never existed. A failure that is the
+// caller's is, or wraps, a *refusal.Error.
 package admin
 
 import (
@@ -34,15 +39,19 @@ type Service struct {
 }
 
 // New returns a Service.
-func New(c Config) *Service { return &Service{c.Store, c.Directory, c.Auth, c.Warehouse} }
+func New(c Config) *Service {
+	return &Service{store: c.Store, directory: c.Directory, auth: c.Auth, warehouse: c.Warehouse}
+}
 
-// applied passes on the outcome of a change, once this process honors it. Other
-// processes do within about a second.
-func (s *Service) applied(ctx context.Context, err error) error {
-	if err == nil {
-		if err := s.directory.Sync(ctx); err != nil {
-			slog.Warn("a change is stored, and applies once Postgres answers again", "error", err)
-		}
+// applied takes the error of a change, and returns it. After a success it first brings this
+// process's directory up to date, so that the caller's next request meets the change. Other
+// processes follow within about a second.
+func (s *Service) applied(ctx context.Context, changeErr error) error {
+	if changeErr != nil {
+		return changeErr
 	}
-	return err
+	if err := s.directory.Sync(ctx); err != nil {
+		slog.Warn("a change is stored, and applies once Postgres answers again", "error", err)
+	}
+	return nil
 }

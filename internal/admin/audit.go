@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"encoding/base64"
 	"regexp"
@@ -9,9 +8,9 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/lib/calendar"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
-	"sluice/internal/lib/valid"
 	"sluice/internal/tenant"
 )
 
@@ -52,24 +51,32 @@ func (s *Service) Audit(ctx context.Context, scope *tenant.Scope, f AuditFilter,
 	return paging.NewList(page, entries, auditCursor), nil
 }
 
-var auditID = regexp.MustCompile(`^(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
+var uuidPattern = regexp.MustCompile(`^(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
 
 func (f AuditFilter) query(zone *time.Location) (audit.Query, error) {
 	q := audit.Query{UserID: f.UserID, Action: f.Action, EntityType: f.EntityType, EntityID: f.EntityID}
-	err := cmp.Or(valid.OptionalText("action", &q.Action), valid.OptionalText("entityType", &q.EntityType), valid.OptionalText("entityId", &q.EntityID))
-	if err != nil {
-		return q, refusal.InvalidParameter("%s", err)
-	}
-	if q.UserID != "" && !auditID.MatchString(q.UserID) {
-		return q, refusal.InvalidParameter("userId %.64q is not a user's id; GET /api/users lists them", q.UserID)
-	}
-	if auditID.MatchString(q.EntityID) {
-		q.EntityID = strings.ToLower(q.EntityID)
-	}
-	if q.From, _, err = auditSpan("from", f.From, zone); err != nil {
+	if err := textParameter("action", &q.Action); err != nil {
 		return q, err
 	}
-	if _, q.Before, err = auditSpan("to", f.To, zone); err != nil {
+	if err := textParameter("entityType", &q.EntityType); err != nil {
+		return q, err
+	}
+	if err := textParameter("entityId", &q.EntityID); err != nil {
+		return q, err
+	}
+	if q.UserID != "" && !uuidPattern.MatchString(q.UserID) {
+		return q, refusal.InvalidParameter("userId %.64q is not a user's id; GET /api/users lists them", q.UserID)
+	}
+	if uuidPattern.MatchString(q.EntityID) {
+		q.EntityID = strings.ToLower(q.EntityID)
+	}
+	var err error
+	q.From, _, err = auditSpan("from", f.From, zone)
+	if err != nil {
+		return q, err
+	}
+	_, q.Before, err = auditSpan("to", f.To, zone)
+	if err != nil {
 		return q, err
 	}
 	if f.To != "" && !q.From.Before(q.Before) {
@@ -78,7 +85,8 @@ func (f AuditFilter) query(zone *time.Location) (audit.Query, error) {
 	return q, nil
 }
 
-// auditSpan is the day or the microsecond that text names. end is just after it.
+// auditSpan reads a parameter that names a day or a microsecond. It returns its first
+// instant and the first after it, or zero times for an empty text.
 func auditSpan(name, text string, zone *time.Location) (start, end time.Time, err error) {
 	if text == "" {
 		return start, end, nil
@@ -87,19 +95,15 @@ func auditSpan(name, text string, zone *time.Location) (start, end time.Time, er
 		return dayStart(day, zone), dayStart(day.AddDate(0, 0, 1), zone), nil
 	}
 	// An offset's plus sign, left unescaped in a URL, arrives as a space.
-	if start, err = time.Parse(time.RFC3339, strings.ReplaceAll(text, " ", "+")); err != nil {
+	start, err = time.Parse(time.RFC3339, strings.ReplaceAll(text, " ", "+"))
+	if err != nil {
 		return start, end, refusal.InvalidParameter("%s %.64q is neither a date like 2026-03-02 nor a timestamp like 2026-03-02T09:00:00Z", name, text)
 	}
 	return start, start.Add(time.Microsecond), nil
 }
 
-// dayStart is the first instant of a date in a zone, whose clocks may skip midnight.
 func dayStart(date time.Time, zone *time.Location) time.Time {
-	start := time.Date(date.Year(), date.Month(), date.Day(), 0, 0, 0, 0, zone)
-	if start.Day() != date.Day() {
-		_, start = start.ZoneBounds()
-	}
-	return start
+	return time.Unix(calendar.FirstSecond(date, zone), 0)
 }
 
 func auditCursor(e audit.Entry) string {
@@ -107,12 +111,10 @@ func auditCursor(e audit.Entry) string {
 }
 
 func parseAuditCursor(cursor string) (at time.Time, id string, err error) {
-	text, err := base64.RawURLEncoding.DecodeString(cursor)
+	text, decodeErr := base64.RawURLEncoding.DecodeString(cursor)
 	stamp, id, _ := strings.Cut(string(text), " ")
-	if err == nil {
-		at, err = time.Parse(time.RFC3339, stamp)
-	}
-	if err != nil || !auditID.MatchString(id) {
+	at, parseErr := time.Parse(time.RFC3339, stamp)
+	if decodeErr != nil || parseErr != nil || !uuidPattern.MatchString(id) {
 		return at, "", refusal.InvalidParameter("cursor %.64q is not a nextCursor of the audit log", cursor)
 	}
 	return at, id, nil

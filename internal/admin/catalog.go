@@ -15,10 +15,11 @@ import (
 	"sluice/internal/tenant"
 )
 
+// These bounds only catch mistakes. They are a part of the API, and schemas/openapi.yaml gives them.
 const (
 	maxToolNames = 100 // of domains, and of applications
 	maxSeats     = 1_000_000
-	maxSeatPrice = 10_000
+	maxSeatPrice = 10_000 // US dollars a month
 )
 
 // Catalog is an organization's tools: its own, then the built-in ones.
@@ -49,6 +50,7 @@ func (s *Service) Catalog(ctx context.Context, scope *tenant.Scope, page paging.
 	if err != nil {
 		return nil, err
 	}
+	// The cursor is the last tool's SortKey, which holds a NUL.
 	after, err := base64.RawURLEncoding.DecodeString(page.Cursor)
 	if err != nil || page.Cursor != "" && !slices.Contains(after, 0) {
 		return nil, refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list", page.Cursor)
@@ -85,7 +87,9 @@ func (s *Service) CreateTool(ctx context.Context, scope *tenant.Scope, in ToolSe
 		before := e.Tool
 		e.Disabled = false
 		in.apply(e)
-		e.Name, e.Domains, e.Applications = before.Name, union(before.Domains, e.Domains), union(before.Applications, e.Applications)
+		e.Name = before.Name
+		e.Domains = union(before.Domains, e.Domains)
+		e.Applications = union(before.Applications, e.Applications)
 		if err := checkCount("domains", e.Domains); err != nil {
 			return err
 		}
@@ -123,26 +127,32 @@ func (s *Service) RestoreTool(ctx context.Context, scope *tenant.Scope, id strin
 		return e, err
 	}
 	return s.store.UpdateTool(ctx, scope, id, func(e *catalog.Entry) {
-		if e.Disabled = false; e.Builtin {
+		e.Disabled = false
+		if e.Builtin {
 			e.Tool, _ = catalog.Shipped(e.ID)
 		}
 	})
 }
 
-// check also brings the settings into their stored spelling.
+// check refuses bad settings, and brings good ones into their stored spelling.
 func (in *ToolSettings) check() error {
-	for _, err := range []error{
-		ifGiven(valid.RequiredText, "name", in.Name),
-		ifGiven(valid.OptionalText, "vendor", in.Vendor),
-		ifGiven(valid.OptionalText, "category", in.Category),
-		checkNames("domains", in.Domains, domainOf, "a domain like example.com, or a URL"),
-		checkNames("applications", in.Applications, catalog.BareName, "an application's name"),
-	} {
-		if err != nil {
-			return err
-		}
+	if err := ifGiven(valid.RequiredText, "name", in.Name); err != nil {
+		return err
 	}
-	seats, price := in.Seats.Value, in.SeatPrice.Value
+	if err := ifGiven(valid.OptionalText, "vendor", in.Vendor); err != nil {
+		return err
+	}
+	if err := ifGiven(valid.OptionalText, "category", in.Category); err != nil {
+		return err
+	}
+	if err := checkNames("domains", in.Domains, domainOf, "a domain like example.com, or a URL"); err != nil {
+		return err
+	}
+	if err := checkNames("applications", in.Applications, catalog.BareName, "an application's name"); err != nil {
+		return err
+	}
+	seats := in.Seats.Value
+	price := in.SeatPrice.Value
 	switch {
 	case in.Name != nil && strings.EqualFold(*in.Name, catalog.Unknown):
 		return refusal.InvalidField("name %q is kept for AI use that names no tool", *in.Name)
@@ -152,7 +162,8 @@ func (in *ToolSettings) check() error {
 		return refusal.InvalidField("seats is %d; it must be from 0 to %d", *seats, maxSeats)
 	case price != nil && (*price < 0 || *price > maxSeatPrice || math.IsNaN(*price)):
 		return refusal.InvalidField("seatPriceUsd is %v; it must be from 0 to %d", *price, maxSeatPrice)
-	case price != nil:
+	}
+	if price != nil {
 		*price = math.Round(*price*100) / 100
 	}
 	return nil
@@ -169,7 +180,8 @@ func checkNames(field string, names *[]string, spell func(string) string, wanted
 	}
 	var clean []string
 	for _, given := range *names {
-		if given = strings.TrimSpace(given); given == "" {
+		given = strings.TrimSpace(given)
+		if given == "" {
 			continue
 		}
 		name := spell(given)
@@ -201,6 +213,7 @@ func domainOf(text string) string {
 	return host
 }
 
+// union keeps the first of each name, in order. It is never nil.
 func union(a, b []string) []string {
 	all := []string{}
 	for _, name := range slices.Concat(a, b) {
@@ -219,10 +232,6 @@ func (in *ToolSettings) apply(e *catalog.Entry) {
 	setGiven(&e.Applications, in.Applications)
 	setGiven(&e.Disabled, in.Disabled)
 	setGiven(&e.Approved, in.Approved)
-	if in.Seats.Given {
-		e.Seats = in.Seats.Value
-	}
-	if in.SeatPrice.Given {
-		e.SeatPrice = in.SeatPrice.Value
-	}
+	in.Seats.applyTo(&e.Seats)
+	in.SeatPrice.applyTo(&e.SeatPrice)
 }

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"strconv"
@@ -21,8 +20,11 @@ type DeviceFilter struct {
 
 // deviceOwners returns the members whose devices the caller may see, or nil for all.
 func (s *Service) deviceOwners(ctx context.Context, scope *tenant.Scope) ([]uint32, error) {
-	if err := requireToken(scope); err != nil || scope.Can(tenant.ManageDevices) {
+	if err := requireToken(scope); err != nil {
 		return nil, err
+	}
+	if scope.Can(tenant.ManageDevices) {
+		return nil, nil
 	}
 	everyone, members, err := s.store.Visible(ctx, scope)
 	if err != nil || everyone {
@@ -31,10 +33,19 @@ func (s *Service) deviceOwners(ctx context.Context, scope *tenant.Scope) ([]uint
 	return append([]uint32{scope.Member.Num}, members...), nil
 }
 
-// Devices lists those of the people whom the caller may see.
+// Devices lists the devices of the people whom the caller may see.
 func (s *Service) Devices(ctx context.Context, scope *tenant.Scope, f DeviceFilter, page paging.Page) (*paging.List[tenant.DeviceInfo], error) {
 	owners, err := s.deviceOwners(ctx, scope)
-	if err := cmp.Or(err, textParameter("q", &f.Search), textParameter("type", &f.Type), textParameter("status", &f.Status)); err != nil {
+	if err != nil {
+		return nil, err
+	}
+	if err := textParameter("q", &f.Search); err != nil {
+		return nil, err
+	}
+	if err := textParameter("type", &f.Type); err != nil {
+		return nil, err
+	}
+	if err := textParameter("status", &f.Status); err != nil {
 		return nil, err
 	}
 	q := tenant.DeviceQuery{Members: owners, Search: f.Search, Type: f.Type, Status: f.Status}
@@ -45,7 +56,8 @@ func (s *Service) Devices(ctx context.Context, scope *tenant.Scope, f DeviceFilt
 		}
 		q.Registered = &registered
 	}
-	if q.Project, err = s.projectOr(ctx, scope, f.ProjectID, 0); err != nil {
+	q.Project, err = s.projectOr(ctx, scope, f.ProjectID, 0)
+	if err != nil {
 		return nil, err
 	}
 	if f.UserID != "" {
@@ -61,8 +73,8 @@ func (s *Service) Devices(ctx context.Context, scope *tenant.Scope, f DeviceFilt
 	return s.store.Devices(ctx, scope, q, page)
 }
 
-// Device returns one that the caller may see. Ids can be names, which are easy to
-// guess, so any other gets a 404.
+// Device returns a device that the caller may see. Ids can be names, which are easy to
+// guess, so any other is refused as if it did not exist.
 func (s *Service) Device(ctx context.Context, scope *tenant.Scope, id string) (tenant.DeviceInfo, error) {
 	owners, err := s.deviceOwners(ctx, scope)
 	if err != nil {
@@ -86,9 +98,16 @@ func (s *Service) mayChangeDevice(ctx context.Context, scope *tenant.Scope, id s
 
 // UpdateDevice changes how a device is described.
 func (s *Service) UpdateDevice(ctx context.Context, scope *tenant.Scope, id string, in tenant.DeviceSettings) (d tenant.DeviceInfo, err error) {
-	err = cmp.Or(s.mayChangeDevice(ctx, scope, id), ifGiven(valid.RequiredText, "name", in.Name),
-		ifGiven(valid.OptionalText, "type", in.Type), ifGiven(valid.OptionalText, "agentVersion", in.AgentVersion))
-	if err != nil {
+	if err := s.mayChangeDevice(ctx, scope, id); err != nil {
+		return d, err
+	}
+	if err := ifGiven(valid.RequiredText, "name", in.Name); err != nil {
+		return d, err
+	}
+	if err := ifGiven(valid.OptionalText, "type", in.Type); err != nil {
+		return d, err
+	}
+	if err := ifGiven(valid.OptionalText, "agentVersion", in.AgentVersion); err != nil {
 		return d, err
 	}
 	d, err = s.store.UpdateDevice(ctx, scope, id, in)

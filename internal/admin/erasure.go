@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"strings"
 	"time"
@@ -12,7 +11,7 @@ import (
 	"sluice/internal/tenant"
 )
 
-// queued passes on a job that a change has queued.
+// queued is applied for a change that has queued a job.
 func (s *Service) queued(ctx context.Context, j job.Job, err error) (Job, error) {
 	if err := s.applied(ctx, err); err != nil {
 		return Job{}, err
@@ -20,8 +19,8 @@ func (s *Service) queued(ctx context.Context, j job.Job, err error) (Job, error)
 	return jobOf(j), nil
 }
 
-// EraseUser takes away all that the organization holds of a member who holds no
-// more than the caller. It cannot be undone.
+// EraseUser queues the erasure of all that the organization has about a member, whose role
+// may allow no more than the caller's. It cannot be undone.
 func (s *Service) EraseUser(ctx context.Context, scope *tenant.Scope, id string) (Job, error) {
 	j, err := s.store.EraseUser(ctx, scope, id)
 	return s.queued(ctx, j, err)
@@ -42,37 +41,56 @@ func (s *Service) CheckEventRange(ctx context.Context, scope *tenant.Scope, in E
 	return err
 }
 
+// eventRange checks in, and turns it into what to erase. device is nil for a user's events.
 func (s *Service) eventRange(ctx context.Context, scope *tenant.Scope, in EventRange) (e tenant.Erasure, device *tenant.DeviceInfo, err error) {
 	if err := scope.Require(tenant.ManageData); err != nil {
 		return e, nil, err
 	}
-	if (strings.TrimSpace(in.UserID) == "") == (strings.TrimSpace(in.DeviceID) == "") {
+	userID := strings.TrimSpace(in.UserID)
+	deviceID := strings.TrimSpace(in.DeviceID)
+	if (userID == "") == (deviceID == "") {
 		return e, nil, refusal.InvalidField("give either userId or deviceId")
 	}
-	e.From, e.To = strings.TrimSpace(in.From), strings.TrimSpace(in.To)
-	from, fromErr := calendar.Parse("from", e.From)
-	to, toErr := calendar.Parse("to", e.To)
-	if err := cmp.Or(fromErr, toErr); err != nil {
+	e, err = erasureOfDays(scope.Org, strings.TrimSpace(in.From), strings.TrimSpace(in.To))
+	if err != nil {
 		return e, nil, err
+	}
+	e.Project, err = s.projectOr(ctx, scope, strings.TrimSpace(in.ProjectID), 0)
+	if err != nil || deviceID == "" {
+		return e, nil, err
+	}
+	found, err := s.store.DeviceByID(ctx, scope, deviceID)
+	return e, &found, err
+}
+
+// erasureOfDays checks two dates, and finds the seconds that they cover in the organization's
+// time zone. A day is closed once its events have expired, and its summary then stays as it is.
+func erasureOfDays(org *tenant.Org, firstDay, lastDay string) (tenant.Erasure, error) {
+	e := tenant.Erasure{From: firstDay, To: lastDay}
+	from, err := calendar.Parse("from", e.From)
+	if err != nil {
+		return e, err
+	}
+	to, err := calendar.Parse("to", e.To)
+	if err != nil {
+		return e, err
 	}
 	if to.Before(from) {
-		return e, nil, refusal.InvalidField("from (%s) is after to (%s)", e.From, e.To)
+		return e, refusal.InvalidField("from (%s) is after to (%s)", e.From, e.To)
 	}
-	e.Start, e.End = uint32(calendar.FirstSecond(from, scope.Org.Location)), uint32(calendar.FirstSecond(to.AddDate(0, 0, 1), scope.Org.Location))
-	firstOpen := time.Unix(int64(scope.Org.FirstOpenDay)*24*3600, 0).UTC()
+	firstOpen := time.Unix(int64(org.FirstOpenDay)*24*3600, 0).UTC()
 	if to.Before(firstOpen) {
-		return e, nil, refusal.InvalidField("to (%s) is before %s, the first day whose events have not expired; older summaries go only with an erasure",
+		return e, refusal.InvalidField("to (%s) is before %s, the first day whose events have not expired; older summaries go only with an erasure",
 			e.To, firstOpen.Format(time.DateOnly))
 	}
-	// The first open day also has what a new zone would have moved onto a closed one.
+	e.Start = uint32(calendar.FirstSecond(from, org.Location))
+	e.End = uint32(calendar.FirstSecond(to.AddDate(0, 0, 1), org.Location))
 	if !from.After(firstOpen) {
-		e.Start = scope.Org.ExpiredBefore
+		// After a change of time zone, the first open day also holds the events that
+		// would have moved onto a closed day.
+		e.Start = org.ExpiredBefore
 	}
-	if e.Project, err = s.projectOr(ctx, scope, strings.TrimSpace(in.ProjectID), 0); err != nil || strings.TrimSpace(in.DeviceID) == "" {
-		return e, nil, err
-	}
-	found, err := s.store.DeviceByID(ctx, scope, strings.TrimSpace(in.DeviceID))
-	return e, &found, err
+	return e, nil
 }
 
 // DeleteEvents deletes a range of events, which may then be sent again.
@@ -85,18 +103,24 @@ func (s *Service) DeleteEvents(ctx context.Context, scope *tenant.Scope, in Even
 	return s.queued(ctx, j, err)
 }
 
-// DeleteProject deletes one other than the default, with its keys, devices and events.
+// DeleteProject deletes a project other than the default, with its keys, devices and events.
 func (s *Service) DeleteProject(ctx context.Context, scope *tenant.Scope, id string) (Job, error) {
-	if err := cmp.Or(scope.Require(tenant.ManageData), scope.Require(tenant.ManageProjects)); err != nil {
+	if err := scope.Require(tenant.ManageData); err != nil {
+		return Job{}, err
+	}
+	if err := scope.Require(tenant.ManageProjects); err != nil {
 		return Job{}, err
 	}
 	j, err := s.store.DeleteProject(ctx, scope, id)
 	return s.queued(ctx, j, err)
 }
 
-// DeleteOrganization deletes the caller's, with all beneath it.
+// DeleteOrganization deletes the caller's organization, with all that is in it.
 func (s *Service) DeleteOrganization(ctx context.Context, scope *tenant.Scope) (Job, error) {
-	if err := cmp.Or(scope.Require(tenant.ManageData), scope.Require(tenant.ManageOrganization)); err != nil {
+	if err := scope.Require(tenant.ManageData); err != nil {
+		return Job{}, err
+	}
+	if err := scope.Require(tenant.ManageOrganization); err != nil {
 		return Job{}, err
 	}
 	j, err := s.store.DeleteOrganization(ctx, scope, scope.Org.ID)

@@ -25,7 +25,8 @@ func textParameter(name string, value *string) error {
 	return nil
 }
 
-// Nullable is a field of a change, where null clears what leaving it out keeps.
+// Nullable is a field of a change that can also be cleared. If it is left out, the value
+// stays. If it is null, it is Given without a Value, and the value is cleared.
 type Nullable[T any] struct {
 	Given bool
 	Value *T
@@ -37,7 +38,13 @@ func (n *Nullable[T]) UnmarshalJSON(text []byte) error {
 	return json.Unmarshal(text, &n.Value)
 }
 
-// checkChoice spells *value in lower case, and wants one of allowed.
+func (n Nullable[T]) applyTo(field **T) {
+	if n.Given {
+		*field = n.Value
+	}
+}
+
+// checkChoice spells *value in lower case, and checks that it is one of allowed.
 func checkChoice(field string, value *string, allowed ...string) error {
 	*value = strings.ToLower(strings.TrimSpace(*value))
 	if slices.Contains(allowed, *value) {
@@ -46,6 +53,7 @@ func checkChoice(field string, value *string, allowed ...string) error {
 	return refusal.InvalidField("%s %.64q is not one of %s", field, *value, strings.Join(allowed, ", "))
 }
 
+// setGiven applies a field that a change may leave out.
 func setGiven[T any](field, value *T) {
 	if value != nil {
 		*field = *value

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"strings"
 	"time"
@@ -13,24 +12,37 @@ import (
 	"sluice/internal/tenant"
 )
 
-// AllOrganizations lists the installation's.
-func (s *Service) AllOrganizations(ctx context.Context, scope *tenant.Scope, f tenant.OrganizationFilter, page paging.Page) (*paging.List[tenant.Organization], error) {
-	if err := cmp.Or(scope.Require(tenant.ManageInstallation), textParameter("q", &f.Search), textParameter("planId", &f.PlanID)); err != nil {
+// AllOrganizations lists the installation's organizations.
+func (s *Service) AllOrganizations(
+	ctx context.Context, scope *tenant.Scope, f tenant.OrganizationFilter, page paging.Page,
+) (*paging.List[tenant.Organization], error) {
+	if err := scope.Require(tenant.ManageInstallation); err != nil {
 		return nil, err
 	}
-	if f.Status != "" && !foldOrganizationStatus(&f.Status) {
-		return nil, refusal.InvalidParameter("status %.64q is not active or suspended", f.Status)
+	if err := textParameter("q", &f.Search); err != nil {
+		return nil, err
+	}
+	if err := textParameter("planId", &f.PlanID); err != nil {
+		return nil, err
+	}
+	if f.Status != "" {
+		if err := checkOrganizationStatus(&f.Status); err != nil {
+			return nil, refusal.InvalidParameter("%v", err)
+		}
 	}
 	return s.store.AllOrganizations(ctx, f, page)
 }
 
-// foldOrganizationStatus spells a status as it is stored, and reports whether it is one.
-func foldOrganizationStatus(status *string) bool {
+// checkOrganizationStatus also spells the status as it is stored.
+func checkOrganizationStatus(status *string) error {
 	*status = strings.ToLower(strings.TrimSpace(*status))
-	return *status == "active" || *status == "suspended"
+	if *status != "active" && *status != "suspended" {
+		return refusal.InvalidField("status %.64q is not active or suspended", *status)
+	}
+	return nil
 }
 
-// AnyOrganization returns one of the installation's.
+// AnyOrganization returns one of the installation's organizations.
 func (s *Service) AnyOrganization(ctx context.Context, scope *tenant.Scope, id string) (tenant.Organization, error) {
 	if err := scope.Require(tenant.ManageInstallation); err != nil {
 		return tenant.Organization{}, err
@@ -38,8 +50,9 @@ func (s *Service) AnyOrganization(ctx context.Context, scope *tenant.Scope, id s
 	return s.store.AnyOrganization(ctx, id)
 }
 
-// StandingChange is what the operator may change of an organization. Another plan
-// runs from now on and without an end, unless the dates say otherwise.
+// StandingChange changes an organization's standing, which is what the operator decides:
+// whether it is suspended, and which plan it has for which dates. Another plan runs from
+// now on and without an end, unless the dates say otherwise.
 type StandingChange struct {
 	Status *string `json:"status"`
 	PlanID *string `json:"planId"`
@@ -52,20 +65,27 @@ type StandingChange struct {
 
 // UpdateStanding suspends or restores an organization, or changes its subscription.
 func (s *Service) UpdateStanding(ctx context.Context, scope *tenant.Scope, id string, in StandingChange) (o tenant.Organization, err error) {
-	if err := cmp.Or(scope.Require(tenant.ManageInstallation), ifGiven(valid.RequiredText, "planId", in.PlanID)); err != nil {
+	if err := scope.Require(tenant.ManageInstallation); err != nil {
 		return o, err
 	}
-	if in.Status != nil && !foldOrganizationStatus(in.Status) {
-		return o, refusal.InvalidField("status %.64q is not active or suspended", *in.Status)
+	if err := ifGiven(valid.RequiredText, "planId", in.PlanID); err != nil {
+		return o, err
+	}
+	if in.Status != nil {
+		if err := checkOrganizationStatus(in.Status); err != nil {
+			return o, err
+		}
 	}
 	standing := tenant.Standing{Status: in.Status, PlanID: in.PlanID, Endless: in.PlanEndsAt.Given && in.PlanEndsAt.Value == nil}
-	if standing.StartsAt, err = subscriptionDate("planStartsAt", in.PlanStartsAt); err != nil {
+	standing.StartsAt, err = subscriptionDate("planStartsAt", in.PlanStartsAt)
+	if err != nil {
 		return o, err
 	}
-	if standing.EndsAt, err = subscriptionDate("planEndsAt", in.PlanEndsAt.Value); err != nil {
+	standing.EndsAt, err = subscriptionDate("planEndsAt", in.PlanEndsAt.Value)
+	if err != nil {
 		return o, err
 	}
-	return askingFirst(ctx, s, in.Confirm, func(ctx context.Context) (tenant.Organization, error) {
+	return changeRetention(ctx, s, in.Confirm, func(ctx context.Context) (tenant.Organization, error) {
 		return s.store.UpdateStanding(ctx, scope, id, standing)
 	})
 }
@@ -79,7 +99,8 @@ func subscriptionDate(field string, text *string) (*time.Time, error) {
 			return new(t.Truncate(time.Microsecond)), nil
 		}
 	}
-	return nil, refusal.InvalidField("%s %.64q is not a day like 2026-03-02 or a time like 2026-03-02T09:00:00Z, in the years 1970 to 9000", field, *text)
+	return nil, refusal.InvalidField(
+		"%s %.64q is not a day like 2026-03-02 or a time like 2026-03-02T09:00:00Z, in the years 1970 to 9000", field, *text)
 }
 
 // Storage is how the installation's raw events are kept.

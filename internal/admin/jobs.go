@@ -30,8 +30,20 @@ type Job struct {
 
 func jobOf(j job.Job) Job {
 	var e tenant.Erasure
-	_ = json.Unmarshal(j.Input, &e) // a newer version's shows without these
-	return Job{j.ID, j.Kind, e.What, e.From, e.To, j.Status, j.Progress, j.Step, j.Failures, j.CreatedAt, j.FinishedAt}
+	_ = json.Unmarshal(j.Input, &e) // if a newer version wrote it, the job shows without What and the dates
+	return Job{
+		ID:         j.ID,
+		Kind:       j.Kind,
+		What:       e.What,
+		From:       e.From,
+		To:         e.To,
+		Status:     j.Status,
+		Progress:   j.Progress,
+		Step:       j.Step,
+		Failures:   j.Failures,
+		CreatedAt:  j.CreatedAt,
+		FinishedAt: j.FinishedAt,
+	}
 }
 
 func jobsOf(stored *paging.List[job.Job], err error) (*paging.List[Job], error) {
@@ -45,7 +57,7 @@ func jobsOf(stored *paging.List[job.Job], err error) (*paging.List[Job], error) 
 	return list, nil
 }
 
-// Jobs lists the organization's, newest first.
+// Jobs lists the organization's jobs, newest first.
 func (s *Service) Jobs(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[Job], error) {
 	if err := scope.Require(tenant.ManageData); err != nil {
 		return nil, err
@@ -53,7 +65,7 @@ func (s *Service) Jobs(ctx context.Context, scope *tenant.Scope, page paging.Pag
 	return jobsOf(s.store.Jobs.OfOrganization(ctx, scope.Org.Num, page))
 }
 
-// InstallationJobs lists those of no one organization, newest first.
+// InstallationJobs lists the jobs that belong to no organization, newest first.
 func (s *Service) InstallationJobs(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[Job], error) {
 	if err := scope.Require(tenant.ManageInstallation); err != nil {
 		return nil, err
@@ -61,7 +73,7 @@ func (s *Service) InstallationJobs(ctx context.Context, scope *tenant.Scope, pag
 	return jobsOf(s.store.Jobs.OfInstallation(ctx, page))
 }
 
-// Job returns one of those that the caller may list.
+// Job returns a job that the caller may list.
 func (s *Service) Job(ctx context.Context, scope *tenant.Scope, id string) (Job, error) {
 	if err := scope.Require(tenant.ManageData); err != nil {
 		return Job{}, err
@@ -70,8 +82,9 @@ func (s *Service) Job(ctx context.Context, scope *tenant.Scope, id string) (Job,
 	return jobOf(j), err
 }
 
-// OrganizationDeletion returns that job to anyone who knows its id, as those who
-// asked for it can no longer sign in. It tells only how far it has come.
+// OrganizationDeletion returns the job that deletes an organization to anyone who knows
+// its id, as those who asked for it can no longer sign in. It tells only
+// how far it has come.
 func (s *Service) OrganizationDeletion(ctx context.Context, id string) (Job, error) {
 	j, err := s.store.Jobs.OrganizationDeletion(ctx, id)
 	return jobOf(j), err

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"strings"
 
@@ -57,9 +56,16 @@ type IssuedKey struct {
 
 // CreateKey makes a key that can do no more than the caller.
 func (s *Service) CreateKey(ctx context.Context, scope *tenant.Scope, in NewKey) (k IssuedKey, err error) {
-	err = cmp.Or(scope.Require(tenant.ManageKeys),
-		valid.RequiredText("name", &in.Name), valid.RequiredText("scope", &in.Scope), valid.OptionalText("projectId", &in.ProjectID))
-	if err != nil {
+	if err := scope.Require(tenant.ManageKeys); err != nil {
+		return k, err
+	}
+	if err := valid.RequiredText("name", &in.Name); err != nil {
+		return k, err
+	}
+	if err := valid.RequiredText("scope", &in.Scope); err != nil {
+		return k, err
+	}
+	if err := valid.OptionalText("projectId", &in.ProjectID); err != nil {
 		return k, err
 	}
 	keyScope := strings.ToLower(in.Scope)
@@ -81,7 +87,7 @@ func (s *Service) CreateKey(ctx context.Context, scope *tenant.Scope, in NewKey)
 	if err != nil {
 		return k, err
 	}
-	return IssuedKey{info, secret}, s.applied(ctx, nil)
+	return IssuedKey{KeyInfo: info, APIKey: secret}, s.applied(ctx, nil)
 }
 
 // RevokeKey ends a key. Doing so again changes nothing.

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 
 	"sluice/internal/lib/refusal"
@@ -12,7 +11,7 @@ import (
 // maxRetentionDays is a hundred years.
 const maxRetentionDays = 36_500
 
-// Organization returns the caller's. Everyone in it may know what it keeps of them.
+// Organization returns the caller's organization. Everyone in it may know what it keeps of them.
 func (s *Service) Organization(ctx context.Context, scope *tenant.Scope) (tenant.Organization, error) {
 	if err := requireToken(scope); err != nil {
 		return tenant.Organization{}, err
@@ -29,14 +28,17 @@ func (s *Service) UpdateOrganization(ctx context.Context, scope *tenant.Scope, i
 		return o, err
 	}
 	if in.Timezone != nil {
-		if err := cmp.Or(valid.RequiredText("timezone", in.Timezone), tenant.CheckTimezone(in.Timezone)); err != nil {
+		if err := valid.RequiredText("timezone", in.Timezone); err != nil {
+			return o, err
+		}
+		if err := tenant.CheckTimezone(in.Timezone); err != nil {
 			return o, err
 		}
 	}
 	if days := in.RetentionDays; days != nil && (*days < 1 || *days > maxRetentionDays) {
 		return o, refusal.InvalidField("retentionDays is %d; it must be from 1 to %d", *days, maxRetentionDays)
 	}
-	return askingFirst(ctx, s, in.Confirm, func(ctx context.Context) (tenant.Organization, error) {
+	return changeRetention(ctx, s, in.Confirm, func(ctx context.Context) (tenant.Organization, error) {
 		return s.store.UpdateOrganization(ctx, scope, in)
 	})
 }

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"math"
 
@@ -26,38 +25,43 @@ type PlanChange struct {
 	Confirm bool `json:"confirm"`
 }
 
-// check leaves room for the admin and the project with which an organization begins.
+// check refuses a limit that is out of range. The least limits leave room for the admin
+// and the project with which an organization begins.
 func (c PlanChange) check() error {
-	within := func(field string, limit Nullable[int64], least, most int64) error {
-		if v := limit.Value; v != nil && (*v < least || *v > most) {
-			return refusal.InvalidField("%s is %d; it must be from %d to %d, or null for no limit", field, *v, least, most)
-		}
-		return nil
+	if err := ifGiven(valid.RequiredText, "name", c.Name); err != nil {
+		return err
 	}
-	return cmp.Or(
-		ifGiven(valid.RequiredText, "name", c.Name),
-		within("maxUsers", c.MaxUsers, 1, math.MaxInt32),
-		within("maxDevices", c.MaxDevices, 0, math.MaxInt32),
-		within("maxProjects", c.MaxProjects, 1, math.MaxInt32),
-		within("maxMonthlyEvents", c.MaxMonthlyEvents, 0, 1e15),
-		within("maxRequestRate", c.MaxRequestRate, 1, 1e6),
-		within("maxRetentionDays", c.MaxRetentionDays, 1, maxRetentionDays),
-	)
+	for _, limit := range []struct {
+		field       string
+		value       *int64
+		least, most int64
+	}{
+		{"maxUsers", c.MaxUsers.Value, 1, math.MaxInt32},
+		{"maxDevices", c.MaxDevices.Value, 0, math.MaxInt32},
+		{"maxProjects", c.MaxProjects.Value, 1, math.MaxInt32},
+		{"maxMonthlyEvents", c.MaxMonthlyEvents.Value, 0, 1e15},
+		{"maxRequestRate", c.MaxRequestRate.Value, 1, 1e6},
+		{"maxRetentionDays", c.MaxRetentionDays.Value, 1, maxRetentionDays},
+	} {
+		if v := limit.value; v != nil && (*v < limit.least || *v > limit.most) {
+			return refusal.InvalidField("%s is %d; it must be from %d to %d, or null for no limit", limit.field, *v, limit.least, limit.most)
+		}
+	}
+	return nil
 }
 
 func (c PlanChange) apply(p *tenant.Plan) {
-	p.Name, p.IsDefault = *cmp.Or(c.Name, &p.Name), *cmp.Or(c.IsDefault, &p.IsDefault)
-	for limit, change := range map[**int64]Nullable[int64]{
-		&p.MaxUsers: c.MaxUsers, &p.MaxDevices: c.MaxDevices, &p.MaxProjects: c.MaxProjects,
-		&p.MaxMonthlyEvents: c.MaxMonthlyEvents, &p.MaxRequestRate: c.MaxRequestRate, &p.MaxRetentionDays: c.MaxRetentionDays,
-	} {
-		if change.Given {
-			*limit = change.Value
-		}
-	}
+	setGiven(&p.Name, c.Name)
+	setGiven(&p.IsDefault, c.IsDefault)
+	c.MaxUsers.applyTo(&p.MaxUsers)
+	c.MaxDevices.applyTo(&p.MaxDevices)
+	c.MaxProjects.applyTo(&p.MaxProjects)
+	c.MaxMonthlyEvents.applyTo(&p.MaxMonthlyEvents)
+	c.MaxRequestRate.applyTo(&p.MaxRequestRate)
+	c.MaxRetentionDays.applyTo(&p.MaxRetentionDays)
 }
 
-// Plans lists the installation's.
+// Plans lists the installation's plans.
 func (s *Service) Plans(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[tenant.Plan], error) {
 	if err := scope.Require(tenant.ManageInstallation); err != nil {
 		return nil, err
@@ -65,7 +69,7 @@ func (s *Service) Plans(ctx context.Context, scope *tenant.Scope, page paging.Pa
 	return s.store.Plans(ctx, scope, page)
 }
 
-// Plan returns one of the installation's.
+// Plan returns one of the installation's plans.
 func (s *Service) Plan(ctx context.Context, scope *tenant.Scope, id string) (tenant.Plan, error) {
 	if err := scope.Require(tenant.ManageInstallation); err != nil {
 		return tenant.Plan{}, err
@@ -75,22 +79,32 @@ func (s *Service) Plan(ctx context.Context, scope *tenant.Scope, id string) (ten
 
 // CreatePlan adds a plan. It needs a name, and a limit that is left out is none.
 func (s *Service) CreatePlan(ctx context.Context, scope *tenant.Scope, in PlanChange) (p tenant.Plan, err error) {
-	if err := cmp.Or(scope.Require(tenant.ManageInstallation), in.check()); err != nil {
+	if err := scope.Require(tenant.ManageInstallation); err != nil {
+		return p, err
+	}
+	if err := in.check(); err != nil {
 		return p, err
 	}
 	if in.Name == nil {
 		return p, refusal.MissingField("name")
 	}
-	return askingFirst(ctx, s, in.Confirm, func(ctx context.Context) (tenant.Plan, error) { return s.store.CreatePlan(ctx, scope, in.apply) })
+	return changeRetention(ctx, s, in.Confirm, func(ctx context.Context) (tenant.Plan, error) {
+		return s.store.CreatePlan(ctx, scope, in.apply)
+	})
 }
 
 // UpdatePlan changes a plan for all who are on it. Of the lower limits, only
 // that on retention removes anything.
 func (s *Service) UpdatePlan(ctx context.Context, scope *tenant.Scope, id string, in PlanChange) (p tenant.Plan, err error) {
-	if err := cmp.Or(scope.Require(tenant.ManageInstallation), in.check()); err != nil {
+	if err := scope.Require(tenant.ManageInstallation); err != nil {
 		return p, err
 	}
-	return askingFirst(ctx, s, in.Confirm, func(ctx context.Context) (tenant.Plan, error) { return s.store.UpdatePlan(ctx, scope, id, in.apply) })
+	if err := in.check(); err != nil {
+		return p, err
+	}
+	return changeRetention(ctx, s, in.Confirm, func(ctx context.Context) (tenant.Plan, error) {
+		return s.store.UpdatePlan(ctx, scope, id, in.apply)
+	})
 }
 
 // DeletePlan removes a plan that is not the default, and to which nobody subscribes.

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"encoding/json"
@@ -16,6 +17,7 @@ import (
 	"sluice/internal/tenant"
 )
 
+// maxRate is for a million tokens.
 const maxRate = 10_000 * catalog.Dollar
 
 // PriceList is an organization's prices, by model.
@@ -50,10 +52,11 @@ func (s *Service) Prices(ctx context.Context, scope *tenant.Scope, model string,
 	if err != nil {
 		return nil, err
 	}
-	const mark = "model "
+	// The cursor is the last model's name, after a prefix that tells it from other lists' cursors.
+	const prefix = "model "
 	text, err := base64.RawURLEncoding.DecodeString(page.Cursor)
-	after, marked := strings.CutPrefix(string(text), mark)
-	if err != nil || page.Cursor != "" && !marked {
+	after, hasPrefix := strings.CutPrefix(string(text), prefix)
+	if err != nil || page.Cursor != "" && !hasPrefix {
 		return nil, refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list", page.Cursor)
 	}
 	if page.Limit == 0 {
@@ -65,7 +68,7 @@ func (s *Service) Prices(ctx context.Context, scope *tenant.Scope, model string,
 		return name <= after || model != "" && name != model
 	})
 	l := &PriceList{List: *paging.NewList(page, prices, func(p catalog.ModelPrice) string {
-		return base64.RawURLEncoding.EncodeToString([]byte(mark + catalog.FoldModel(p.Model)))
+		return base64.RawURLEncoding.EncodeToString([]byte(prefix + catalog.FoldModel(p.Model)))
 	})}
 	l.Relabelling, err = s.store.Relabelling(ctx, scope)
 	return l, err
@@ -81,11 +84,10 @@ func (s *Service) CreatePrice(ctx context.Context, scope *tenant.Scope, in Price
 	if err := scope.Require(tenant.ManageCatalog); err != nil {
 		return p, err
 	}
-	for _, text := range []**Amount{&in.Input, &in.Cached, &in.Output} {
-		if *text == nil {
-			*text = new(Amount)
-		}
-	}
+	// A rate that is left out becomes an empty one, which apply refuses as missing.
+	in.Input = cmp.Or(in.Input, new(Amount))
+	in.Cached = cmp.Or(in.Cached, new(Amount))
+	in.Output = cmp.Or(in.Output, new(Amount))
 	if in.Model == nil {
 		return p, refusal.MissingField("model")
 	}
@@ -110,19 +112,17 @@ func (in *PriceSettings) apply(p *catalog.ModelPrice) error {
 	if err := ifGiven(valid.RequiredText, "model", in.Model); err != nil {
 		return err
 	}
-	if setGiven(&p.Model, in.Model); catalog.FoldModel(p.Model) == catalog.Unknown {
+	setGiven(&p.Model, in.Model)
+	if catalog.FoldModel(p.Model) == catalog.Unknown {
 		return refusal.InvalidField("model %q is kept for calls that name no model, which can have no price", p.Model)
 	}
-	for _, err := range []error{
-		in.Input.readInto(&p.Input, "inputUsdPerMillion"),
-		in.Cached.readInto(&p.Cached, "cachedInputUsdPerMillion"),
-		in.Output.readInto(&p.Output, "outputUsdPerMillion"),
-	} {
-		if err != nil {
-			return err
-		}
+	if err := in.Input.readInto(&p.Input, "inputUsdPerMillion"); err != nil {
+		return err
 	}
-	return nil
+	if err := in.Cached.readInto(&p.Cached, "cachedInputUsdPerMillion"); err != nil {
+		return err
+	}
+	return in.Output.readInto(&p.Output, "outputUsdPerMillion")
 }
 
 // isDecimal admits no comma: 1,250 may mean either of two prices.
@@ -137,11 +137,12 @@ func (a *Amount) readInto(rate *catalog.Rate, field string) error {
 	if text == "" {
 		return refusal.MissingField(field)
 	}
-	number, n := strings.TrimSpace(strings.TrimPrefix(text, "$")), new(big.Rat)
+	number := strings.TrimSpace(strings.TrimPrefix(text, "$"))
 	if !isDecimal(number) {
 		return refusal.InvalidField("%s %.64q is not an amount like 2.5; use a decimal point and no commas", field, text)
 	}
-	n.SetString(number) // which takes every decimal
+	// n is exact, and counts billionths of a dollar.
+	n, _ := new(big.Rat).SetString(number) // it takes every decimal
 	n.Mul(n, big.NewRat(int64(catalog.Dollar), 1))
 	switch {
 	case n.Sign() < 0 || n.Cmp(big.NewRat(int64(maxRate), 1)) > 0:
@@ -149,7 +150,7 @@ func (a *Amount) readInto(rate *catalog.Rate, field string) error {
 	case n.Sign() > 0 && n.Cmp(big.NewRat(1, 1)) < 0:
 		return refusal.InvalidField("%s is %s; the least above 0 is %s", field, text, catalog.Rate(1))
 	}
-	n.Add(n, big.NewRat(1, 2))
+	n.Add(n, big.NewRat(1, 2)) // so that the division rounds
 	*rate = catalog.Rate(new(big.Int).Quo(n.Num(), n.Denom()).Uint64())
 	return nil
 }

@@ -9,7 +9,7 @@ import (
 	"sluice/internal/tenant"
 )
 
-// Projects lists the organization's, to anyone in it: they filter what they read by them.
+// Projects lists the organization's projects to anyone in it, since all may filter by them.
 func (s *Service) Projects(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[tenant.Project], error) {
 	if err := requireToken(scope); err != nil {
 		return nil, err
@@ -17,7 +17,7 @@ func (s *Service) Projects(ctx context.Context, scope *tenant.Scope, page paging
 	return s.store.Projects(ctx, scope, page)
 }
 
-// Project returns one of the organization's.
+// Project returns one of the organization's projects.
 func (s *Service) Project(ctx context.Context, scope *tenant.Scope, id string) (tenant.Project, error) {
 	if err := requireToken(scope); err != nil {
 		return tenant.Project{}, err
@@ -36,7 +36,8 @@ func (s *Service) CreateProject(ctx context.Context, scope *tenant.Scope, in ten
 	if err := valid.RequiredText("name", in.Name); err != nil {
 		return p, err
 	}
-	p, err = s.store.CreateProject(ctx, scope, *in.Name, in.StoreWindowTitles == nil || *in.StoreWindowTitles)
+	storeTitles := in.StoreWindowTitles == nil || *in.StoreWindowTitles
+	p, err = s.store.CreateProject(ctx, scope, *in.Name, storeTitles)
 	return p, s.applied(ctx, err)
 }
 
@@ -52,10 +53,10 @@ func (s *Service) UpdateProject(ctx context.Context, scope *tenant.Scope, id str
 	return p, s.applied(ctx, err)
 }
 
-// projectOr returns the number of the project with that id, or without an id, otherwise.
-func (s *Service) projectOr(ctx context.Context, scope *tenant.Scope, id string, otherwise uint32) (uint32, error) {
+// projectOr returns the number of the project with that id, or fallback if id is empty.
+func (s *Service) projectOr(ctx context.Context, scope *tenant.Scope, id string, fallback uint32) (uint32, error) {
 	if id == "" {
-		return otherwise, nil
+		return fallback, nil
 	}
 	return s.store.ProjectNum(ctx, scope, id)
 }

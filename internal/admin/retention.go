@@ -16,10 +16,14 @@ import (
 // ConfirmationRequired is the code of a change that would lose events, and has not been confirmed.
 const ConfirmationRequired = "confirmation_required"
 
-// askingFirst makes a change that may shorten retention, if it is confirmed or would delete nothing.
-func askingFirst[T any](ctx context.Context, s *Service, confirmed bool, change func(context.Context) (T, error)) (result T, err error) {
+// changeRetention makes a change that may shorten retention, and so delete events.
+//
+// Unless the caller has confirmed that, the change is first tried unconfirmed. The store then
+// refuses it with a tenant.Shortening if any organization's retention would shrink. If that
+// would in fact delete something, the caller is asked. If not, the change is made after all.
+func changeRetention[T any](ctx context.Context, s *Service, confirmed bool, change func(context.Context) (T, error)) (T, error) {
 	if !confirmed {
-		result, err = change(ctx)
+		result, err := change(ctx)
 		shorter, shortens := errors.AsType[tenant.Shortening](err)
 		if !shortens {
 			return result, s.applied(ctx, err)
@@ -34,7 +38,7 @@ func askingFirst[T any](ctx context.Context, s *Service, confirmed bool, change 
 				lossInWords(loss))
 		}
 	}
-	result, err = change(tenant.Confirmed(ctx))
+	result, err := change(tenant.Confirmed(ctx))
 	return result, s.applied(ctx, err)
 }
 

@@ -63,7 +63,7 @@ func (s *Service) Role(ctx context.Context, scope *tenant.Scope, id string) (*te
 	return s.store.Role(ctx, scope, id)
 }
 
-// CreateRole makes a role that holds no more than the caller. With only a name it
+// CreateRole makes a role that allows no more than the caller's. With only a name it
 // allows what User does.
 func (s *Service) CreateRole(ctx context.Context, scope *tenant.Scope, e tenant.RoleEdit) (*tenant.Role, error) {
 	e.Name = cmp.Or(e.Name, new(""))
@@ -73,7 +73,7 @@ func (s *Service) CreateRole(ctx context.Context, scope *tenant.Scope, e tenant.
 	return s.store.CreateRole(ctx, scope, e)
 }
 
-// EditRole edits a custom role that holds no more than the caller, before and after.
+// EditRole edits a custom role that allows no more than the caller's, before and after.
 func (s *Service) EditRole(ctx context.Context, scope *tenant.Scope, id string, e tenant.RoleEdit) (*tenant.Role, error) {
 	if err := checkRoleEdit(scope, e); err != nil {
 		return nil, err
@@ -88,7 +88,10 @@ func (s *Service) DeleteRole(ctx context.Context, scope *tenant.Scope, id string
 }
 
 func checkRoleEdit(scope *tenant.Scope, e tenant.RoleEdit) error {
-	if err := cmp.Or(scope.Require(tenant.ManageRoles), ifGiven(valid.RequiredText, "name", e.Name)); err != nil {
+	if err := scope.Require(tenant.ManageRoles); err != nil {
+		return err
+	}
+	if err := ifGiven(valid.RequiredText, "name", e.Name); err != nil {
 		return err
 	}
 	if e.Level != nil && (*e.Level < 0 || *e.Level > maxRoleLevel) {

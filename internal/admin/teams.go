@@ -28,7 +28,10 @@ type TeamEdit struct {
 // CreateTeam makes an empty team. It needs a name.
 func (s *Service) CreateTeam(ctx context.Context, scope *tenant.Scope, e TeamEdit) (*tenant.Team, error) {
 	name := cmp.Or(e.Name, new(""))
-	if err := cmp.Or(scope.Require(tenant.ManageTeams), valid.RequiredText("name", name)); err != nil {
+	if err := scope.Require(tenant.ManageTeams); err != nil {
+		return nil, err
+	}
+	if err := valid.RequiredText("name", name); err != nil {
 		return nil, err
 	}
 	return s.store.CreateTeam(ctx, scope, *name)
@@ -36,7 +39,10 @@ func (s *Service) CreateTeam(ctx context.Context, scope *tenant.Scope, e TeamEdi
 
 // EditTeam renames a team.
 func (s *Service) EditTeam(ctx context.Context, scope *tenant.Scope, id string, e TeamEdit) (*tenant.Team, error) {
-	if err := cmp.Or(scope.Require(tenant.ManageTeams), ifGiven(valid.RequiredText, "name", e.Name)); err != nil {
+	if err := scope.Require(tenant.ManageTeams); err != nil {
+		return nil, err
+	}
+	if err := ifGiven(valid.RequiredText, "name", e.Name); err != nil {
 		return nil, err
 	}
 	return s.store.RenameTeam(ctx, scope, id, e.Name)
