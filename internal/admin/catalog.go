@@ -155,13 +155,13 @@ func (in *ToolSettings) check() error {
 	price := in.SeatPrice.Value
 	switch {
 	case in.Name != nil && strings.EqualFold(*in.Name, catalog.Unknown):
-		return refusal.InvalidField("name %q is kept for AI use that names no tool", *in.Name)
+		return refusal.BadValue("name", "%q is kept for AI use that names no tool", *in.Name)
 	case in.Approved != nil && !slices.Contains([]catalog.Approval{catalog.Approved, catalog.Unapproved, catalog.Undecided}, *in.Approved):
-		return refusal.InvalidField("approved %.64q is not yes, no or undecided", *in.Approved)
+		return refusal.BadValue("approved", "%.64q is not yes, no or undecided", *in.Approved)
 	case seats != nil && (*seats < 0 || *seats > maxSeats):
-		return refusal.InvalidField("seats is %d; it must be from 0 to %d", *seats, maxSeats)
+		return refusal.BadValue("seats", "is %d; it must be from 0 to %d", *seats, maxSeats)
 	case price != nil && (*price < 0 || *price > maxSeatPrice || math.IsNaN(*price)):
-		return refusal.InvalidField("seatPriceUsd is %v; it must be from 0 to %d", *price, maxSeatPrice)
+		return refusal.BadValue("seatPriceUsd", "is %v; it must be from 0 to %d", *price, maxSeatPrice)
 	}
 	if price != nil {
 		*price = math.Round(*price*100) / 100
@@ -189,7 +189,7 @@ func checkNames(field string, names *[]string, spell func(string) string, wanted
 			return err
 		}
 		if name == "" {
-			return refusal.InvalidField("%s holds %.64q, which is not %s", field, given, wanted)
+			return refusal.BadValue(field, "holds %.64q, which is not %s", given, wanted)
 		}
 		clean = append(clean, name)
 	}
@@ -199,7 +199,7 @@ func checkNames(field string, names *[]string, spell func(string) string, wanted
 
 func checkCount(field string, names []string) error {
 	if len(names) > maxToolNames {
-		return refusal.InvalidField("%s has %d entries; the limit is %d", field, len(names), maxToolNames)
+		return refusal.BadValue(field, "has %d entries; the limit is %d", len(names), maxToolNames)
 	}
 	return nil
 }

@@ -76,11 +76,11 @@ func erasureOfDays(org *tenant.Org, firstDay, lastDay string) (tenant.Erasure, e
 		return e, err
 	}
 	if to.Before(from) {
-		return e, refusal.InvalidField("from (%s) is after to (%s)", e.From, e.To)
+		return e, refusal.BadValue("from", "(%s) is after to (%s)", e.From, e.To)
 	}
 	firstOpen := time.Unix(int64(org.FirstOpenDay)*24*3600, 0).UTC()
 	if to.Before(firstOpen) {
-		return e, refusal.InvalidField("to (%s) is before %s, the first day whose events have not expired; older summaries go only with an erasure",
+		return e, refusal.BadValue("to", "(%s) is before %s, the first day whose events have not expired; older summaries go only with an erasure",
 			e.To, firstOpen.Format(time.DateOnly))
 	}
 	e.Start = uint32(calendar.FirstSecond(from, org.Location))

@@ -50,7 +50,7 @@ func checkChoice(field string, value *string, allowed ...string) error {
 	if slices.Contains(allowed, *value) {
 		return nil
 	}
-	return refusal.InvalidField("%s %.64q is not one of %s", field, *value, strings.Join(allowed, ", "))
+	return refusal.BadValue(field, "%.64q is not one of %s", *value, strings.Join(allowed, ", "))
 }
 
 // setGiven applies a field that a change may leave out.

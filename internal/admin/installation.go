@@ -37,7 +37,7 @@ func (s *Service) AllOrganizations(
 func checkOrganizationStatus(status *string) error {
 	*status = strings.ToLower(strings.TrimSpace(*status))
 	if *status != "active" && *status != "suspended" {
-		return refusal.InvalidField("status %.64q is not active or suspended", *status)
+		return refusal.BadValue("status", "%.64q is not active or suspended", *status)
 	}
 	return nil
 }
@@ -99,8 +99,8 @@ func subscriptionDate(field string, text *string) (*time.Time, error) {
 			return new(t.Truncate(time.Microsecond)), nil
 		}
 	}
-	return nil, refusal.InvalidField(
-		"%s %.64q is not a day like 2026-03-02 or a time like 2026-03-02T09:00:00Z, in the years 1970 to 9000", field, *text)
+	return nil, refusal.BadValue(field,
+		"%.64q is not a day like 2026-03-02 or a time like 2026-03-02T09:00:00Z, in the years 1970 to 9000", *text)
 }
 
 // Storage is how the installation's raw events are kept.

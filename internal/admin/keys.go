@@ -70,7 +70,7 @@ func (s *Service) CreateKey(ctx context.Context, scope *tenant.Scope, in NewKey)
 	}
 	keyScope := strings.ToLower(in.Scope)
 	if keyPowers[keyScope] == nil {
-		return k, refusal.InvalidField("scope %q is not ingest or read; a device gets its key from POST /api/devices/register", in.Scope)
+		return k, refusal.BadValue("scope", "%q is not ingest or read; a device gets its key from POST /api/devices/register", in.Scope)
 	}
 	for _, permission := range keyPowers[keyScope] {
 		if !scope.Can(permission) {

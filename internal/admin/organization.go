@@ -36,7 +36,7 @@ func (s *Service) UpdateOrganization(ctx context.Context, scope *tenant.Scope, i
 		}
 	}
 	if days := in.RetentionDays; days != nil && (*days < 1 || *days > maxRetentionDays) {
-		return o, refusal.InvalidField("retentionDays is %d; it must be from 1 to %d", *days, maxRetentionDays)
+		return o, refusal.BadValue("retentionDays", "is %d; it must be from 1 to %d", *days, maxRetentionDays)
 	}
 	return changeRetention(ctx, s, in.Confirm, func(ctx context.Context) (tenant.Organization, error) {
 		return s.store.UpdateOrganization(ctx, scope, in)

@@ -44,7 +44,7 @@ func (c PlanChange) check() error {
 		{"maxRetentionDays", c.MaxRetentionDays.Value, 1, maxRetentionDays},
 	} {
 		if v := limit.value; v != nil && (*v < limit.least || *v > limit.most) {
-			return refusal.InvalidField("%s is %d; it must be from %d to %d, or null for no limit", limit.field, *v, limit.least, limit.most)
+			return refusal.BadValue(limit.field, "is %d; it must be from %d to %d, or null for no limit", *v, limit.least, limit.most)
 		}
 	}
 	return nil

@@ -114,7 +114,7 @@ func (in *PriceSettings) apply(p *catalog.ModelPrice) error {
 	}
 	setGiven(&p.Model, in.Model)
 	if catalog.FoldModel(p.Model) == catalog.Unknown {
-		return refusal.InvalidField("model %q is kept for calls that name no model, which can have no price", p.Model)
+		return refusal.BadValue("model", "%q is kept for calls that name no model, which can have no price", p.Model)
 	}
 	if err := in.Input.readInto(&p.Input, "inputUsdPerMillion"); err != nil {
 		return err
@@ -139,16 +139,16 @@ func (a *Amount) readInto(rate *catalog.Rate, field string) error {
 	}
 	number := strings.TrimSpace(strings.TrimPrefix(text, "$"))
 	if !isDecimal(number) {
-		return refusal.InvalidField("%s %.64q is not an amount like 2.5; use a decimal point and no commas", field, text)
+		return refusal.BadValue(field, "%.64q is not an amount like 2.5; use a decimal point and no commas", text)
 	}
 	// n is exact, and counts billionths of a dollar.
 	n, _ := new(big.Rat).SetString(number) // it takes every decimal
 	n.Mul(n, big.NewRat(int64(catalog.Dollar), 1))
 	switch {
 	case n.Sign() < 0 || n.Cmp(big.NewRat(int64(maxRate), 1)) > 0:
-		return refusal.InvalidField("%s is %s; it must be from 0 to %s", field, text, maxRate)
+		return refusal.BadValue(field, "is %s; it must be from 0 to %s", text, maxRate)
 	case n.Sign() > 0 && n.Cmp(big.NewRat(1, 1)) < 0:
-		return refusal.InvalidField("%s is %s; the least above 0 is %s", field, text, catalog.Rate(1))
+		return refusal.BadValue(field, "is %s; the least above 0 is %s", text, catalog.Rate(1))
 	}
 	n.Add(n, big.NewRat(1, 2)) // so that the division rounds
 	*rate = catalog.Rate(new(big.Int).Quo(n.Num(), n.Denom()).Uint64())

@@ -13,14 +13,29 @@ import (
 	"sluice/internal/upkeep/lifecycle"
 )
 
-// ConfirmationRequired is the code of a change that would lose events, and has not been confirmed.
-const ConfirmationRequired = "confirmation_required"
+// LossError refuses a change that would delete events, until the caller confirms it.
+type LossError struct{ Loss lifecycle.Loss }
+
+// Consequence says what going ahead would do.
+func (e *LossError) Consequence() string {
+	return "the shorter retention would delete " + lossInWords(e.Loss) + " for good, and keep the daily summaries"
+}
+
+func (e *LossError) Error() string {
+	return e.Consequence() + `; to go ahead, send the same request with "confirm": true`
+}
+
+// Unwrap returns the refusal that the API reports.
+func (e *LossError) Unwrap() error {
+	return refusal.New(refusal.Conflict, "confirmation_required", "%s", e.Error())
+}
 
 // changeRetention makes a change that may shorten retention, and so delete events.
 //
 // Unless the caller has confirmed that, the change is first tried unconfirmed. The store then
 // refuses it with a tenant.Shortening if any organization's retention would shrink. If that
-// would in fact delete something, the caller is asked. If not, the change is made after all.
+// would in fact delete something, the caller gets a LossError. If not, the change is made
+// after all.
 func changeRetention[T any](ctx context.Context, s *Service, confirmed bool, change func(context.Context) (T, error)) (T, error) {
 	if !confirmed {
 		result, err := change(ctx)
@@ -33,9 +48,7 @@ func changeRetention[T any](ctx context.Context, s *Service, confirmed bool, cha
 			return result, err
 		}
 		if loss != (lifecycle.Loss{}) {
-			return result, refusal.New(refusal.Conflict, ConfirmationRequired,
-				`the shorter retention would delete %s for good, and keep the daily summaries; to go ahead, send the same request with "confirm": true`,
-				lossInWords(loss))
+			return result, &LossError{Loss: loss}
 		}
 	}
 	result, err := change(tenant.Confirmed(ctx))

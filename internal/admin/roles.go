@@ -95,12 +95,12 @@ func checkRoleEdit(scope *tenant.Scope, e tenant.RoleEdit) error {
 		return err
 	}
 	if e.Level != nil && (*e.Level < 0 || *e.Level > maxRoleLevel) {
-		return refusal.InvalidField("level %d is not from 0 to %d", *e.Level, maxRoleLevel)
+		return refusal.BadValue("level", "%d is not from 0 to %d", *e.Level, maxRoleLevel)
 	}
 	for i, given := range e.Permissions {
 		e.Permissions[i] = strings.ToLower(strings.TrimSpace(given))
 		if !slices.ContainsFunc(permissions, func(p Permission) bool { return p.Name == e.Permissions[i] }) {
-			return refusal.InvalidField("permissions holds %.64q, which is no permission; GET /api/permissions lists them", given)
+			return refusal.BadValue("permissions", "holds %.64q, which is no permission; GET /api/permissions lists them", given)
 		}
 	}
 	return nil

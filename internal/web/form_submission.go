@@ -14,6 +14,8 @@ import (
 type submission struct {
 	sent    *fasthttp.Args
 	problem string
+	// badField is the field that problem is about, if any, and reason is what is wrong with it.
+	badField, reason string
 }
 
 // submitted reads the body as a form, whatever its Content-Type.
@@ -46,7 +48,7 @@ func (s *submission) number(name string) (*int64, error) {
 	}
 	n, err := strconv.ParseInt(ungrouped(text), 10, 64)
 	if err != nil {
-		return nil, refusal.InvalidField("%s %.64q is not a whole number", name, text)
+		return nil, refusal.BadValue(name, "%.64q is not a whole number", text)
 	}
 	return &n, nil
 }
@@ -82,6 +84,13 @@ func (s *submission) newPassword(name string) (string, error) {
 // fail gives the reply the failure's status, and keeps its text for the form.
 func (s *submission) fail(req *fasthttp.RequestCtx, err error) {
 	s.problem = setFailure(req, err)
+	if e, ok := refusal.As(err); ok {
+		s.badField, s.reason = e.Field, e.Reason
+		if e.Field == "" {
+			// Some packages' refusals name their field only as the first word of the detail.
+			s.badField, s.reason, _ = strings.Cut(e.Detail, " ")
+		}
+	}
 }
 
 // failedIn reports whether f is the form that was sent, and it failed.
@@ -113,8 +122,8 @@ func (s *submission) restore(f *form) {
 			// A browser does not send a disabled checkbox.
 			input.Choices[j].Checked = c.Checked && c.Disabled || slices.Contains(checked, c.Value)
 		}
-		if rest, own := strings.CutPrefix(f.Problem, input.Name+" "); own {
-			input.Problem = input.Label + " " + rest
+		if input.Name == s.badField {
+			input.Problem = input.Label + " " + s.reason
 			f.Problem = ""
 		}
 	}

@@ -1,8 +1,8 @@
 package web
 
 import (
+	"errors"
 	"slices"
-	"strings"
 
 	"sluice/internal/admin"
 	"sluice/internal/lib/refusal"
@@ -23,15 +23,14 @@ type question struct{ Title, Consequence, Button string }
 func (r *settingsRequest) post() error {
 	action, known := r.page.actions[r.text("do")]
 	if !known {
-		return refusal.InvalidField("do %.64q is not an action of this page", r.text("do"))
+		return refusal.BadValue("do", "%.64q is not an action of this page", r.text("do"))
 	}
 	err := r.act(action)
 	if err == nil {
 		return nil
 	}
-	if e := callersFault(err); e != nil && e.Code == admin.ConfirmationRequired {
-		loss, _, _ := strings.Cut(e.Detail, ";") // the rest is for programs
-		return r.confirm(question{Title: "Shorten retention?", Consequence: capitalized(loss) + ".", Button: "Shorten and delete"})
+	if loss, ok := errors.AsType[*admin.LossError](err); ok {
+		return r.confirm(question{Title: "Shorten retention?", Consequence: capitalized(loss.Consequence()) + ".", Button: "Shorten and delete"})
 	}
 	r.fail(r.req, err)
 	return r.get()

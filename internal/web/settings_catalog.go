@@ -202,7 +202,7 @@ func (r *settingsRequest) readToolTerms(into *admin.ToolSettings) error {
 	if text := r.text("seatPriceUsd"); text != "" {
 		price, err := strconv.ParseFloat(ungrouped(strings.TrimPrefix(text, "$")), 64)
 		if err != nil {
-			return refusal.InvalidField("seatPriceUsd %.64q is not an amount like 19.99", text)
+			return refusal.BadValue("seatPriceUsd", "%.64q is not an amount like 19.99", text)
 		}
 		into.SeatPrice.Value = &price
 	}

@@ -123,7 +123,7 @@ func deleteOrganizationSection() section {
 // askToDelete wants the organization's name typed.
 func (r *settingsRequest) askToDelete(name string) (question, error) {
 	if !strings.EqualFold(r.text("name"), name) {
-		return question{}, refusal.InvalidField("name is “%s”", name)
+		return question{}, refusal.BadValue("name", "is “%s”", name)
 	}
 	return question{
 		Title:       "Delete " + name + "?",

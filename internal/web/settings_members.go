@@ -239,7 +239,7 @@ func activationSection(u *tenant.User) section {
 func (r *settingsRequest) invite() (flash, error) {
 	invited, err := r.admin.Invite(r.ctx, r.scope, tenant.Invitee{Email: r.text("email"), Name: r.text("name"), Role: r.text("role")})
 	if refusal.HasCode(err, "already_member") { // whose detail names an id and a route
-		return flash{}, refusal.New(refusal.Conflict, "already_member", "email belongs to a member who can already sign in")
+		return flash{}, refusal.OfField(refusal.Conflict, "already_member", "email", "belongs to a member who can already sign in")
 	}
 	if err != nil {
 		return flash{}, err

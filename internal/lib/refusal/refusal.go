@@ -35,6 +35,9 @@ type Error struct {
 	Kind Kind
 	// Code is for programs, and never changes. Detail is for people.
 	Code, Detail string
+	// Field is the input at fault, if the refusal is about just one. Detail is then Field, a
+	// space and Reason, so that a form can show Reason after its own label for the field.
+	Field, Reason string
 	// RetryAfter is how many seconds the caller should wait, or 0.
 	RetryAfter int
 }
@@ -46,14 +49,26 @@ func New(kind Kind, code, format string, args ...any) *Error {
 	return &Error{Kind: kind, Code: code, Detail: fmt.Sprintf(format, args...)}
 }
 
-// InvalidField refuses a field's value. The detail begins with the field's name.
+// OfField returns a refusal that is about one field. The formatted reason follows the
+// field's name in the detail, so it begins like "is too long".
+func OfField(kind Kind, code, field, format string, args ...any) *Error {
+	reason := fmt.Sprintf(format, args...)
+	return &Error{Kind: kind, Code: code, Detail: field + " " + reason, Field: field, Reason: reason}
+}
+
+// BadValue refuses the value of one field, with a reason as for OfField.
+func BadValue(field, format string, args ...any) error {
+	return OfField(Invalid, "invalid_field", field, format, args...)
+}
+
+// InvalidField refuses values of which no one field is at fault. Otherwise use BadValue.
 func InvalidField(format string, args ...any) error {
 	return New(Invalid, "invalid_field", format, args...)
 }
 
 // MissingField refuses a request that leaves out a field.
 func MissingField(field string) error {
-	return New(Invalid, "missing_field", "%s is required", field)
+	return OfField(Invalid, "missing_field", field, "is required")
 }
 
 // InvalidParameter refuses a value that narrows or pages a read.
