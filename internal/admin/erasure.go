@@ -105,10 +105,7 @@ func (s *Service) DeleteEvents(ctx context.Context, scope *tenant.Scope, in Even
 
 // DeleteProject deletes a project other than the default, with its keys, devices and events.
 func (s *Service) DeleteProject(ctx context.Context, scope *tenant.Scope, id string) (Job, error) {
-	if err := scope.Require(tenant.ManageData); err != nil {
-		return Job{}, err
-	}
-	if err := scope.Require(tenant.ManageProjects); err != nil {
+	if err := MayDeleteProject(scope); err != nil {
 		return Job{}, err
 	}
 	j, err := s.store.DeleteProject(ctx, scope, id)
@@ -117,10 +114,7 @@ func (s *Service) DeleteProject(ctx context.Context, scope *tenant.Scope, id str
 
 // DeleteOrganization deletes the caller's organization, with all that is in it.
 func (s *Service) DeleteOrganization(ctx context.Context, scope *tenant.Scope) (Job, error) {
-	if err := scope.Require(tenant.ManageData); err != nil {
-		return Job{}, err
-	}
-	if err := scope.Require(tenant.ManageOrganization); err != nil {
+	if err := MayDeleteOrganization(scope); err != nil {
 		return Job{}, err
 	}
 	j, err := s.store.DeleteOrganization(ctx, scope, scope.Org.ID)

@@ -72,11 +72,8 @@ func (s *Service) CreateKey(ctx context.Context, scope *tenant.Scope, in NewKey)
 	if keyPowers[keyScope] == nil {
 		return k, refusal.BadValue("scope", "%q is not ingest or read; a device gets its key from POST /api/devices/register", in.Scope)
 	}
-	for _, permission := range keyPowers[keyScope] {
-		if !scope.Can(permission) {
-			return k, refusal.New(refusal.Forbidden, "forbidden",
-				"a key with the scope %s could do more than your role, %s, which lacks the permission %s", keyScope, scope.Member.Role, permission)
-		}
+	if err := MayCreateKey(scope, keyScope); err != nil {
+		return k, err
 	}
 	project, err := s.projectOr(ctx, scope, in.ProjectID, scope.Project)
 	if err != nil {

@@ -1,6 +1,12 @@
 package admin
 
-import "sluice/internal/tenant"
+import (
+	"sluice/internal/lib/refusal"
+	"sluice/internal/tenant"
+)
+
+// This file has the rules that take more than one permission to state. Each returns a
+// refusal, or nil. The exported ones are those that the pages ask, to know what to offer.
 
 // requireToken admits everyone who is signed in, and no key.
 func requireToken(scope *tenant.Scope) error {
@@ -23,4 +29,35 @@ func mayListRoles(scope *tenant.Scope) error {
 var keyPowers = map[string][]string{
 	"ingest": {tenant.ManagePeople, tenant.ManageDevices},
 	"read":   {tenant.ReadEveryone},
+}
+
+// MayCreateKey refuses a caller who may not create a key with that scope, ingest or read.
+func MayCreateKey(scope *tenant.Scope, keyScope string) error {
+	if err := scope.Require(tenant.ManageKeys); err != nil {
+		return err
+	}
+	for _, permission := range keyPowers[keyScope] {
+		if !scope.Can(permission) {
+			return refusal.New(refusal.Forbidden, "forbidden",
+				"a key with the scope %s could do more than your role, %s, which lacks the permission %s",
+				keyScope, scope.Member.Role, permission)
+		}
+	}
+	return nil
+}
+
+// MayDeleteProject refuses a caller who may not delete projects.
+func MayDeleteProject(scope *tenant.Scope) error {
+	if err := scope.Require(tenant.ManageData); err != nil {
+		return err
+	}
+	return scope.Require(tenant.ManageProjects)
+}
+
+// MayDeleteOrganization refuses a caller who may not delete their own organization.
+func MayDeleteOrganization(scope *tenant.Scope) error {
+	if err := scope.Require(tenant.ManageData); err != nil {
+		return err
+	}
+	return scope.Require(tenant.ManageOrganization)
 }

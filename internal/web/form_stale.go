@@ -85,7 +85,9 @@ func (v *view) initialValues(f *form) url.Values {
 func (v *view) presentForm(do string, initial url.Values) *form {
 	for _, f := range v.ownForms() {
 		// A hidden field says what the form acts on.
-		otherTarget := slices.ContainsFunc(f.Fields, func(input field) bool { return input.Type == "hidden" && input.Value != initial.Get(input.Name) })
+		otherTarget := slices.ContainsFunc(f.Fields, func(input field) bool {
+			return input.Type == "hidden" && input.Value != initial.Get(input.Name)
+		})
 		sameActions := slices.Equal(v.initialValues(f)[actionsValue], initial[actionsValue])
 		if f.Do == do && !otherTarget && sameActions {
 			return f

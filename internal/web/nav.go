@@ -20,11 +20,6 @@ type navLink struct {
 // carriedParameters are the parameters that follow a visitor from one report to the next.
 var carriedParameters = []string{"range", "from", "to", "projectId", "teamId", "userId"}
 
-// seesOthers reports whether the visitor may read anyone else by name.
-func seesOthers(scope *tenant.Scope) bool {
-	return scope.Can(tenant.ReadEveryone) || scope.Can(tenant.ReadTeams)
-}
-
 // mainNav is the row of links at the top of every page. It is empty if scope is nil.
 func mainNav(req *fasthttp.RequestCtx, scope *tenant.Scope) []navLink {
 	if scope == nil {
@@ -35,7 +30,7 @@ func mainNav(req *fasthttp.RequestCtx, scope *tenant.Scope) []navLink {
 		return navLink{Label: label, URL: to, Current: path == to || strings.HasPrefix(path, to+"/")}
 	}
 	people := link("People", "/people")
-	if !seesOthers(scope) {
+	if !scope.ReadsOthers() {
 		people = link("My activity", "/people/"+scope.Member.ID)
 	}
 	links := []navLink{

@@ -114,14 +114,14 @@ func (r *settingsRequest) showAnyOrganization() (*view, error) {
 			Text:  "Its logins and keys work again.",
 			Form:  &form{Do: "restore", Submit: "Restore"},
 		})
-	} else if o.ID != r.scope.Org.ID {
+	} else if !r.scope.IsOperatorIn(o.ID) {
 		sections = append(sections, section{
 			Title: "Suspend",
 			Text:  suspending,
 			Form:  &form{Do: "suspend", Submit: "Suspend…", Danger: true},
 		})
 	}
-	if o.ID != r.scope.Org.ID {
+	if !r.scope.IsOperatorIn(o.ID) {
 		sections = append(sections, deleteOrganizationSection())
 	}
 	return &view{Title: o.Name, Sections: sections}, nil

@@ -26,7 +26,8 @@ func (r *settingsRequest) listPlans() (*view, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := r.pagedTable(plans.NextCursor, "No more plans.", "Plan", "Members", "Devices", "Projects", "Events a month", "Requests a second", "Days kept")
+	t := r.pagedTable(plans.NextCursor, "No more plans.",
+		"Plan", "Members", "Devices", "Projects", "Events a month", "Requests a second", "Days kept")
 	t.Figures = true
 	for _, p := range plans.Items {
 		row := []cell{{Text: p.Name, URL: r.itemURL(p.ID)}}
@@ -58,7 +59,8 @@ func planFields(p tenant.Plan) []field {
 	if p.IsDefault {
 		return fields
 	}
-	return append(fields, checkboxField("isDefault", "Make this the default plan", "For new organizations, and those whose subscription has ended.", false))
+	const hint = "For new organizations, and those whose subscription has ended."
+	return append(fields, checkboxField("isDefault", "Make this the default plan", hint, false))
 }
 
 func (r *settingsRequest) showPlan() (*view, error) {

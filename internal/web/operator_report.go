@@ -35,7 +35,8 @@ func (r *settingsRequest) showOperatorReport() (*view, error) {
 	// The filter shows the dates in force, also when the URL has none.
 	s.Filter[0].Value = ranked.From.String()
 	s.Filter[1].Value = ranked.To.String()
-	s.Table = r.pagedTable(ranked.NextCursor, "No organization has events in these days.", "Organization", "Events", "People", "AI users", "AI time", "Cost")
+	s.Table = r.pagedTable(ranked.NextCursor, "No organization has events in these days.",
+		"Organization", "Events", "People", "AI users", "AI time", "Cost")
 	s.Table.Figures = true
 	v := view{Intro: "Each organization in its own time zone, with the change on the period before.", Sections: []section{s}}
 	if ranked.Organizations == 0 {

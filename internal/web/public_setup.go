@@ -61,8 +61,11 @@ func (s *Site) setup(ctx context.Context, req *fasthttp.RequestCtx) error {
 	password, err := sent.newPassword("password")
 	if err == nil {
 		grant, err = s.auth.Register(ctx, auth.NewOrganization{
-			OrganizationName: sent.text("organizationName"), Timezone: sent.text("timezone"),
-			Name: sent.text("name"), Email: sent.text("email"), Password: password,
+			OrganizationName: sent.text("organizationName"),
+			Timezone:         sent.text("timezone"),
+			Name:             sent.text("name"),
+			Email:            sent.text("email"),
+			Password:         password,
 		}, sent.text("setupToken"))
 	}
 	if err != nil {

@@ -176,16 +176,11 @@ func (r *report) Filtered() bool {
 	return r.Param("projectId")+r.Param("teamId")+r.Param("userId") != ""
 }
 
-// SeesOthers reports whether the visitor may read anyone else by name.
-func (r *report) SeesOthers() bool { return seesOthers(r.Scope) }
-
-// SeesAll reports whether the visitor's totals are the whole organization's.
-func (r *report) SeesAll() bool {
-	return r.Scope.Can(tenant.ReadEveryone) || r.Scope.Can(tenant.ReadTotals)
-}
-
 // ofOnePerson reports whether the totals are a single person's.
-func (r *report) ofOnePerson() bool { return r.filter.UserID != "" || !r.SeesAll() && !r.SeesOthers() }
+func (r *report) ofOnePerson() bool {
+	onlyOwn := !r.Scope.ReadsAllTotals() && !r.Scope.ReadsOthers()
+	return onlyOwn || r.filter.UserID != ""
+}
 
 // Param is a value from the URL.
 func (r *report) Param(name string) string { return r.params.Get(name) }

@@ -3,12 +3,10 @@ package web
 import (
 	"cmp"
 	"context"
-	"slices"
 	"time"
 
 	"sluice/internal/httpd/api"
 	"sluice/internal/lib/paging"
-	"sluice/internal/tenant"
 	"sluice/query"
 )
 
@@ -111,22 +109,11 @@ func (r *report) addChip(parameter, label string) {
 	r.Chips = append(r.Chips, navLink{Label: label, URL: r.With(parameter, "")})
 }
 
-// asReader is the scope with only its rights to read. A role that manages people
-// may list more of them than it may read, and the rest would be links to a 403.
-func asReader(scope *tenant.Scope) *tenant.Scope {
-	reader, member := *scope, *scope.Member
-	member.Permissions = slices.DeleteFunc(slices.Clone(member.Permissions), func(p string) bool {
-		return p != tenant.ReadEveryone && p != tenant.ReadTeams
-	})
-	reader.Member = &member
-	return &reader
-}
-
 func (s *Site) addTeamMenu(ctx context.Context, r *report) error {
-	if !r.SeesOthers() {
+	if !r.Scope.ReadsOthers() {
 		return nil
 	}
-	teams, err := s.admin.Teams(ctx, asReader(r.Scope), paging.Page{Limit: menuItems})
+	teams, err := s.admin.Teams(ctx, r.Scope.AsReader(), paging.Page{Limit: menuItems})
 	if err != nil || len(teams.Items) == 0 {
 		return err
 	}

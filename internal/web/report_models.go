@@ -45,7 +45,7 @@ func (s *Site) modelsReport(ctx context.Context, r *report) (m modelsReport, err
 		byTool.addCost(t.Name, r.ToolLink(t.Name), t.Figures)
 	}
 	m.Lists = []*topList{byTool}
-	if !r.SeesOthers() {
+	if !r.Scope.ReadsOthers() {
 		return m, nil
 	}
 	users, err := s.query.TopUsers(ctx, r.Scope, r.filter, top(order))

@@ -28,7 +28,7 @@ func (s *Site) overview(ctx context.Context, r *report) (o overview, err error) 
 	if r.NoEventsYet {
 		return o, nil
 	}
-	if r.SeesOthers() {
+	if r.Scope.ReadsOthers() {
 		o.Online, err = s.query.Online(ctx, r.Scope, r.filter)
 		if err != nil {
 			return o, err
@@ -51,7 +51,7 @@ func (s *Site) overview(ctx context.Context, r *report) (o overview, err error) 
 	o.Lists = []*topList{r.topTools(tools)}
 
 	var beside *topList
-	if r.SeesOthers() {
+	if r.Scope.ReadsOthers() {
 		beside, err = s.topPeople(ctx, r)
 	} else {
 		beside, err = s.topModels(ctx, r)

@@ -45,7 +45,7 @@ func (s *Site) peopleReport(ctx context.Context, r *report) (p peopleReport, err
 	if err != nil {
 		return p, err
 	}
-	found, err := s.admin.Users(ctx, asReader(r.Scope), tenant.UserFilter{Query: r.Param("q")}, page)
+	found, err := s.admin.Users(ctx, r.Scope.AsReader(), tenant.UserFilter{Query: r.Param("q")}, page)
 	if err != nil {
 		return p, err
 	}

@@ -34,7 +34,7 @@ func (s *Site) sessionsReport(ctx context.Context, r *report) (p sessionsReport,
 	}
 	s.addDeviceChip(ctx, r)
 	p = sessionsReport{
-		sessionsTable: sessionsTable{report: r, Sessions: list.Items, Named: r.SeesOthers()},
+		sessionsTable: sessionsTable{report: r, Sessions: list.Items, Named: r.Scope.ReadsOthers()},
 		List:          r.listing("", list.NextCursor),
 	}
 	for _, tab := range []string{"", "Active", "Idle", "Completed"} {

@@ -85,7 +85,7 @@ func (r *report) MayEditCatalog() bool { return r.Scope.Can(tenant.ManageCatalog
 
 // ToolLink leads to those who use a tool. It is empty for a visitor who may not know.
 func (r *report) ToolLink(name string) string {
-	if !r.SeesOthers() {
+	if !r.Scope.ReadsOthers() {
 		return ""
 	}
 	return r.Link("/tools/people", "name", name)

@@ -45,10 +45,8 @@ func (s *Site) showSenders(ctx context.Context, req *fasthttp.RequestCtx, scope 
 	return render(req, sendersTemplate, "Connect", scope, content)
 }
 
-// MayMakeKey follows what admin.CreateKey asks of a key that sends.
-func (s senders) MayMakeKey() bool {
-	return s.scope.Can(tenant.ManageKeys) && s.scope.Can(tenant.ManagePeople) && s.scope.Can(tenant.ManageDevices)
-}
+// MayMakeKey reports whether the visitor may make a key that sends events.
+func (s senders) MayMakeKey() bool { return admin.MayCreateKey(s.scope, "ingest") == nil }
 
 // plainAddress means the same in a header, a URL, JSON and TOML.
 var plainAddress = regexp.MustCompile(`^[\w.+-]+@[\w.-]+$`)

@@ -3,8 +3,6 @@ package web
 import (
 	"cmp"
 	"fmt"
-
-	"sluice/internal/tenant"
 )
 
 // linkID stands in the account's URL for the page that confirms a link.
@@ -30,7 +28,7 @@ func (r *settingsRequest) singleSignOnSection() (section, error) {
 }
 
 func (r *settingsRequest) afterLinking() string {
-	if r.scope.Can(tenant.ManageInstallation) {
+	if r.scope.Member.NeedsPassword() {
 		return "A SuperAdmin must still sign in with their password."
 	}
 	return "A link lets you sign in either way, as the same member."

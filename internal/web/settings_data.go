@@ -48,7 +48,7 @@ func (r *settingsRequest) showData() (*view, error) {
 				{Name: "to", Label: "Last day", Type: "date", Required: true},
 			}}},
 	}
-	if r.scope.Can(tenant.ManageOrganization) && !r.scope.Can(tenant.ManageInstallation) {
+	if admin.MayDeleteOrganization(r.scope) == nil && !r.scope.IsOperatorIn(r.scope.Org.ID) {
 		sections = append(sections, deleteOrganizationSection())
 	}
 	return &view{Intro: "To export or erase one member or project, open it under Members or Projects.", Sections: sections}, nil

@@ -98,13 +98,11 @@ func (r *settingsRequest) roleChoices(wanted func(*tenant.Role) bool) (choices [
 	return choices, err
 }
 
-// holds reports whether the visitor has all that a role has, and so could grant it.
-func (r *settingsRequest) holds(role *tenant.Role) bool {
-	return role.Level <= r.scope.Member.Level && !slices.ContainsFunc(role.Permissions, func(p string) bool { return !r.scope.Can(p) })
-}
-
+// roleField offers the current role, and those that the visitor may grant.
 func (r *settingsRequest) roleField(current string) (field, error) {
-	choices, err := r.roleChoices(func(role *tenant.Role) bool { return role.Name == current || r.holds(role) })
+	choices, err := r.roleChoices(func(role *tenant.Role) bool {
+		return role.Name == current || r.scope.Member.MayGrant(role) == nil
+	})
 	f := selectField("role", "Role", current, choices...)
 	f.Hint = "A User reads their own data, a Viewer also the totals, and a Manager their teams. An Admin can do everything."
 	return f, err

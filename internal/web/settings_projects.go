@@ -3,6 +3,7 @@ package web
 import (
 	"slices"
 
+	"sluice/internal/admin"
 	"sluice/internal/tenant"
 )
 
@@ -64,9 +65,9 @@ func (r *settingsRequest) showProject() (*view, error) {
 	}
 	if r.scope.Can(tenant.ManageData) {
 		sections = append(sections, exportSection("Export", "Its devices, sessions, events and daily summaries."))
-		if !p.IsDefault {
-			sections = append(sections, deleteSection(deletingProject))
-		}
+	}
+	if admin.MayDeleteProject(r.scope) == nil && !p.IsDefault {
+		sections = append(sections, deleteSection(deletingProject))
 	}
 	return &view{Title: p.Name, Sections: sections}, nil
 }

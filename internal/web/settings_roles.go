@@ -44,7 +44,7 @@ func (r *settingsRequest) listRoles() (*view, error) {
 }
 
 func (r *settingsRequest) showRole() (*view, error) {
-	role := &tenant.Role{Level: min(10, r.scope.Member.Level), Permissions: []string{tenant.ReadOwn}}
+	role := r.scope.Member.NewRole()
 	if r.id != newID {
 		var err error
 		role, err = r.admin.Role(r.ctx, r.scope, r.id)
@@ -63,13 +63,18 @@ func (r *settingsRequest) showRole() (*view, error) {
 		if has {
 			allowed.add(cell{Text: p.Description, Note: p.Name})
 		}
-		if p.Name != tenant.ManageInstallation {
+		if tenant.FitsCustomRole(p.Name) {
 			boxes.Choices = append(boxes.Choices, choice{
-				Value: p.Name, Label: p.Description, Hint: p.Name, Checked: has, Disabled: p.Name == tenant.ReadOwn || !r.scope.Can(p.Name),
+				Value:    p.Name,
+				Label:    p.Description,
+				Hint:     p.Name,
+				Checked:  has,
+				Disabled: p.Name == tenant.ReadOwn || !r.scope.Can(p.Name),
 			})
 		}
 	}
-	level := numberField("level", "Level", "From 0 to 99. Nobody can edit a member of a higher level. User is 10, and Admin 50.", new(int64(role.Level)))
+	level := numberField("level", "Level",
+		"From 0 to 99. Nobody can edit a member of a higher level. User is 10, and Admin 50.", new(int64(role.Level)))
 	level.Required = true
 	v := view{Title: role.Name, Intro: "Level " + count(uint64(role.Level)) + " · " + counted(uint64(role.UserCount), "member", "members")}
 	switch {
@@ -77,7 +82,7 @@ func (r *settingsRequest) showRole() (*view, error) {
 		return r.creationView("New role", "Create role", nameField(""), level, boxes), nil
 	case role.System:
 		v.Sections = []section{{Text: "A built-in role cannot be changed.", Table: allowed}}
-	case !r.holds(role):
+	case r.scope.Member.MayGrant(role) != nil:
 		v.Sections = []section{{Text: "This role holds more than yours, so you cannot change it.", Table: allowed}}
 	default:
 		v.Sections = []section{
