@@ -1,6 +1,9 @@
 package tenant
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // This file has the rules about roles that take more than one permission to state. The
 // API enforces them, and the pages ask them to know what to offer.
@@ -24,6 +27,20 @@ func (s *Scope) AsReader() *Scope {
 	reader := *s
 	reader.Member = &member
 	return &reader
+}
+
+// MayExportEverything refuses a caller who may not export all that is held about a member,
+// or with an empty userID about a project or the organization. Members may export their own.
+func (s *Scope) MayExportEverything(userID string) error {
+	if s.Kind == Token && strings.EqualFold(userID, s.Member.ID) {
+		return nil
+	}
+	for _, permission := range []string{ManageData, ReadEveryone, ReadAudit} {
+		if err := s.Require(permission); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // IsOperatorIn reports whether the caller is a SuperAdmin of that organization. It then

@@ -37,17 +37,22 @@ func (r *settingsRequest) showData() (*view, error) {
 		return nil, err
 	}
 	member.Required = false
-	sections := []section{
-		r.jobsSection(jobs, "Nothing has been erased in the last 30 days."),
-		exportSection("Export the organization", "Every member's profile, devices, sessions, events and daily summaries, and the audit log."),
-		{Title: "Delete some events", Text: "Undo a bad import. The same events can be loaded again once the job has completed.",
-			Form: &form{Do: "events", Submit: "Delete events…", Danger: true, Fields: []field{
-				member,
-				{Name: "deviceId", Label: "Or a device", Hint: "Its id, as on its page under Devices."},
-				{Name: "from", Label: "First day", Type: "date", Required: true},
-				{Name: "to", Label: "Last day", Type: "date", Required: true},
-			}}},
+	sections := []section{r.jobsSection(jobs, "Nothing has been erased in the last 30 days.")}
+	if r.scope.MayExportEverything("") == nil {
+		export := exportSection("Export the organization",
+			"Every member's profile, devices, sessions, events and daily summaries, and the audit log.")
+		sections = append(sections, export)
 	}
+	sections = append(sections, section{
+		Title: "Delete some events",
+		Text:  "Undo a bad import. The same events can be loaded again once the job has completed.",
+		Form: &form{Do: "events", Submit: "Delete events…", Danger: true, Fields: []field{
+			member,
+			{Name: "deviceId", Label: "Or a device", Hint: "Its id, as on its page under Devices."},
+			{Name: "from", Label: "First day", Type: "date", Required: true},
+			{Name: "to", Label: "Last day", Type: "date", Required: true},
+		}},
+	})
 	if admin.MayDeleteOrganization(r.scope) == nil && !r.scope.IsOperatorIn(r.scope.Org.ID) {
 		sections = append(sections, deleteOrganizationSection())
 	}

@@ -165,8 +165,12 @@ func (r *settingsRequest) showMember() (*view, error) {
 		Form:  &form{Do: "merge", Submit: "Merge…", Fields: []field{other}},
 	}
 	sections = append(sections, aliasesSection(u), merge, activationSection(u))
+	if r.scope.MayExportEverything(u.ID) == nil {
+		export := exportSection("Export", "Their profile, devices, sessions, events, daily summaries and audit entries.")
+		sections = append(sections, export)
+	}
 	if r.scope.Can(tenant.ManageData) {
-		sections = append(sections, exportSection("Export", "Their profile, devices, sessions, events, daily summaries and audit entries."), eraseSection())
+		sections = append(sections, eraseSection())
 	}
 	intro := memberBadge(u).Text
 	if u.SingleSignOn {

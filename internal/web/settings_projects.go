@@ -63,7 +63,7 @@ func (r *settingsRequest) showProject() (*view, error) {
 		saveSection(nameField(p.Name), titles(p.StoreWindowTitles)),
 		{Facts: []fact{{"Project id", p.ID}, {"Created", r.day(p.CreatedAt)}}},
 	}
-	if r.scope.Can(tenant.ManageData) {
+	if r.scope.MayExportEverything("") == nil {
 		sections = append(sections, exportSection("Export", "Its devices, sessions, events and daily summaries."))
 	}
 	if admin.MayDeleteProject(r.scope) == nil && !p.IsDefault {

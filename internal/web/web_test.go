@@ -54,12 +54,10 @@ func TestMain(m *testing.M) {
 	routes := router.New()
 	reads := query.New(query.Config{Warehouse: clickhouse, Store: store, Auth: gate})
 	reads.Mount(routes)
-	New(Config{
-		Query: reads,
-		Admin: admin.New(admin.Config{Store: store, Directory: tenants, Auth: gate, Warehouse: clickhouse}),
-		Auth:  gate,
-		Store: store,
-	}).Mount(routes)
+	administration := admin.New(admin.Config{Store: store, Directory: tenants, Auth: gate, Warehouse: clickhouse})
+	administration.Mount(routes)
+	gate.Mount(routes)
+	New(Config{Query: reads, Admin: administration, Auth: gate, Store: store}).Mount(routes)
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
 	defer listener.Close()
 	go func() { _ = fasthttp.Serve(listener, routes.Handler) }()
