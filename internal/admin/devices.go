@@ -33,6 +33,16 @@ func (s *Service) deviceOwners(ctx context.Context, scope *tenant.Scope) ([]uint
 	return append([]uint32{scope.Member.Num}, members...), nil
 }
 
+// Readable returns a test of whether the caller may read the data of the member with a
+// number. A role that manages devices also sees the devices of people whom it may not read.
+func (s *Service) Readable(ctx context.Context, scope *tenant.Scope) (func(member uint32) bool, error) {
+	everyone, members, err := s.store.Visible(ctx, scope)
+	if err != nil {
+		return nil, err
+	}
+	return func(member uint32) bool { return everyone || slices.Contains(members, member) }, nil
+}
+
 // Devices lists the devices of the people whom the caller may see.
 func (s *Service) Devices(ctx context.Context, scope *tenant.Scope, f DeviceFilter, page paging.Page) (*paging.List[tenant.DeviceInfo], error) {
 	owners, err := s.deviceOwners(ctx, scope)

@@ -52,3 +52,27 @@ func TestAnExportOfEverythingIsOfferedOnlyToARoleThatMayMakeIt(t *testing.T) {
 		t.Error("a member is not offered their own data")
 	}
 }
+
+func TestTheDevicesPageLinksToJustTheOwnersWhomItsVisitorMayRead(t *testing.T) {
+	owner := newBrowser(t, auth.NewOrganization{})
+	manager := owner.colleague(tenant.ManageDevices, tenant.ReadTeams)
+	enroll := func(name string) (userID string) {
+		reply := server.As(owner.grant.APIKey).Post(t, "/api/devices/register", `{"name": "pc", "userId": %q}`, name)
+		return reply.Want(t, 201).Field(t, "userId")
+	}
+	inside := enroll("inside")
+	outside := enroll("outside")
+	api := server.As(owner.grant.Token)
+	team := api.Post(t, "/api/teams", `{"name": "Support"}`).Want(t, 201).Field(t, "id")
+	for _, id := range []string{manager.grant.UserID, inside} {
+		api.Call(t, "PUT", "/api/teams/"+team+"/members/"+id, "{}").Want(t, 204)
+	}
+
+	manager.get("/devices").Want(t, 200, "inside", "outside")
+	if !manager.shows("/devices", "/people/"+inside) {
+		t.Error("there is no link to a member of the visitor's team")
+	}
+	if manager.shows("/devices", "/people/"+outside) {
+		t.Error("there is a link to someone whom the visitor may not read")
+	}
+}

@@ -85,14 +85,19 @@ func (s *Site) devicesReport(ctx context.Context, r *report) (d devicesReport, e
 		return d, err
 	}
 	d.Devices, d.List, err = sortAndPage(r, d.Devices, deviceOrderings)
-	// A role that manages devices sees those of people whom it may not read.
-	readsAll := r.Scope.Can(tenant.ReadEveryone) || !r.Scope.Can(tenant.ManageDevices)
+	if err != nil {
+		return d, err
+	}
+	mayRead, err := s.admin.Readable(ctx, r.Scope)
+	if err != nil {
+		return d, err
+	}
 	for i, device := range d.Devices {
-		if id := device.UserID; id != nil && (readsAll || *id == r.Scope.Member.ID) {
-			d.Devices[i].OwnerURL = r.PersonLink(*id)
+		if device.UserID != nil && mayRead(device.Member) {
+			d.Devices[i].OwnerURL = r.PersonLink(*device.UserID)
 		}
 	}
-	return d, err
+	return d, nil
 }
 
 func (s *Site) filterFleet(ctx context.Context, r *report, fleet []fleetDevice) ([]fleetDevice, error) {
