@@ -9,8 +9,8 @@ for (const code of navigator.clipboard ? document.querySelectorAll(".secret code
   code.after(button);
 }
 
-for (const zone of document.querySelectorAll('.entry [name="timezone"]')) {
+for (const zone of document.querySelectorAll('.field [name="timezone"]')) {
   const suggested = new Set([...zone.list.options].map((option) => option.value));
   zone.list.append(...Intl.supportedValuesOf("timeZone").filter((name) => !suggested.has(name)).map((name) => new Option("", name)));
-  if (zone.closest(".doorway") && !zone.value) zone.value = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  if (zone.closest(".public-page") && !zone.value) zone.value = Intl.DateTimeFormat().resolvedOptions().timeZone;
 }
