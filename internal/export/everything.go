@@ -1,4 +1,4 @@
-package query
+package export
 
 import (
 	"cmp"
@@ -23,12 +23,12 @@ import (
 
 // Everything is the report of all that is held of a person, a project or the
 // organization: a zip of several files, for all dates.
-var Everything = everythingExport.ExportReport
+var Everything = everythingExport.Report
 
-var everythingExport = exportReport{ExportReport: ExportReport{"everything", "Everything", "Profiles, devices, sessions, events, summaries and audit entries."}}
+var everythingExport = exportReport{Report: Report{"everything", "Everything", "Profiles, devices, sessions, events, summaries and audit entries."}}
 
 // holding lets anyone have their own data, and an Admin any.
-func (e *Exports) holding(ctx context.Context, scope *tenant.Scope, in ExportRequest) (h tenant.Holding, err error) {
+func (e *Service) holding(ctx context.Context, scope *tenant.Scope, in ExportRequest) (h tenant.Holding, err error) {
 	if scope.Kind != tenant.Token || !strings.EqualFold(in.UserID, scope.Member.ID) {
 		if err := cmp.Or(scope.Require(tenant.ManageData), scope.Require(tenant.ReadEveryone), scope.Require(tenant.ReadAudit)); err != nil {
 			return h, err
@@ -44,19 +44,22 @@ func (e *Exports) holding(ctx context.Context, scope *tenant.Scope, in ExportReq
 		}
 		h.Member = &member
 	}
-	h.Project, err = e.reads.project(ctx, scope, in.ProjectID)
+	if in.ProjectID != "" {
+		h.Project, err = e.store.ProjectNum(ctx, scope, in.ProjectID)
+	}
 	return h, err
 }
 
 // checkEverything fills in the request's dates: all that an event can have.
-func (e *Exports) checkEverything(ctx context.Context, scope *tenant.Scope, in *ExportRequest) error {
+func (e *Service) checkEverything(ctx context.Context, scope *tenant.Scope, in *ExportRequest) error {
 	if _, err := e.holding(ctx, scope, *in); err != nil {
 		return err
 	}
 	if in.From+in.To != "" {
 		return refusal.InvalidField("from and to do not apply to the report everything, which covers all dates")
 	}
-	in.From, in.To = "1970-01-01", dateOf(time.Now().In(scope.Org.Location)).plus(1).String()
+	year, month, today := time.Now().In(scope.Org.Location).Date()
+	in.From, in.To = "1970-01-01", time.Date(year, month, today+1, 0, 0, 0, 0, time.UTC).Format(time.DateOnly)
 	return nil
 }
 
@@ -66,7 +69,7 @@ type heldOrganization struct {
 	Projects []tenant.Project `json:"projects"`
 }
 
-func (e *Exports) writeEverything(ctx context.Context, a *job.Attempt, scope *tenant.Scope, in ExportRequest, format table.Format, file io.Writer) error {
+func (e *Service) writeEverything(ctx context.Context, a *job.Attempt, scope *tenant.Scope, in ExportRequest, format table.Format, file io.Writer) error {
 	h, err := e.holding(ctx, scope, in)
 	if err != nil {
 		return err
@@ -75,7 +78,7 @@ func (e *Exports) writeEverything(ctx context.Context, a *job.Attempt, scope *te
 	if err := writeArray(ctx, files, "audit.json", scope, h, e.store.EachAuditEntry); err != nil {
 		return err
 	}
-	run := exportRun{warehouse: e.reads.warehouse, attempt: a, labels: newExportLabels(ctx, e.store, scope)}
+	run := exportRun{warehouse: e.warehouse, attempt: a, labels: newExportLabels(ctx, e.store, scope)}
 	if run.rows = (warehouse.Scope{Org: scope.Org.Num, Project: h.Project, Everyone: h.Member == nil}); h.Member != nil {
 		run.rows.Users = []uint32{h.Member.Num}
 	}
@@ -107,7 +110,7 @@ func (e *Exports) writeEverything(ctx context.Context, a *job.Attempt, scope *te
 // writeNamed adds the devices, and then the files that describe the people and
 // the projects. Unless all of the organization was asked for, they describe only
 // those that the request, the devices or the reports name.
-func (e *Exports) writeNamed(ctx context.Context, files *zip.Writer, scope *tenant.Scope, h tenant.Holding, projectID string, reports *exportLabels) error {
+func (e *Service) writeNamed(ctx context.Context, files *zip.Writer, scope *tenant.Scope, h tenant.Holding, projectID string, reports *exportLabels) error {
 	people, projects := maps.Clone(reports.people), map[string]bool{strings.ToLower(projectID): true}
 	for _, id := range reports.projects {
 		projects[id] = true
@@ -133,7 +136,7 @@ func addFile(files *zip.Writer, name string) (io.Writer, error) {
 	return files.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Deflate, Modified: time.Now()})
 }
 
-func (e *Exports) writeOrganization(ctx context.Context, scope *tenant.Scope, files *zip.Writer, wanted func(tenant.Project) bool) (err error) {
+func (e *Service) writeOrganization(ctx context.Context, scope *tenant.Scope, files *zip.Writer, wanted func(tenant.Project) bool) (err error) {
 	o := heldOrganization{Projects: []tenant.Project{}}
 	if o.Organization, err = e.store.Organization(ctx, scope); err != nil {
 		return err

@@ -1,4 +1,4 @@
-package query
+package export
 
 import (
 	"context"
@@ -11,6 +11,7 @@ import (
 
 	"sluice/internal/export/table"
 	"sluice/internal/job"
+	"sluice/internal/lib/calendar"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/session"
 	"sluice/internal/store/warehouse"
@@ -18,7 +19,7 @@ import (
 )
 
 // write makes an export's file, with the rights that its requester has by now.
-func (e *Exports) write(ctx context.Context, a *job.Attempt) error {
+func (e *Service) write(ctx context.Context, a *job.Attempt) error {
 	x, err := exportOf(a.Job)
 	if err != nil {
 		return err
@@ -38,7 +39,7 @@ func (e *Exports) write(ctx context.Context, a *job.Attempt) error {
 	if report == &everythingExport {
 		err = e.writeEverything(ctx, a, scope, x.ExportRequest, format, file)
 	} else {
-		err = e.writeReport(ctx, a, scope, x.filter(), report, format, file)
+		err = e.writeReport(ctx, a, scope, x.ExportRequest, report, format, file)
 	}
 	if errors.Is(err, warehouse.ErrScanTooHeavy) {
 		return refusal.New(refusal.TooHeavy, "too_heavy", "%s; ask for fewer people at a time", warehouse.ErrScanTooHeavy)
@@ -49,16 +50,16 @@ func (e *Exports) write(ctx context.Context, a *job.Attempt) error {
 	return file.Close()
 }
 
-func (e *Exports) writeReport(ctx context.Context, a *job.Attempt, scope *tenant.Scope, f Filter, report *exportReport, format table.Format, file io.Writer) error {
-	v, err := e.reads.view(ctx, scope, f, report.detail)
+func (e *Service) writeReport(ctx context.Context, a *job.Attempt, scope *tenant.Scope, f Request, report *exportReport, format table.Format, file io.Writer) error {
+	v, err := e.view(ctx, scope, f, report.anonymous)
 	if err != nil {
 		return err
 	}
-	if a.Output, err = json.Marshal(exportOutput{v.rows.Everyone, v.rows.Users}); err != nil {
+	if a.Output, err = json.Marshal(exportOutput{v.Rows.Everyone, v.Rows.Users}); err != nil {
 		return err
 	}
-	run := exportRun{warehouse: e.reads.warehouse, rows: v.rows, report: report, attempt: a, labels: newExportLabels(ctx, e.store, scope), share: 1}
-	return run.write(ctx, format.New(file, report.columns(), scope.Org.Location), report.source.span(v.Period, scope.Org.Location))
+	run := exportRun{warehouse: e.warehouse, rows: v.Rows, report: report, attempt: a, labels: newExportLabels(ctx, e.store, scope), share: 1}
+	return run.write(ctx, format.New(file, report.columns(), scope.Org.Location), report.source.span(v, scope.Org.Location))
 }
 
 func (r *exportReport) columns() []table.Column {
@@ -83,11 +84,11 @@ func (w exportWindow) params() warehouse.Params {
 }
 
 // span is the window that covers a whole period.
-func (s *exportSource) span(p Period, zone *time.Location) exportWindow {
+func (s *exportSource) span(p View, zone *time.Location) exportWindow {
 	if s == fromEvents {
-		return exportWindow{first: uint32(firstSecond(p.From, zone)), last: uint32(firstSecond(p.To.plus(1), zone) - 1)}
+		return exportWindow{first: uint32(calendar.FirstSecond(p.From, zone)), last: uint32(calendar.FirstSecond(p.To.AddDate(0, 0, 1), zone) - 1)}
 	}
-	return exportWindow{first: uint32(p.From.number()), last: uint32(p.To.number())}
+	return exportWindow{first: uint32(p.From.Unix() / 86400), last: uint32(p.To.Unix() / 86400)}
 }
 
 // exportRun copies a report from ClickHouse to a file.

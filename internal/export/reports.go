@@ -1,4 +1,4 @@
-package query
+package export
 
 import (
 	"fmt"
@@ -10,26 +10,27 @@ import (
 	"sluice/internal/rollup"
 	"sluice/internal/session"
 	"sluice/internal/store/warehouse"
+	"sluice/internal/summary"
 )
 
-// ExportReport describes one of the reports, for a menu.
-type ExportReport struct{ Name, Title, Description string }
+// Report describes one of the reports, for a menu.
+type Report struct{ Name, Title, Description string }
 
-// ExportReports lists the reports.
-func ExportReports() []ExportReport {
-	var list []ExportReport
+// Reports lists the reports.
+func Reports() []Report {
+	var list []Report
 	for _, r := range exportReports {
-		list = append(list, r.ExportReport)
+		list = append(list, r.Report)
 	}
 	return list
 }
 
 // exportReport is one SELECT, which is run for one window after another.
 type exportReport struct {
-	ExportReport
-	detail detail
-	source *exportSource
-	fields []exportField
+	Report
+	anonymous bool
+	source    *exportSource
+	fields    []exportField
 	// rest follows the list of columns. Its WHERE holds the source's inWindow.
 	rest string
 }
@@ -94,19 +95,24 @@ func (r *exportReport) sql() string {
 	return "SELECT " + strings.Join(list, ", ") + r.rest
 }
 
+const (
+	ofRows  = ""
+	ofParts = "parts."
+)
+
 // exportedFigures are the dashboard's figures with these names, or all of them.
 func exportedFigures(of string, names ...string) (fields []exportField) {
-	for _, f := range figures {
+	for f := range summary.DailyCount {
 		kind := table.Count
 		switch {
-		case len(names) > 0 && !slices.Contains(names, f.name):
+		case len(names) > 0 && !slices.Contains(names, f.Name()):
 			continue
-		case strings.HasSuffix(f.column, "_ms"):
+		case strings.HasSuffix(f.Column(), "_ms"):
 			kind = table.Seconds
-		case strings.HasSuffix(f.column, "_nanos"):
+		case strings.HasSuffix(f.Column(), "_nanos"):
 			kind = table.Dollars
 		}
-		fields = append(fields, exported(f.name, kind, f.sql(of)))
+		fields = append(fields, exported(f.Name(), kind, f.SQL(of)))
 	}
 	return fields
 }
@@ -145,8 +151,8 @@ var (
 var exportReports = []exportReport{eventsExport, sessionsExport, aiUsageExport, organizationExport, comprehensiveExport, featuresExport}
 
 var eventsExport = exportReport{
-	ExportReport: ExportReport{"events", "Events", "Every event once, as it was sent."},
-	source:       fromEvents,
+	Report: Report{"events", "Events", "Every event once, as it was sent."},
+	source: fromEvents,
 	fields: slices.Concat([]exportField{
 		exported("id", table.Text, "id"),
 		exported("type", table.Text, "type"),
@@ -175,8 +181,8 @@ ORDER BY timestamp, user, project, id_uuid, id_text`,
 }
 
 var sessionsExport = exportReport{
-	ExportReport: ExportReport{"sessions", "Sessions", "One row for each session that began in the period."},
-	source:       fromSessions,
+	Report: Report{"sessions", "Sessions", "One row for each session that began in the period."},
+	source: fromSessions,
 	fields: slices.Concat(dateAndPerson, []exportField{
 		projectField,
 		exported("deviceId", table.Text, "device"),
@@ -196,8 +202,8 @@ ORDER BY began_at, user, project, session`,
 }
 
 var aiUsageExport = exportReport{
-	ExportReport: ExportReport{"ai-usage", "AI usage", "Time, requests, tokens and cost by day, person, tool and model."},
-	source:       fromDaily,
+	Report: Report{"ai-usage", "AI usage", "Time, requests, tokens and cost by day, person, tool and model."},
+	source: fromDaily,
 	fields: slices.Concat(dateAndPerson, []exportField{
 		exported("tool", table.Text, "parts.tool"),
 		exported("model", table.Text, "parts.model"),
@@ -212,10 +218,10 @@ ORDER BY day, user, parts.tool, parts.model`,
 }
 
 var organizationExport = exportReport{
-	ExportReport: ExportReport{"organization", "Organization", "The dashboard's figures, one row for each day."},
-	detail:       anonymous,
-	source:       fromDaily,
-	fields:       append([]exportField{dateField}, exportedFigures(ofRows)...),
+	Report:    Report{"organization", "Organization", "The dashboard's figures, one row for each day."},
+	anonymous: true,
+	source:    fromDaily,
+	fields:    append([]exportField{dateField}, exportedFigures(ofRows)...),
 	rest: `
 FROM daily FINAL
 WHERE ` + inDays + `
@@ -226,8 +232,8 @@ ORDER BY out_date WITH FILL FROM {first:UInt16} TO {last:UInt16} + 1`,
 const everyBreakdown = `day, user, project, parts.tool, parts.application, parts.domain, parts.model`
 
 var comprehensiveExport = exportReport{
-	ExportReport: ExportReport{"comprehensive", "Comprehensive", "Every figure by day, person, project, tool, application, domain and model."},
-	source:       fromDaily,
+	Report: Report{"comprehensive", "Comprehensive", "Every figure by day, person, project, tool, application, domain and model."},
+	source: fromDaily,
 	fields: slices.Concat(dateAndPerson, []exportField{
 		projectField,
 		exported("tool", table.Text, "parts.tool"),
@@ -245,8 +251,8 @@ ORDER BY ` + everyBreakdown,
 }
 
 var featuresExport = exportReport{
-	ExportReport: ExportReport{"features", "Features", "One row of numbers for each person and day, for machine learning."},
-	source:       fromDaily,
+	Report: Report{"features", "Features", "One row of numbers for each person and day, for machine learning."},
+	source: fromDaily,
 	fields: slices.Concat(dateAndPerson, []exportField{
 		exported("dayOfWeek", table.Count, "toDayOfWeek(day)"),
 		exported("isActive", table.Bool, "max(is_active)"),
