@@ -13,17 +13,6 @@ import (
 	"sluice/internal/tenant"
 )
 
-const (
-	// Each download holds a chunk in memory.
-	maxDownloads, maxOrgDownloads = 64, 24
-)
-
-// exportOutput says whose data a file holds.
-type exportOutput struct {
-	Everyone bool     `json:"everyone"`
-	Users    []uint32 `json:"users"`
-}
-
 // File is a completed export's content. It counts as a download until it is closed.
 type File struct {
 	Name, ContentType string
@@ -40,8 +29,12 @@ func (f *File) Close() error {
 
 // Open checks that the caller may still read all that a completed export holds,
 // and audits the download. The caller must close the file.
-func (e *Service) Open(ctx context.Context, scope *tenant.Scope, id string) (*File, error) {
-	j, x, err := e.find(ctx, scope, id)
+func (s *Service) Open(ctx context.Context, scope *tenant.Scope, id string) (*File, error) {
+	j, err := s.findJob(ctx, scope, id)
+	if err != nil {
+		return nil, err
+	}
+	x, err := exportOf(j)
 	if err != nil {
 		return nil, err
 	}
@@ -52,58 +45,66 @@ func (e *Service) Open(ctx context.Context, scope *tenant.Scope, id string) (*Fi
 	if err != nil {
 		return nil, err
 	}
-	d := report.anonymous
-	if x.UserID != "" || x.TeamID != "" {
-		d = false
-	}
-	if report == &everythingExport {
-		format.ContentType = "application/zip"
-		_, err = e.holding(ctx, scope, x.ExportRequest)
+	file := &File{Name: x.FileName, ContentType: format.ContentType, Size: j.Bytes}
+	if report == everythingReport {
+		file.ContentType = "application/zip"
+		_, err = s.holding(ctx, scope, x.ExportRequest)
 	} else {
-		err = e.stillReadable(ctx, scope, j, d)
+		// The totals of one person or one team tell of those people.
+		anonymous := report.anonymous && x.UserID == "" && x.TeamID == ""
+		err = s.checkStillReadable(ctx, scope, j, anonymous)
 	}
 	if err != nil {
 		return nil, err
 	}
-	release, err := e.downloads.take(j.Org)
+	file.release, err = s.downloads.take(j.Org)
 	if err != nil {
 		return nil, err
 	}
-	if err := e.store.Jobs.AuditDownload(ctx, scope.Actor(), j, x.details()); err != nil {
-		release()
+	if err := s.store.Jobs.AuditDownload(ctx, scope.Actor(), j, x.auditDetails()); err != nil {
+		file.release()
 		return nil, err
 	}
-	return &File{x.FileName, format.ContentType, j.Bytes, e.store.Jobs.OpenFile(j), release}, nil
+	file.Reader = s.store.Jobs.OpenFile(j)
+	return file, nil
 }
 
-// stillReadable compares whom the file covers with whom the caller may see now.
-func (e *Service) stillReadable(ctx context.Context, scope *tenant.Scope, j *job.Job, d bool) error {
-	var covered exportOutput
+// checkStillReadable compares whom a job's file covers with whom the caller may see now.
+func (s *Service) checkStillReadable(ctx context.Context, scope *tenant.Scope, j *job.Job, anonymous bool) error {
+	var covered jobOutput
 	if err := json.Unmarshal(j.Output, &covered); err != nil {
 		return fmt.Errorf("read export %s: %w", j.ID, err)
 	}
-	now, err := e.view(ctx, scope, Request{}, d)
+	now, err := s.view(ctx, scope, Request{}, anonymous)
 	if err != nil || now.Rows.Everyone {
 		return err
 	}
 	visible := slices.Sorted(slices.Values(now.Rows.Users))
-	hidden := func(user uint32) bool {
+	isHidden := func(user uint32) bool {
 		_, found := slices.BinarySearch(visible, user)
 		return !found
 	}
-	if covered.Everyone || slices.ContainsFunc(covered.Users, hidden) {
+	if covered.Everyone || slices.ContainsFunc(covered.Users, isHidden) {
 		return refusal.New(refusal.Forbidden, "forbidden", "this export covers people whom your role may no longer read; ask for a new one")
 	}
 	return nil
 }
 
-// downloadSlots counts this process's downloads.
+// Each download holds a chunk of its file in memory, so their number is bounded. One
+// organization cannot take them all.
+const (
+	maxDownloads    = 64
+	maxOrgDownloads = 24
+)
+
+// downloadSlots counts this process's downloads. Its zero value has none.
 type downloadSlots struct {
 	mu    sync.Mutex
 	all   int
 	byOrg map[uint32]int
 }
 
+// take counts a download until release is called. It never waits.
 func (s *downloadSlots) take(org uint32) (release func(), err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -120,7 +121,8 @@ func (s *downloadSlots) take(org uint32) (release func(), err error) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.all--
-		if s.byOrg[org]--; s.byOrg[org] == 0 {
+		s.byOrg[org]--
+		if s.byOrg[org] == 0 {
 			delete(s.byOrg, org)
 		}
 	}), nil

@@ -1,7 +1,6 @@
 package export
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"io"
@@ -13,8 +12,7 @@ import (
 
 	"github.com/klauspost/compress/zip"
 
-	"sluice/internal/export/table"
-	"sluice/internal/job"
+	"sluice/internal/audit"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/store/warehouse"
@@ -23,163 +21,208 @@ import (
 
 // Everything is the report of all that is held of a person, a project or the
 // organization: a zip of several files, for all dates.
-var Everything = everythingExport.Report
+var Everything = Report{
+	Name: "everything", Title: "Everything",
+	Description: "Profiles, devices, sessions, events, summaries and audit entries.",
+}
 
-var everythingExport = exportReport{Report: Report{"everything", "Everything", "Profiles, devices, sessions, events, summaries and audit entries."}}
+// everythingReport has no statement of its own.
+var everythingReport = &definition{Report: Everything}
 
-// holding lets anyone have their own data, and an Admin any.
-func (e *Service) holding(ctx context.Context, scope *tenant.Scope, in ExportRequest) (h tenant.Holding, err error) {
-	if scope.Kind != tenant.Token || !strings.EqualFold(in.UserID, scope.Member.ID) {
-		if err := cmp.Or(scope.Require(tenant.ManageData), scope.Require(tenant.ReadEveryone), scope.Require(tenant.ReadAudit)); err != nil {
-			return h, err
+// CheckEverything refuses a caller who may not export Everything of the member with that
+// id, or without an id of a project or the organization. Anyone may have their own data.
+// Anybody else's takes the right to manage data, and to read all that the zip holds.
+func CheckEverything(scope *tenant.Scope, userID string) error {
+	if scope.Kind == tenant.Token && strings.EqualFold(userID, scope.Member.ID) {
+		return nil
+	}
+	for _, permission := range []string{tenant.ManageData, tenant.ReadEveryone, tenant.ReadAudit} {
+		if err := scope.Require(permission); err != nil {
+			return err
 		}
 	}
-	if in.TeamID != "" {
+	return nil
+}
+
+// holding checks the caller's rights, and finds the member and the project whose data a
+// request for Everything is about.
+func (s *Service) holding(ctx context.Context, scope *tenant.Scope, r Request) (tenant.Holding, error) {
+	var h tenant.Holding
+	if err := CheckEverything(scope, r.UserID); err != nil {
+		return h, err
+	}
+	if r.TeamID != "" {
 		return h, refusal.InvalidField("teamId does not apply to the report everything; give a userId, a projectId or neither")
 	}
-	if in.UserID != "" {
-		member, err := e.store.MemberByID(ctx, scope, in.UserID)
+	if r.UserID != "" {
+		member, err := s.store.MemberByID(ctx, scope, r.UserID)
 		if err != nil {
 			return h, err
 		}
 		h.Member = &member
 	}
-	if in.ProjectID != "" {
-		h.Project, err = e.store.ProjectNum(ctx, scope, in.ProjectID)
+	if r.ProjectID != "" {
+		project, err := s.store.ProjectNum(ctx, scope, r.ProjectID)
+		if err != nil {
+			return h, err
+		}
+		h.Project = project
 	}
-	return h, err
+	return h, nil
 }
 
-// checkEverything fills in the request's dates: all that an event can have.
-func (e *Service) checkEverything(ctx context.Context, scope *tenant.Scope, in *ExportRequest) error {
-	if _, err := e.holding(ctx, scope, *in); err != nil {
-		return err
+// allDates checks a request for Everything, and returns the first and the last date that
+// an event can have.
+func (s *Service) allDates(ctx context.Context, scope *tenant.Scope, r Request) (from, to time.Time, err error) {
+	if _, err := s.holding(ctx, scope, r); err != nil {
+		return from, to, err
 	}
-	if in.From+in.To != "" {
-		return refusal.InvalidField("from and to do not apply to the report everything, which covers all dates")
+	if r.From != "" || r.To != "" {
+		return from, to, refusal.InvalidField("from and to do not apply to the report everything, which covers all dates")
 	}
 	year, month, today := time.Now().In(scope.Org.Location).Date()
-	in.From, in.To = "1970-01-01", time.Date(year, month, today+1, 0, 0, 0, 0, time.UTC).Format(time.DateOnly)
-	return nil
+	return time.Unix(0, 0).UTC(), time.Date(year, month, today+1, 0, 0, 0, 0, time.UTC), nil
 }
 
-// heldOrganization is organization.json.
-type heldOrganization struct {
-	tenant.Organization
-	Projects []tenant.Project `json:"projects"`
+// zippedReports are the tables in the zip. share is each one's part of the job's progress.
+var zippedReports = []struct {
+	name   string
+	report *definition
+	whole  window
+	share  float64
+}{
+	{name: "sessions", report: sessionsReport, whole: window{last: math.MaxUint16}, share: 0.1},
+	{name: "summaries", report: comprehensiveReport, whole: window{last: math.MaxUint16}, share: 0.1},
+	{name: "events", report: eventsReport, whole: window{last: math.MaxUint32}, share: 0.8},
 }
 
-func (e *Service) writeEverything(ctx context.Context, a *job.Attempt, scope *tenant.Scope, in ExportRequest, format table.Format, file io.Writer) error {
-	h, err := e.holding(ctx, scope, in)
+// writeEverything writes the zip. Unless all of the organization was asked for, it describes
+// only the people and projects that the request, the reports or the devices name. So the
+// files that describe them come last.
+func (w *writer) writeEverything(ctx context.Context, file io.Writer, r Request) error {
+	h, err := w.holding(ctx, w.scope, r)
 	if err != nil {
 		return err
 	}
 	files := zip.NewWriter(file)
-	if err := writeArray(ctx, files, "audit.json", scope, h, e.store.EachAuditEntry); err != nil {
+	err = addArray(files, "audit.json", func(add func(audit.Entry) error) error {
+		return w.store.EachAuditEntry(ctx, w.scope, h, add)
+	})
+	if err != nil {
 		return err
 	}
-	run := exportRun{warehouse: e.warehouse, attempt: a, labels: newExportLabels(ctx, e.store, scope)}
-	if run.rows = (warehouse.Scope{Org: scope.Org.Num, Project: h.Project, Everyone: h.Member == nil}); h.Member != nil {
-		run.rows.Users = []uint32{h.Member.Num}
+	if err := w.addReports(ctx, files, h); err != nil {
+		return err
 	}
-	for _, part := range []struct {
-		name   string
-		report *exportReport
-		last   uint32
-		share  float64
-	}{
-		{"sessions", &sessionsExport, math.MaxUint16, 0.1},
-		{"summaries", &comprehensiveExport, math.MaxUint16, 0.1},
-		{"events", &eventsExport, math.MaxUint32, 0.8},
-	} {
-		w, err := addFile(files, part.name+"."+format.Name)
-		if err != nil {
-			return err
-		}
-		run.report, run.share = part.report, part.share
-		if err := run.write(ctx, format.New(w, part.report.columns(), scope.Org.Location), exportWindow{last: part.last}); err != nil {
-			return err
-		}
+
+	people := maps.Clone(w.labels.people)
+	projects := map[string]bool{strings.ToLower(r.ProjectID): true}
+	for _, id := range w.labels.projects {
+		projects[id] = true
 	}
-	if err := e.writeNamed(ctx, files, scope, h, in.ProjectID, run.labels); err != nil {
+	err = addArray(files, "devices.json", func(add func(tenant.DeviceInfo) error) error {
+		return w.store.EachDevice(ctx, w.scope, h, func(d tenant.DeviceInfo) error {
+			people[d.Member] = true
+			projects[d.ProjectID] = true
+			return add(d)
+		})
+	})
+	if err != nil {
+		return err
+	}
+
+	h.People = slices.Collect(maps.Keys(people))
+	err = addArray(files, "profiles.json", func(add func(tenant.HeldUser) error) error {
+		return w.store.EachUser(ctx, w.scope, h, add)
+	})
+	if err != nil {
+		return err
+	}
+	wholeOrganization := h.Member == nil && h.Project == 0
+	err = w.addOrganization(ctx, files, func(p tenant.Project) bool { return wholeOrganization || projects[p.ID] })
+	if err != nil {
 		return err
 	}
 	return files.Close()
 }
 
-// writeNamed adds the devices, and then the files that describe the people and
-// the projects. Unless all of the organization was asked for, they describe only
-// those that the request, the devices or the reports name.
-func (e *Service) writeNamed(ctx context.Context, files *zip.Writer, scope *tenant.Scope, h tenant.Holding, projectID string, reports *exportLabels) error {
-	people, projects := maps.Clone(reports.people), map[string]bool{strings.ToLower(projectID): true}
-	for _, id := range reports.projects {
-		projects[id] = true
+func (w *writer) addReports(ctx context.Context, files *zip.Writer, h tenant.Holding) error {
+	w.rows = warehouse.Scope{Org: w.scope.Org.Num, Project: h.Project, Everyone: h.Member == nil}
+	if h.Member != nil {
+		w.rows.Users = []uint32{h.Member.Num}
 	}
-	eachDevice := func(ctx context.Context, scope *tenant.Scope, h tenant.Holding, each func(tenant.DeviceInfo) error) error {
-		return e.store.EachDevice(ctx, scope, h, func(d tenant.DeviceInfo) error {
-			people[d.Member], projects[d.ProjectID] = true, true
-			return each(d)
-		})
+	for _, z := range zippedReports {
+		file, err := addFile(files, z.name+"."+w.format.Name)
+		if err != nil {
+			return err
+		}
+		if err := w.copy(ctx, file, z.report, z.whole, z.share); err != nil {
+			return err
+		}
 	}
-	if err := writeArray(ctx, files, "devices.json", scope, h, eachDevice); err != nil {
+	return nil
+}
+
+// organizationFile is organization.json.
+type organizationFile struct {
+	tenant.Organization
+	Projects []tenant.Project `json:"projects"`
+}
+
+func (w *writer) addOrganization(ctx context.Context, files *zip.Writer, isWanted func(tenant.Project) bool) error {
+	org, err := w.store.Organization(ctx, w.scope)
+	if err != nil {
 		return err
 	}
-	h.People = slices.Collect(maps.Keys(people))
-	if err := writeArray(ctx, files, "profiles.json", scope, h, e.store.EachUser); err != nil {
+	content := organizationFile{Organization: org, Projects: []tenant.Project{}}
+	var page paging.Page
+	for {
+		projects, err := w.store.Projects(ctx, w.scope, page)
+		if err != nil {
+			return err
+		}
+		for _, p := range projects.Items {
+			if isWanted(p) {
+				content.Projects = append(content.Projects, p)
+			}
+		}
+		if projects.NextCursor == nil {
+			break
+		}
+		page.Cursor = *projects.NextCursor
+	}
+	file, err := addFile(files, "organization.json")
+	if err != nil {
 		return err
 	}
-	whole := h.Member == nil && h.Project == 0
-	return e.writeOrganization(ctx, scope, files, func(p tenant.Project) bool { return whole || projects[p.ID] })
+	text := json.NewEncoder(file)
+	text.SetIndent("", "  ")
+	return text.Encode(content)
 }
 
 func addFile(files *zip.Writer, name string) (io.Writer, error) {
 	return files.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Deflate, Modified: time.Now()})
 }
 
-func (e *Service) writeOrganization(ctx context.Context, scope *tenant.Scope, files *zip.Writer, wanted func(tenant.Project) bool) (err error) {
-	o := heldOrganization{Projects: []tenant.Project{}}
-	if o.Organization, err = e.store.Organization(ctx, scope); err != nil {
+// addArray adds a JSON array, with a line for each item that fill adds.
+func addArray[T any](files *zip.Writer, name string, fill func(add func(T) error) error) error {
+	file, err := addFile(files, name)
+	if err != nil {
 		return err
 	}
-	for page := new(""); page != nil; {
-		projects, err := e.store.Projects(ctx, scope, paging.Page{Cursor: *page})
+	separator, end := "[\n", "[]\n"
+	err = fill(func(item T) error {
+		text, err := json.Marshal(item)
 		if err != nil {
 			return err
 		}
-		for _, p := range projects.Items {
-			if wanted(p) {
-				o.Projects = append(o.Projects, p)
-			}
-		}
-		page = projects.NextCursor
-	}
-	w, err := addFile(files, "organization.json")
-	if err != nil {
-		return err
-	}
-	text := json.NewEncoder(w)
-	text.SetIndent("", "  ")
-	return text.Encode(o)
-}
-
-// writeArray adds a JSON array, with an item on each line.
-func writeArray[T any](ctx context.Context, files *zip.Writer, name string, scope *tenant.Scope, h tenant.Holding,
-	each func(context.Context, *tenant.Scope, tenant.Holding, func(T) error) error) error {
-	w, err := addFile(files, name)
-	if err != nil {
-		return err
-	}
-	before, end := "[\n", "[]\n"
-	err = each(ctx, scope, h, func(item T) error {
-		text, err := json.Marshal(item)
-		if err == nil {
-			_, err = w.Write(append([]byte(before), text...))
-		}
-		before, end = ",\n", "\n]\n"
+		_, err = file.Write(append([]byte(separator), text...))
+		separator, end = ",\n", "\n]\n"
 		return err
 	})
-	if err == nil {
-		_, err = io.WriteString(w, end)
+	if err != nil {
+		return err
 	}
+	_, err = io.WriteString(file, end)
 	return err
 }

@@ -1,5 +1,10 @@
 package export
 
+// A report may have millions of rows, which ClickHouse must deduplicate and sort. To bound
+// its memory, the period is first cut into windows of about equally many rows. The report's
+// statement then runs for one window after another, oldest first, and each row goes to the
+// file as it arrives.
+
 import (
 	"context"
 	"encoding/json"
@@ -18,8 +23,11 @@ import (
 	"sluice/internal/tenant"
 )
 
+// fileLimits keep exports from filling the disk of Postgres, where their files are stored.
+var fileLimits = job.Limits{File: 16 << 30, Org: 8 << 30}
+
 // write makes an export's file, with the rights that its requester has by now.
-func (e *Service) write(ctx context.Context, a *job.Attempt) error {
+func (s *Service) write(ctx context.Context, a *job.Attempt) error {
 	x, err := exportOf(a.Job)
 	if err != nil {
 		return err
@@ -28,18 +36,19 @@ func (e *Service) write(ctx context.Context, a *job.Attempt) error {
 	if err != nil {
 		return err
 	}
-	scope, err := e.store.RequesterScope(ctx, a.Job)
+	scope, err := s.store.RequesterScope(ctx, a.Job)
 	if err != nil {
 		return err
 	}
-	file, err := a.CreateFile(ctx, exportLimits)
+	file, err := a.CreateFile(ctx, fileLimits)
 	if err != nil {
 		return err
 	}
-	if report == &everythingExport {
-		err = e.writeEverything(ctx, a, scope, x.ExportRequest, format, file)
+	w := &writer{Service: s, attempt: a, scope: scope, format: format, labels: newLabels(ctx, s.store, scope)}
+	if report == everythingReport {
+		err = w.writeEverything(ctx, file, x.ExportRequest)
 	} else {
-		err = e.writeReport(ctx, a, scope, x.ExportRequest, report, format, file)
+		err = w.writeReport(ctx, file, x.ExportRequest, report)
 	}
 	if errors.Is(err, warehouse.ErrScanTooHeavy) {
 		return refusal.New(refusal.TooHeavy, "too_heavy", "%s; ask for fewer people at a time", warehouse.ErrScanTooHeavy)
@@ -50,191 +59,164 @@ func (e *Service) write(ctx context.Context, a *job.Attempt) error {
 	return file.Close()
 }
 
-func (e *Service) writeReport(ctx context.Context, a *job.Attempt, scope *tenant.Scope, f Request, report *exportReport, format table.Format, file io.Writer) error {
-	v, err := e.view(ctx, scope, f, report.anonymous)
+// writer is one attempt at an export. It copies one report from ClickHouse, or for
+// Everything several.
+type writer struct {
+	*Service
+	attempt *job.Attempt
+	scope   *tenant.Scope
+	format  table.Format
+	labels  *labels
+	// rows is whose data is copied. It is set before the first report.
+	rows warehouse.Scope
+
+	// done is the share of the job, from 0 to 1, of the reports that are complete.
+	done float64
+	// written counts the rows of all reports so far.
+	written int64
+}
+
+func (w *writer) writeReport(ctx context.Context, file io.Writer, r Request, report *definition) error {
+	v, err := w.view(ctx, w.scope, r, report.anonymous)
 	if err != nil {
 		return err
 	}
-	if a.Output, err = json.Marshal(exportOutput{v.Rows.Everyone, v.Rows.Users}); err != nil {
+	w.rows = v.Rows
+	w.attempt.Output, err = json.Marshal(jobOutput{Everyone: v.Rows.Everyone, Users: v.Rows.Users})
+	if err != nil {
 		return err
 	}
-	run := exportRun{warehouse: e.warehouse, rows: v.Rows, report: report, attempt: a, labels: newExportLabels(ctx, e.store, scope), share: 1}
-	return run.write(ctx, format.New(file, report.columns(), scope.Org.Location), report.source.span(v, scope.Org.Location))
+	return w.copy(ctx, file, report, report.source.windowOf(v, w.scope.Org.Location), 1)
 }
 
-func (r *exportReport) columns() []table.Column {
-	columns := make([]table.Column, len(r.fields))
-	for i, f := range r.fields {
-		columns[i] = f.Column
+// copy writes the rows of a report that lie in whole. share is its part of the job's progress.
+func (w *writer) copy(ctx context.Context, file io.Writer, report *definition, whole window, share float64) error {
+	out := w.format.New(file, report.columns(), w.scope.Org.Location)
+	windows, total, err := w.cut(ctx, report.source, whole)
+	if err != nil {
+		return fmt.Errorf("count rows: %w", err)
 	}
-	return columns
+	cells := make([]table.Cell, len(report.fields))
+	targets := make([]any, len(cells))
+	for i, f := range report.fields {
+		if f.scansText() {
+			targets[i] = &cells[i].Text
+		} else {
+			targets[i] = &cells[i].Number
+		}
+	}
+	// Progress goes by stored rows, which a report may join or split.
+	var passed uint64
+	for _, win := range windows {
+		end := passed + win.stored
+		params := win.params()
+		session.BindStatus(params)
+		err := w.warehouse.Scan(ctx, w.rows, report.sql(), params, func(row warehouse.Row) error {
+			if err := row.Scan(targets...); err != nil {
+				return err
+			}
+			w.written++
+			passed = min(passed+1, end)
+			w.reportProgress(share * float64(passed) / float64(max(total, 1)))
+			if err := w.complete(cells, report.fields); err != nil {
+				return err
+			}
+			return out.Write(cells)
+		})
+		if err != nil {
+			return fmt.Errorf("copy rows: %w", err)
+		}
+		passed = end
+	}
+	w.done += share
+	return out.Close()
 }
 
-// exportWindow is a range of a source's key, both ends included: Unix seconds or days.
-type exportWindow struct {
+// reportProgress adds what is done of the present report. The result is in whole
+// hundredths, and stays short of 1 until the job has completed.
+func (w *writer) reportProgress(ofPresent float64) {
+	w.attempt.Report(math.Floor(99*(w.done+ofPresent))/100, w.written)
+}
+
+// complete gives a row that has been scanned its labels, and marks its absent cells.
+func (w *writer) complete(cells []table.Cell, fields []field) error {
+	for i := range cells {
+		f, cell := &fields[i], &cells[i]
+		if f.label != nil {
+			text, err := f.label(w.labels, uint32(cell.Number))
+			if err != nil {
+				return err
+			}
+			cell.Text = text
+		}
+		cell.Absent = f.isAbsent(cell)
+	}
+	return nil
+}
+
+// source is a table that reports read, and says how it is cut into windows.
+type source struct {
+	// key is the column that a window is a range of, and inWindow is the condition for that.
+	table, key, inWindow string
+	// windowRows is about how many rows a window holds.
+	windowRows uint64
+}
+
+const (
+	inSlices = warehouse.InScope + ` AND slice BETWEEN toDateTime({first:UInt32}, 'UTC') AND toDateTime({last:UInt32}, 'UTC')`
+	inDays   = warehouse.InScope + ` AND day BETWEEN toDate({first:UInt16}) AND toDate({last:UInt16})`
+)
+
+var (
+	fromEvents = &source{table: "events", key: "slice", inWindow: inSlices, windowRows: 100_000}
+	// A row of daily holds arrays of parts, and may become many rows of a report.
+	fromDaily = &source{table: "daily", key: "day", inWindow: inDays, windowRows: 10_000}
+	// sessions is not sorted by day, so each window reads all of it. They are few and large.
+	fromSessions = &source{table: "sessions", key: "day", inWindow: inDays, windowRows: 1_000_000}
+)
+
+// window is a range of a source's key, both ends included: Unix seconds for events, and
+// otherwise days since 1970.
+type window struct {
 	first, last uint32
 	// stored counts its rows, old copies included.
 	stored uint64
 }
 
-func (w exportWindow) params() warehouse.Params {
-	params := warehouse.Params{"first": fmt.Sprint(w.first), "last": fmt.Sprint(w.last)}
-	session.BindStatus(params)
-	return params
+func (w window) params() warehouse.Params {
+	return warehouse.Params{"first": fmt.Sprint(w.first), "last": fmt.Sprint(w.last)}
 }
 
-// span is the window that covers a whole period.
-func (s *exportSource) span(p View, zone *time.Location) exportWindow {
+// windowOf returns the one window that covers a view's days.
+func (s *source) windowOf(v View, zone *time.Location) window {
 	if s == fromEvents {
-		return exportWindow{first: uint32(calendar.FirstSecond(p.From, zone)), last: uint32(calendar.FirstSecond(p.To.AddDate(0, 0, 1), zone) - 1)}
+		start := calendar.FirstSecond(v.From, zone)
+		end := calendar.FirstSecond(v.To.AddDate(0, 0, 1), zone)
+		return window{first: uint32(start), last: uint32(end - 1)}
 	}
-	return exportWindow{first: uint32(p.From.Unix() / 86400), last: uint32(p.To.Unix() / 86400)}
+	const daySeconds = 24 * 60 * 60
+	return window{first: uint32(v.From.Unix() / daySeconds), last: uint32(v.To.Unix() / daySeconds)}
 }
 
-// exportRun copies a report from ClickHouse to a file.
-type exportRun struct {
-	warehouse *warehouse.DB
-	rows      warehouse.Scope
-	report    *exportReport
-	attempt   *job.Attempt
-	labels    *exportLabels
-	// share is the report's part of the job's progress. done and written are of those before it too.
-	share, done float64
-	written     int64
-}
-
-// cut divides a span into windows, without a gap. However long the span,
-// ClickHouse then sorts no more than a window at a time.
-func (r *exportRun) cut(ctx context.Context, span exportWindow) (windows []exportWindow, stored uint64, err error) {
-	s := r.report.source
-	sql := fmt.Sprintf(`SELECT toUInt32(%s), count() FROM %s WHERE %s GROUP BY %[1]s ORDER BY %[1]s`, s.key, s.table, s.inWindow)
-	open := span
-	err = r.warehouse.Scan(ctx, r.rows, sql, span.params(), func(row warehouse.Row) error {
+// cut divides whole into windows, without a gap, and counts their rows. The rows of one
+// key stay together, however many they are.
+func (w *writer) cut(ctx context.Context, s *source, whole window) (windows []window, total uint64, err error) {
+	sql := `SELECT toUInt32(` + s.key + `), count() FROM ` + s.table + ` WHERE ` + s.inWindow + `
+		GROUP BY ` + s.key + ` ORDER BY ` + s.key
+	rest := whole
+	err = w.warehouse.Scan(ctx, w.rows, sql, whole.params(), func(row warehouse.Row) error {
 		var key uint32
 		var count uint64
 		if err := row.Scan(&key, &count); err != nil {
 			return err
 		}
-		if open.stored > 0 && open.stored+count > s.windowRows {
-			windows = append(windows, exportWindow{open.first, key - 1, open.stored})
-			open.first, open.stored = key, 0
+		if rest.stored > 0 && rest.stored+count > s.windowRows {
+			windows = append(windows, window{first: rest.first, last: key - 1, stored: rest.stored})
+			rest = window{first: key, last: whole.last}
 		}
-		open.stored += count
-		stored += count
+		rest.stored += count
+		total += count
 		return nil
 	})
-	return append(windows, open), stored, err
-}
-
-// write closes out.
-func (r *exportRun) write(ctx context.Context, out table.Writer, span exportWindow) error {
-	windows, stored, err := r.cut(ctx, span)
-	if err != nil {
-		return fmt.Errorf("count rows: %w", err)
-	}
-	cells := make([]table.Cell, len(r.report.fields))
-	targets := make([]any, len(cells))
-	for i, f := range r.report.fields {
-		if targets[i] = &cells[i].Number; f.scansText() {
-			targets[i] = &cells[i].Text
-		}
-	}
-	var passed uint64
-	for _, w := range windows {
-		var inWindow uint64
-		err := r.warehouse.Scan(ctx, r.rows, r.report.sql(), w.params(), func(row warehouse.Row) error {
-			if err := row.Scan(targets...); err != nil {
-				return err
-			}
-			inWindow++
-			r.written++
-			// In whole hundredths, and short of 1 until the file is whole.
-			r.attempt.Report(math.Floor(99*(r.done+r.share*float64(passed+min(inWindow, w.stored))/float64(max(stored, 1))))/100, r.written)
-			return r.writeRow(out, cells)
-		})
-		if err != nil {
-			return fmt.Errorf("copy rows: %w", err)
-		}
-		passed += w.stored
-	}
-	r.done += r.share
-	return out.Close()
-}
-
-func (r *exportRun) writeRow(out table.Writer, cells []table.Cell) (err error) {
-	for i := range cells {
-		f, cell := &r.report.fields[i], &cells[i]
-		if f.label != nil {
-			if cell.Text, err = f.label(r.labels, uint32(cell.Number)); err != nil {
-				return err
-			}
-		}
-		cell.Absent = f.Optional && (cell.Number == absentNumber || f.Kind == table.Text && cell.Text == "")
-	}
-	return out.Write(cells)
-}
-
-const (
-	// rosterPage is how many members' numbers one call to Postgres covers.
-	rosterPage = 1024
-	// maxLabels bounds what an export remembers of members.
-	maxLabels = 200_000
-)
-
-// exportLabels names the members and projects that ClickHouse knows by number.
-// One that no longer exists has empty names.
-type exportLabels struct {
-	ctx      context.Context
-	store    *tenant.Store
-	scope    *tenant.Scope
-	members  map[uint32]*tenant.RosterEntry
-	projects map[uint32]string
-	// people are those whose ids were asked for.
-	people map[uint32]bool
-}
-
-func newExportLabels(ctx context.Context, store *tenant.Store, scope *tenant.Scope) *exportLabels {
-	return &exportLabels{ctx, store, scope, map[uint32]*tenant.RosterEntry{}, map[uint32]string{}, map[uint32]bool{}}
-}
-
-// member is never nil.
-func (l *exportLabels) member(num uint32) (*tenant.RosterEntry, error) {
-	if m, ok := l.members[num]; ok {
-		return m, nil
-	}
-	if len(l.members) > maxLabels {
-		clear(l.members)
-	}
-	first := num - num%rosterPage
-	page, err := l.store.Roster(l.ctx, l.scope, first, first+rosterPage-1)
-	l.members[num] = new(tenant.RosterEntry)
-	for i := range page {
-		l.members[page[i].Num] = &page[i]
-	}
-	return l.members[num], err
-}
-
-func (l *exportLabels) userID(num uint32) (string, error) {
-	l.people[num] = true
-	m, err := l.member(num)
-	return m.ID, err
-}
-
-func (l *exportLabels) email(num uint32) (string, error) {
-	m, err := l.member(num)
-	return m.Email, err
-}
-
-func (l *exportLabels) name(num uint32) (string, error) {
-	m, err := l.member(num)
-	return m.Name, err
-}
-
-func (l *exportLabels) projectID(num uint32) (id string, err error) {
-	id, ok := l.projects[num]
-	if !ok {
-		id, err = l.store.ProjectID(l.ctx, l.scope, num)
-		l.projects[num] = id
-	}
-	return id, err
+	return append(windows, rest), total, err
 }
