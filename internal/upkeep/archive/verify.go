@@ -1,0 +1,119 @@
+package archive
+
+import (
+	"bufio"
+	"compress/gzip"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"sluice/internal/audit"
+)
+
+var errChanged = errors.New("has been changed: its checksum is not the one in its name")
+
+// check reads a file, and counts its entries. previous is the name that its header
+// should hold, or "?" if that is unknown.
+func (a *Archive) check(ctx context.Context, name, previous string) (entries int, err error) {
+	file, want, ok := parseName(name)
+	if !ok {
+		return 0, errors.New("is not named as a file of the archive is")
+	}
+	content, err := a.place.get(ctx, name)
+	if err != nil {
+		return 0, fmt.Errorf("cannot be read: %w", err)
+	}
+	defer content.Close()
+	sum := sha256.New()
+	h, entries, decodeErr := decode(io.TeeReader(content, sum))
+	if _, err := io.Copy(sum, content); err != nil {
+		return 0, fmt.Errorf("cannot be read: %w", err)
+	}
+	switch {
+	case hex.EncodeToString(sum.Sum(nil)) != want:
+		return 0, errChanged
+	case decodeErr != nil:
+		return 0, fmt.Errorf("is not a file of the archive: %w", decodeErr)
+	case h.Format > formatVersion:
+		return 0, fmt.Errorf("has format %d, and this sluice reads up to %d", h.Format, formatVersion)
+	case h.Place != file.Place || h.Day != file.Day.Format(time.DateOnly):
+		return 0, fmt.Errorf("has been renamed: it is file %d, of %s", h.Place, h.Day)
+	case previous != "?" && h.Previous != previous:
+		return 0, fmt.Errorf("does not follow the file before it, which has been replaced: it follows %q", h.Previous)
+	}
+	return entries, nil
+}
+
+func decode(content io.Reader) (h header, entries int, err error) {
+	plain, err := gzip.NewReader(content)
+	if err != nil {
+		return h, 0, err
+	}
+	lines := json.NewDecoder(bufio.NewReader(plain))
+	for err = lines.Decode(&h); err == nil; entries++ {
+		err = lines.Decode(new(json.RawMessage))
+	}
+	if errors.Is(err, io.EOF) && entries > 0 {
+		return h, entries - 1, nil
+	}
+	return h, 0, err
+}
+
+// Report is what Verify found.
+type Report struct {
+	Files, Entries int
+	Last           string
+	// Faults has a line for each file that is changed or missing.
+	Faults []string
+}
+
+// Verify reads every file. known is the name of one that the archive has had, or "".
+// Files after it that are missing, or all rewritten, cannot be noticed.
+func (a *Archive) Verify(ctx context.Context, known string) (r Report, err error) {
+	names, err := a.place.list(ctx, "audit-")
+	if err != nil {
+		return r, fmt.Errorf("list the audit archive: %w", err)
+	}
+	var last audit.ArchivedDay
+	for _, name := range names {
+		file, _, ok := parseName(name)
+		previous := last.Name
+		switch {
+		case !ok:
+			file = last
+		case file.Place == last.Place:
+			r.Faults, previous = append(r.Faults, fmt.Sprintf("%s has the same place as %s", name, last.Name)), "?"
+		case file.Place > last.Place+1:
+			r.Faults, previous = append(r.Faults, missing(last.Place+1, file.Place-1)), "?"
+		}
+		entries, err := a.check(ctx, name, previous)
+		if ctx.Err() != nil {
+			return r, ctx.Err()
+		}
+		if err != nil {
+			r.Faults = append(r.Faults, name+" "+err.Error())
+		}
+		if name == known {
+			known = ""
+		}
+		last, r.Files, r.Entries, r.Last = file, r.Files+1, r.Entries+entries, file.Name
+	}
+	if file, _, _ := parseName(known); file.Place > last.Place {
+		r.Faults = append(r.Faults, missing(last.Place+1, file.Place))
+	} else if known != "" {
+		r.Faults = append(r.Faults, known+" was written, and has been replaced or removed")
+	}
+	return r, nil
+}
+
+func missing(first, last int) string {
+	if first == last {
+		return fmt.Sprintf("file %d is missing", first)
+	}
+	return fmt.Sprintf("files %d to %d are missing", first, last)
+}
