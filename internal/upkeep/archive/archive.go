@@ -1,8 +1,8 @@
 // Package archive keeps closed days of the audit log as a chain of files, in a
 // folder or a bucket. It only ever adds files.
 //
-// A file is gzipped lines of JSON: a header, then the entries. Its name holds its
-// place, its day and its SHA-256, and its header the name of the file before. So the
+// A file is gzipped lines of JSON: a header, then the entries. Its name holds its place in
+// the chain, its day and its SHA-256. Its header holds the name of the file before. So the
 // last name vouches for every byte of the archive.
 package archive
 
@@ -34,11 +34,11 @@ type header struct {
 
 var fileName = regexp.MustCompile(`^audit-(\d{6})-(\d{4}-\d\d-\d\d)-([0-9a-f]{64})\.jsonl\.gz$`)
 
-// parseName reports whether a name is that of one of an archive's files.
+// parseName reads the name of one of an archive's files, and reports whether it is one.
 func parseName(name string) (file audit.ArchivedDay, sum string, ok bool) {
 	m := fileName.FindStringSubmatch(name)
 	if m == nil {
-		return file, "", false
+		return audit.ArchivedDay{}, "", false
 	}
 	place, _ := strconv.Atoi(m[1]) // it is digits
 	day, err := time.Parse(time.DateOnly, m[2])
@@ -47,23 +47,26 @@ func parseName(name string) (file audit.ArchivedDay, sum string, ok bool) {
 
 // Archive is the files at one location.
 type Archive struct {
-	place place
+	files storage
 	// details says that entries are written with their names and addresses.
 	details bool
 }
 
 // Open does not touch the location yet.
 func Open(l location.Location, details bool) (*Archive, error) {
-	p, err := placeAt(l)
-	return &Archive{p, details}, err
+	files, err := storageAt(l)
+	return &Archive{files: files, details: details}, err
 }
+
+// Entries hands each of a day's entries to each, in their order.
+type Entries func(each func(audit.ArchiveEntry) error) error
 
 // Append adds a day's entries after the last file. If a file follows that one
 // already, as after a crash or a restore, it is returned instead.
-func (a *Archive) Append(ctx context.Context, last audit.ArchivedDay, day time.Time, entries func(each func(audit.ArchiveEntry) error) error) (audit.ArchivedDay, error) {
+func (a *Archive) Append(ctx context.Context, last audit.ArchivedDay, day time.Time, entries Entries) (audit.ArchivedDay, error) {
 	next := audit.ArchivedDay{Place: last.Place + 1, Day: day}
 	prefix := fmt.Sprintf("audit-%06d-", next.Place)
-	names, err := a.place.list(ctx, prefix)
+	names, err := a.files.list(ctx, prefix)
 	if err != nil {
 		return next, fmt.Errorf("list the audit archive: %w", err)
 	}
@@ -75,23 +78,25 @@ func (a *Archive) Append(ctx context.Context, last audit.ArchivedDay, day time.T
 		return found, nil
 	}
 
-	// The name needs the checksum, so the file is made aside. Unlinked, it outlives no crash.
-	aside, err := os.CreateTemp("", "sluice-audit-")
+	// The name needs the checksum, so the content goes to a temporary file first. That is
+	// unlinked at once, so that no crash leaves it behind.
+	temp, err := os.CreateTemp("", "sluice-audit-")
 	if err != nil {
 		return next, err
 	}
-	defer aside.Close()
-	if err := os.Remove(aside.Name()); err != nil {
+	defer temp.Close()
+	if err := os.Remove(temp.Name()); err != nil {
 		return next, err
 	}
 	sum := sha256.New()
-	if err := a.write(io.MultiWriter(aside, sum), header{formatVersion, next.Place, day.Format(time.DateOnly), last.Name}, entries); err != nil {
+	h := header{Format: formatVersion, Place: next.Place, Day: day.Format(time.DateOnly), Previous: last.Name}
+	if err := a.write(io.MultiWriter(temp, sum), h, entries); err != nil {
 		return next, err
 	}
-	next.Name = fmt.Sprintf("%s%s-%x.jsonl.gz", prefix, day.Format(time.DateOnly), sum.Sum(nil))
-	size, err := aside.Seek(0, io.SeekCurrent)
+	next.Name = fmt.Sprintf("%s%s-%x.jsonl.gz", prefix, h.Day, sum.Sum(nil))
+	size, err := temp.Seek(0, io.SeekCurrent)
 	if err == nil {
-		err = a.place.put(ctx, next.Name, io.NewSectionReader(aside, 0, size), size)
+		err = a.files.put(ctx, next.Name, io.NewSectionReader(temp, 0, size), size)
 	}
 	if err != nil {
 		return next, fmt.Errorf("write to the audit archive: %w", err)
@@ -99,15 +104,19 @@ func (a *Archive) Append(ctx context.Context, last audit.ArchivedDay, day time.T
 	return next, nil
 }
 
-func (a *Archive) write(w io.Writer, h header, entries func(each func(audit.ArchiveEntry) error) error) error {
+func (a *Archive) write(w io.Writer, h header, entries Entries) error {
 	packed := gzip.NewWriter(w)
 	lines := json.NewEncoder(packed)
 	if err := lines.Encode(h); err != nil {
 		return err
 	}
 	err := entries(func(e audit.ArchiveEntry) error {
-		if e.Timestamp = e.Timestamp.UTC(); !a.details {
-			e.Email, e.Name, e.Address, e.Details = "", "", "", nil
+		e.Timestamp = e.Timestamp.UTC()
+		if !a.details {
+			e.Email = ""
+			e.Name = ""
+			e.Address = ""
+			e.Details = nil
 		}
 		return lines.Encode(e)
 	})

@@ -16,8 +16,8 @@ import (
 	"sluice/internal/store/location"
 )
 
-// place holds files by name.
-type place interface {
+// storage holds files by name, in a folder or in a bucket.
+type storage interface {
 	// list returns the names that begin with prefix, in order.
 	list(ctx context.Context, prefix string) ([]string, error)
 	// put stores all of a file, or none.
@@ -25,25 +25,25 @@ type place interface {
 	get(ctx context.Context, name string) (io.ReadCloser, error)
 }
 
-func placeAt(l location.Location) (place, error) {
+func storageAt(l location.Location) (storage, error) {
 	if l.Folder != "" {
 		return folder(l.Folder), nil
 	}
 	client, err := l.Client()
-	return bucket{client, l.Bucket, l.Prefix}, err
+	return bucket{client: client, name: l.Bucket, prefix: l.Prefix}, err
 }
 
 type folder string
 
 func (f folder) list(_ context.Context, prefix string) (names []string, err error) {
 	entries, err := os.ReadDir(string(f))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
 	for _, e := range entries {
 		if strings.HasPrefix(e.Name(), prefix) {
 			names = append(names, e.Name())
 		}
-	}
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
 	}
 	return names, err
 }

@@ -10,58 +10,68 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"sluice/internal/audit"
 )
 
-var errChanged = errors.New("has been changed: its checksum is not the one in its name")
+// anyPrevious stands for the name of the file before, where that is not known.
+const anyPrevious = "?"
 
 // check reads a file, and counts its entries. previous is the name that its header
-// should hold, or "?" if that is unknown.
+// should hold. An error's text is meant to follow the file's name.
 func (a *Archive) check(ctx context.Context, name, previous string) (entries int, err error) {
 	file, want, ok := parseName(name)
 	if !ok {
 		return 0, errors.New("is not named as a file of the archive is")
 	}
-	content, err := a.place.get(ctx, name)
+	content, err := a.files.get(ctx, name)
 	if err != nil {
 		return 0, fmt.Errorf("cannot be read: %w", err)
 	}
 	defer content.Close()
 	sum := sha256.New()
 	h, entries, decodeErr := decode(io.TeeReader(content, sum))
+	// The checksum covers whatever decode left unread too.
 	if _, err := io.Copy(sum, content); err != nil {
 		return 0, fmt.Errorf("cannot be read: %w", err)
 	}
 	switch {
 	case hex.EncodeToString(sum.Sum(nil)) != want:
-		return 0, errChanged
+		return 0, errors.New("has been changed: its checksum is not the one in its name")
 	case decodeErr != nil:
 		return 0, fmt.Errorf("is not a file of the archive: %w", decodeErr)
 	case h.Format > formatVersion:
 		return 0, fmt.Errorf("has format %d, and this sluice reads up to %d", h.Format, formatVersion)
 	case h.Place != file.Place || h.Day != file.Day.Format(time.DateOnly):
 		return 0, fmt.Errorf("has been renamed: it is file %d, of %s", h.Place, h.Day)
-	case previous != "?" && h.Previous != previous:
+	case previous != anyPrevious && h.Previous != previous:
 		return 0, fmt.Errorf("does not follow the file before it, which has been replaced: it follows %q", h.Previous)
 	}
 	return entries, nil
 }
 
+// decode reads a file's header, and counts the entries after it.
 func decode(content io.Reader) (h header, entries int, err error) {
 	plain, err := gzip.NewReader(content)
 	if err != nil {
 		return h, 0, err
 	}
 	lines := json.NewDecoder(bufio.NewReader(plain))
-	for err = lines.Decode(&h); err == nil; entries++ {
-		err = lines.Decode(new(json.RawMessage))
+	if err := lines.Decode(&h); err != nil {
+		return h, 0, err
 	}
-	if errors.Is(err, io.EOF) && entries > 0 {
-		return h, entries - 1, nil
+	for {
+		err := lines.Decode(new(json.RawMessage))
+		if errors.Is(err, io.EOF) {
+			return h, entries, nil
+		}
+		if err != nil {
+			return h, 0, err
+		}
+		entries++
 	}
-	return h, 0, err
 }
 
 // Report is what Verify found.
@@ -72,10 +82,14 @@ type Report struct {
 	Faults []string
 }
 
-// Verify reads every file. known is the name of one that the archive has had, or "".
-// Files after it that are missing, or all rewritten, cannot be noticed.
-func (a *Archive) Verify(ctx context.Context, known string) (r Report, err error) {
-	names, err := a.place.list(ctx, "audit-")
+// Verify reads every file, and checks that each follows the one before.
+//
+// A chain that has lost its end, or whose end has been rewritten, still looks whole. So
+// known, unless it is "", names a file that the archive is known to have had. Such a
+// change is then noticed up to that file, but not after it.
+func (a *Archive) Verify(ctx context.Context, known string) (Report, error) {
+	var r Report
+	names, err := a.files.list(ctx, "audit-")
 	if err != nil {
 		return r, fmt.Errorf("list the audit archive: %w", err)
 	}
@@ -85,11 +99,13 @@ func (a *Archive) Verify(ctx context.Context, known string) (r Report, err error
 		previous := last.Name
 		switch {
 		case !ok:
-			file = last
+			file = last // check reports the name, which takes no place in the chain
 		case file.Place == last.Place:
-			r.Faults, previous = append(r.Faults, fmt.Sprintf("%s has the same place as %s", name, last.Name)), "?"
+			r.Faults = append(r.Faults, fmt.Sprintf("%s has the same place as %s", name, last.Name))
+			previous = anyPrevious
 		case file.Place > last.Place+1:
-			r.Faults, previous = append(r.Faults, missing(last.Place+1, file.Place-1)), "?"
+			r.Faults = append(r.Faults, missing(last.Place+1, file.Place-1))
+			previous = anyPrevious
 		}
 		entries, err := a.check(ctx, name, previous)
 		if ctx.Err() != nil {
@@ -98,14 +114,17 @@ func (a *Archive) Verify(ctx context.Context, known string) (r Report, err error
 		if err != nil {
 			r.Faults = append(r.Faults, name+" "+err.Error())
 		}
-		if name == known {
-			known = ""
-		}
-		last, r.Files, r.Entries, r.Last = file, r.Files+1, r.Entries+entries, file.Name
+		r.Files++
+		r.Entries += entries
+		r.Last = file.Name
+		last = file
+	}
+	if known == "" || slices.Contains(names, known) {
+		return r, nil
 	}
 	if file, _, _ := parseName(known); file.Place > last.Place {
 		r.Faults = append(r.Faults, missing(last.Place+1, file.Place))
-	} else if known != "" {
+	} else {
 		r.Faults = append(r.Faults, known+" was written, and has been replaced or removed")
 	}
 	return r, nil

@@ -8,6 +8,7 @@
 package backup
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -28,7 +29,7 @@ type Engines struct {
 	Store     *tenant.Store
 }
 
-// The sections.
+// The sections of a file, which file.go explains.
 const (
 	headSection       = "head"
 	streamSection     = "stream"
@@ -51,8 +52,8 @@ type Tail struct {
 	// Events counts rows, copies included, and Messages those of the stream.
 	Events   int64 `json:"events"`
 	Messages int64 `json:"messages"`
-	// Relabelled says that history was being rebuilt meanwhile, so that the summaries
-	// may be older than Postgres believes.
+	// Relabelled says that history was being rebuilt meanwhile, as after a change to the
+	// catalog or a time zone. The summaries may then be older than Postgres believes.
 	Relabelled bool `json:"relabelled"`
 }
 
@@ -61,40 +62,51 @@ type deadLetter struct {
 	Data   []byte `json:"data"`
 }
 
-// dumped lists ClickHouse's tables in the order of reading. The marks come after the
-// reports, which have nothing else to be found by. Each level of the summaries comes
-// before the one that it is made from, which leaves them as a crash in a pass would.
-// Rollups are left out, as daily has all that they do.
+// dumped lists ClickHouse's tables in the order of reading, which matters because the
+// pipeline goes on writing them. Rollups are left out, as they can be made again from daily.
 var dumped = []struct {
 	table string
 	// final is for the tables that are mostly old versions, or whose old versions would act.
-	final     bool
+	final bool
+	// condition, if set, picks the rows that are worth keeping.
 	condition string
 }{
-	{"calls", false, "1"}, {"readings", false, "1"}, {"tool_sessions", false, "1"},
-	{"changes", true, "done = 0"},
-	{"daily", true, "1"}, {"sessions", true, "1"}, {"hour_sums", true, "1"}, {"slice_sums", true, "1"},
-	{"events", false, "1"}, {"texts", false, "1"},
-	{"fences", true, "org != 0"},
+	// What OpenTelemetry reported comes before changes. Only its mark there leads the
+	// aggregator to a report, so a report in the backup must not lack its mark.
+	{table: "calls"},
+	{table: "readings"},
+	{table: "tool_sessions"},
+	{table: "changes", final: true, condition: "done = 0"},
+	// Each level of the summaries comes before the one that it is made from. That leaves
+	// them as a crash in the middle of a pass would, which the aggregator repairs.
+	{table: "daily", final: true},
+	{table: "sessions", final: true},
+	{table: "hour_sums", final: true},
+	{table: "slice_sums", final: true},
+	{table: "events"},
+	{table: "texts"},
+	{table: "fences", final: true, condition: "org != 0"},
 }
 
 // Write backs the engines up to out. It waits for an erasure that is under way, and
 // holds up the next. It tells its progress in lines, at most one a second.
-func Write(ctx context.Context, e Engines, version string, out io.Writer, progress io.Writer) (tail Tail, err error) {
-	b := backing{Engines: e, progress: throttled(progress)}
-	waiting := time.AfterFunc(time.Second, func() { fmt.Fprintln(progress, "Waiting for an erasure, retention or another backup to end") })
+func Write(ctx context.Context, e Engines, version string, out io.Writer, progress io.Writer) (Tail, error) {
+	c := copier{Engines: e, progress: throttled(progress)}
+	waiting := time.AfterFunc(time.Second, func() {
+		fmt.Fprintln(progress, "Waiting for an erasure, retention or another backup to end")
+	})
 	defer waiting.Stop()
-	err = e.Store.DB.WithLease(ctx, pg.UpkeepLease, func(ctx context.Context) error {
+	err := e.Store.DB.WithLease(ctx, pg.UpkeepLease, func(ctx context.Context) error {
 		waiting.Stop()
 		return writeFile(out, func(w writer) error {
-			b.writer = w
-			return b.write(ctx, version)
+			c.writer = w
+			return c.write(ctx, version)
 		})
 	})
-	return b.tail, err
+	return c.tail, err
 }
 
-// throttled prints a line unless it has within the last second, or began within it.
+// throttled prints at most one line a second, and none in the first, so quick work is silent.
 func throttled(w io.Writer) func(line string) {
 	last := time.Now()
 	return func(line string) {
@@ -105,94 +117,104 @@ func throttled(w io.Writer) func(line string) {
 	}
 }
 
-type backing struct {
+// copier copies the engines into one backup.
+type copier struct {
 	Engines
 	writer
 	progress func(string)
 	tail     Tail
 }
 
-func (b *backing) write(ctx context.Context, version string) (err error) {
-	head := Head{Sluice: version, BeganAt: time.Now().UTC()}
-	if head.ClickHouse, err = b.Warehouse.SchemaVersion(ctx); err != nil {
-		return err
-	}
-	waiting, asked, err := b.Store.RebuildState(ctx)
+func (c *copier) write(ctx context.Context, version string) error {
+	began := time.Now().UTC()
+	schema, err := c.Warehouse.SchemaVersion(ctx)
 	if err != nil {
 		return err
 	}
-	if err := putJSON(b.writer, headSection, head); err != nil {
+	head := Head{Sluice: version, BeganAt: began, ClickHouse: schema}
+	waiting, asked, err := c.Store.RebuildState(ctx)
+	if err != nil {
 		return err
 	}
-	for _, part := range []func(context.Context) error{b.writeStream, b.writeClickHouse, b.writePostgres} {
+	if err := putJSON(c.writer, headSection, head); err != nil {
+		return err
+	}
+	for _, part := range []func(context.Context) error{c.writeStream, c.writeClickHouse, c.writePostgres} {
 		if err := part(ctx); err != nil {
 			return err
 		}
 	}
-	_, askedSince, err := b.Store.RebuildState(ctx)
+	_, askedSince, err := c.Store.RebuildState(ctx)
 	if err != nil {
 		return err
 	}
-	b.tail.Relabelled = waiting || askedSince != asked
-	return putJSON(b.writer, tailSection, b.tail)
+	c.tail.Relabelled = waiting || askedSince != asked
+	return putJSON(c.writer, tailSection, c.tail)
 }
 
-// writeStream reads the dead letters on both sides of the stream, as a message may
+// writeStream reads the dead letters both before and after the stream, as a message may
 // be replayed from them meanwhile, or become one.
-func (b *backing) writeStream(ctx context.Context) error {
-	newest, err := b.writeDeadLetters(ctx, 0)
+func (c *copier) writeStream(ctx context.Context) error {
+	newest, err := c.writeDeadLetters(ctx, 0)
 	if err != nil {
 		return err
 	}
-	err = b.Stream.EachWaiting(ctx, func(message []byte) error {
-		b.tail.Messages++
-		b.progress(fmt.Sprintf("Copying the stream: %s messages", humanize.Comma(b.tail.Messages)))
-		return b.put(streamSection, message)
+	err = c.Stream.EachWaiting(ctx, func(message []byte) error {
+		c.tail.Messages++
+		c.progress(fmt.Sprintf("Copying the stream: %s messages", humanize.Comma(c.tail.Messages)))
+		return c.put(streamSection, message)
 	})
-	if err == nil {
-		_, err = b.writeDeadLetters(ctx, newest)
+	if err != nil {
+		return err
 	}
+	_, err = c.writeDeadLetters(ctx, newest)
 	return err
 }
 
 // writeDeadLetters copies those after an id, and returns the last one's.
-func (b *backing) writeDeadLetters(ctx context.Context, after uint64) (uint64, error) {
-	for letter, err := range b.Stream.DeadLetters(ctx) {
-		if err == nil && letter.ID > after {
-			after, err = letter.ID, putJSON(b.writer, deadSection, deadLetter{letter.Reason, letter.Data})
-		}
+func (c *copier) writeDeadLetters(ctx context.Context, after uint64) (uint64, error) {
+	for letter, err := range c.Stream.DeadLetters(ctx) {
 		if err != nil {
-			return after, err
+			return 0, err
 		}
+		if letter.ID <= after {
+			continue
+		}
+		if err := putJSON(c.writer, deadSection, deadLetter{Reason: letter.Reason, Data: letter.Data}); err != nil {
+			return 0, err
+		}
+		after = letter.ID
 	}
 	return after, nil
 }
 
-func (b *backing) writeClickHouse(ctx context.Context) error {
+func (c *copier) writeClickHouse(ctx context.Context) error {
 	for _, t := range dumped {
-		total, err := b.Warehouse.Count(ctx, "SELECT count() FROM "+t.table)
+		total, err := c.Warehouse.Count(ctx, "SELECT count() FROM "+t.table)
 		if err != nil {
 			return fmt.Errorf("count %s: %w", t.table, err)
 		}
 		var rows int64
-		err = b.Warehouse.Dump(ctx, t.table, t.final, t.condition, func(block []byte, n int) error {
+		err = c.Warehouse.Dump(ctx, t.table, t.final, cmp.Or(t.condition, "1"), func(block []byte, n int) error {
 			rows += int64(n)
-			b.progress(fmt.Sprintf("Copying %s: %s of about %s rows", t.table, humanize.Comma(rows), humanize.Comma(int64(total))))
-			return b.put(clickHouseSection+t.table, block)
+			c.progress(fmt.Sprintf("Copying %s: %s of about %s rows", t.table, humanize.Comma(rows), humanize.Comma(int64(total))))
+			return c.put(clickHouseSection+t.table, block)
 		})
 		if err != nil {
 			return err
 		}
 		if t.table == "events" {
-			b.tail.Events = rows
+			c.tail.Events = rows
 		}
 	}
 	return nil
 }
 
-func (b *backing) writePostgres(ctx context.Context) error {
-	return b.Store.DB.Dump(ctx, func(s pg.DumpedSchema) error { return putJSON(b.writer, schemaSection, s) }, func(table string) io.Writer {
-		b.progress("Copying " + table)
-		return sectionWriter{b.writer, postgresSection + table}
-	})
+func (c *copier) writePostgres(ctx context.Context) error {
+	putSchema := func(s pg.DumpedSchema) error { return putJSON(c.writer, schemaSection, s) }
+	writerOf := func(table string) io.Writer {
+		c.progress("Copying " + table)
+		return sectionWriter{writer: c.writer, section: postgresSection + table}
+	}
+	return c.Store.DB.Dump(ctx, putSchema, writerOf)
 }

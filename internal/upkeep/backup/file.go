@@ -24,7 +24,8 @@ import (
 const (
 	formatVersion = 1
 	magic         = "Sluice backup, format %d\n"
-	maxRecord     = 1 << 30
+	// maxRecord keeps a damaged length from taking all the memory.
+	maxRecord = 1 << 30
 )
 
 // CheckReplaceable refuses a path that holds anything but an earlier backup.
@@ -41,7 +42,7 @@ type writer struct {
 	records *zstd.Encoder
 }
 
-// writeFile frames what fill writes.
+// writeFile writes the first line, the records that fill puts, and the checksum.
 func writeFile(out io.Writer, fill func(writer) error) error {
 	sum := sha256.New()
 	summed := io.MultiWriter(out, sum)
@@ -52,16 +53,20 @@ func writeFile(out io.Writer, fill func(writer) error) error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(fill(writer{records}), records.Close()); err != nil {
+	err = fill(writer{records: records})
+	if err := errors.Join(err, records.Close()); err != nil {
 		return err
 	}
 	_, err = out.Write(sum.Sum(nil))
 	return err
 }
 
+// put writes one record.
 func (w writer) put(section string, content []byte) error {
-	head := append(binary.AppendUvarint(nil, uint64(len(section))), section...)
-	if _, err := w.records.Write(binary.AppendUvarint(head, uint64(len(content)))); err != nil {
+	head := binary.AppendUvarint(nil, uint64(len(section)))
+	head = append(head, section...)
+	head = binary.AppendUvarint(head, uint64(len(content)))
+	if _, err := w.records.Write(head); err != nil {
 		return err
 	}
 	_, err := w.records.Write(content)
@@ -94,11 +99,12 @@ type reader struct {
 }
 
 // openFile reads all of f, and refuses it unless it is whole.
-func openFile(f *os.File) (_ *reader, err error) {
+func openFile(f *os.File) (*reader, error) {
 	info, err := f.Stat()
 	if err != nil {
 		return nil, err
 	}
+	// A first line that cannot be read fails the check below.
 	line, _ := bufio.NewReader(io.NewSectionReader(f, 0, 64)).ReadString('\n')
 	var version int
 	if _, err := fmt.Sscanf(line, magic, &version); err != nil || line != fmt.Sprintf(magic, version) {
@@ -108,10 +114,11 @@ func openFile(f *os.File) (_ *reader, err error) {
 		return nil, fmt.Errorf("%s has format %d, and this sluice reads up to %d; restore it with a newer one", f.Name(), version, formatVersion)
 	}
 	end := max(info.Size()-sha256.Size, 0)
-	sum, want := sha256.New(), make([]byte, sha256.Size)
+	sum := sha256.New()
 	if _, err := io.Copy(sum, io.NewSectionReader(f, 0, end)); err != nil {
 		return nil, err
 	}
+	want := make([]byte, sha256.Size)
 	if _, err := f.ReadAt(want, end); err != nil || !bytes.Equal(sum.Sum(nil), want) {
 		return nil, fmt.Errorf("%s is truncated or damaged: its checksum does not match", f.Name())
 	}
@@ -130,33 +137,38 @@ func (r *reader) progress() float64 {
 	return float64(at) / float64(r.stored.Size())
 }
 
+// field reads a length and then so many bytes, into buf if they fit.
 func (r *reader) field(buf []byte) ([]byte, error) {
 	n, err := binary.ReadUvarint(r.records)
-	if err == nil && n > maxRecord {
-		err = fmt.Errorf("a record claims %d bytes", n)
-	}
 	if err != nil {
 		return nil, err
+	}
+	if n > maxRecord {
+		return nil, fmt.Errorf("a record claims %d bytes", n)
 	}
 	buf = append(buf[:0], make([]byte, n)...)
 	_, err = io.ReadFull(r.records, buf)
 	return buf, err
 }
 
+// advance reads the section of the next record.
 func (r *reader) advance() error {
 	name, err := r.field(nil)
-	if r.section = string(name); errors.Is(err, io.EOF) {
+	r.section = string(name)
+	if errors.Is(err, io.EOF) {
 		return nil
 	}
 	return err
 }
 
 // next returns a section's next record, which is good until the call after, or io.EOF.
-func (r *reader) next(section string) (_ []byte, err error) {
+func (r *reader) next(section string) ([]byte, error) {
 	if r.section != section {
 		return nil, io.EOF
 	}
-	if r.content, err = r.field(r.content); err == nil {
+	content, err := r.field(r.content)
+	if err == nil {
+		r.content = content
 		err = r.advance()
 	}
 	if err != nil { // not wrapped, as io.EOF would pass for the section's end

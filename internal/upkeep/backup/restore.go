@@ -28,7 +28,7 @@ func Open(f *os.File) (*File, error) {
 		return nil, err
 	}
 	head, err := nextJSON[Head](r, headSection)
-	return &File{head, r}, err
+	return &File{Head: head, reader: r}, err
 }
 
 // ErrNotEmpty means that Restore has written nothing.
@@ -47,7 +47,8 @@ func (f *File) Restore(ctx context.Context, e Engines, shape stream.Shape, progr
 	if err := e.Stream.Ensure(ctx, shape); err != nil {
 		return tail, err
 	}
-	r, tell := f.reader, throttled(progress)
+	r := f.reader
+	tell := throttled(progress)
 	for r.section != tailSection {
 		section := r.section
 		next := func() ([]byte, error) {
@@ -58,7 +59,8 @@ func (f *File) Restore(ctx context.Context, e Engines, shape stream.Shape, progr
 			return tail, err
 		}
 	}
-	if tail, err = nextJSON[Tail](r, tailSection); err != nil {
+	tail, err = nextJSON[Tail](r, tailSection)
+	if err != nil {
 		return tail, err
 	}
 	return tail, f.catchUp(ctx, e, tail)
@@ -85,6 +87,8 @@ func checkEmpty(ctx context.Context, e Engines) error {
 	return err
 }
 
+// restoreSection loads a table of ClickHouse, all of Postgres, or one message of the stream
+// or of its dead letters.
 func (f *File) restoreSection(ctx context.Context, e Engines, section string, next func() ([]byte, error)) error {
 	if table, ok := strings.CutPrefix(section, clickHouseSection); ok {
 		return e.Warehouse.Load(ctx, table, next)
@@ -94,7 +98,9 @@ func (f *File) restoreSection(ctx context.Context, e Engines, section string, ne
 		if err != nil {
 			return err
 		}
-		return e.Store.DB.Load(ctx, schema, func(table string) io.Reader { return &sectionReader{reader: f.reader, name: postgresSection + table} })
+		return e.Store.DB.Load(ctx, schema, func(table string) io.Reader {
+			return &sectionReader{reader: f.reader, name: postgresSection + table}
+		})
 	}
 	record, err := next()
 	switch {
@@ -120,12 +126,15 @@ func (f *File) catchUp(ctx context.Context, e Engines, tail Tail) error {
 	if err := errors.Join(e.Warehouse.Migrate(ctx), e.Store.DB.Migrate(ctx)); err != nil {
 		return err
 	}
+	// The backup has no rollups, so every day must be rolled up again.
 	if err := e.Warehouse.UnsettleAll(ctx); err != nil {
 		return err
 	}
-	// These came after the summaries were read, or may have.
+	// These events were stored after the summaries were read, or may have been. The margin
+	// allows for an insert that was under way, and for clocks that differ.
+	since := f.BeganAt.Add(-time.Minute)
 	marks, err := e.Warehouse.Marks(ctx, fmt.Sprintf(
-		"SELECT DISTINCT org, toUInt32(slice), project, user FROM events WHERE inserted_at >= toDateTime(%d, 'UTC')", f.BeganAt.Add(-time.Minute).Unix()))
+		"SELECT DISTINCT org, toUInt32(slice), project, user FROM events WHERE inserted_at >= toDateTime(%d, 'UTC')", since.Unix()))
 	if err != nil {
 		return err
 	}

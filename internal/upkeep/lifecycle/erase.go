@@ -12,7 +12,8 @@ import (
 	"sluice/internal/tenant"
 )
 
-func (k *keeper) erase(ctx context.Context, a *job.Attempt) (err error) {
+// erase is the job that deletes a user, a project, an organization or a range of events.
+func (k *keeper) erase(ctx context.Context, a *job.Attempt) error {
 	var e tenant.Erasure
 	if err := json.Unmarshal(a.Input, &e); err != nil {
 		return err
@@ -20,6 +21,7 @@ func (k *keeper) erase(ctx context.Context, a *job.Attempt) (err error) {
 	if e.Version != tenant.ErasureVersion {
 		return fmt.Errorf("the erasure is of version %d, but this sluice knows only %d", e.Version, tenant.ErasureVersion)
 	}
+	var err error
 	if e.What == tenant.OfEvents {
 		err = k.deleteEvents(ctx, a, e)
 	} else {
@@ -28,12 +30,21 @@ func (k *keeper) erase(ctx context.Context, a *job.Attempt) (err error) {
 	if err != nil {
 		return err
 	}
-	if a.Input, err = json.Marshal(tenant.Erasure{Version: e.Version, What: e.What, From: e.From, To: e.To}); err != nil {
+	// The job's own record must not go on naming who was erased.
+	a.Input, err = json.Marshal(tenant.Erasure{Version: e.Version, What: e.What, From: e.From, To: e.To})
+	if err != nil {
 		return err
 	}
-	return conclude(a, map[string]string{"what": e.What})
+	return auditCompletion(a, map[string]string{"what": e.What})
 }
 
+// eraseOwners deletes all that belongs to a user, a project or an organization: an owner,
+// in the warehouse's word.
+//
+// It shuts each way in before it deletes what came that way. Postgres forgets the owner,
+// so that ingest takes no more of their events. Then the processors drop those that are
+// still on their way. Only then are the tables purged, and last the exports that were
+// made from them.
 func (k *keeper) eraseOwners(ctx context.Context, a *job.Attempt, e tenant.Erasure) error {
 	owners := []warehouse.Owner{{Org: e.Org, Project: e.Project}}
 	if e.What == tenant.OfUser {
@@ -43,21 +54,21 @@ func (k *keeper) eraseOwners(ctx context.Context, a *job.Attempt, e tenant.Erasu
 		}
 	}
 	lastHeard := a.CreatedAt
-	return run(ctx, a,
-		plain("Deleting records in Postgres", func(ctx context.Context) error { return k.Store.Erase(ctx, e) }),
-		plain(awaitingStream, func(ctx context.Context) (err error) {
+	return runSteps(ctx, a,
+		simpleStep("Deleting records in Postgres", func(ctx context.Context) error { return k.Store.Erase(ctx, e) }),
+		simpleStep(awaitingStream, func(ctx context.Context) (err error) {
 			lastHeard, err = k.barNames(ctx, e, a.CreatedAt)
 			return err
 		}),
 		// From here on, no processor stores another of their rows.
 		k.awaitStream(owners...),
-		step{"Deleting events and summaries", 12, func(ctx context.Context, progress func(float64)) error {
+		step{name: "Deleting events and summaries", weight: 12, run: func(ctx context.Context, progress func(float64)) error {
 			if err := k.eraseDevices(ctx, e, lastHeard); err != nil {
 				return err
 			}
 			return k.purgeOwners(ctx, e.Org, owners, progress)
 		}},
-		plain("Deleting exports", func(ctx context.Context) error {
+		simpleStep("Deleting exports", func(ctx context.Context) error {
 			// Again, for an entry that a request in flight has added since.
 			if err := k.Store.Erase(ctx, e); err != nil {
 				return err
@@ -71,17 +82,21 @@ func (k *keeper) eraseOwners(ctx context.Context, a *job.Attempt, e tenant.Erasu
 	)
 }
 
-// newestEventSQL finds when the newest of some rows began, in Unix milliseconds. A
-// cumulative reading may have been filed under the start of its slice.
-const newestEventSQL = `
+// newestEventSQL finds when the newest of the rows that meet a condition began, in Unix
+// milliseconds. A cumulative reading may have been filed under the start of its slice, so
+// it counts as the slice's last millisecond.
+func newestEventSQL(condition string) string {
+	return `
 SELECT toUInt64(max(began)) FROM (
-    SELECT toUnixTimestamp64Milli(timestamp) AS began FROM events WHERE %[1]s
-    UNION ALL SELECT at_ms - duration_ms FROM calls WHERE %[1]s
-    UNION ALL SELECT at_ms + if(cumulative AND start != 0, 299999, 0) FROM readings WHERE %[1]s)`
+    SELECT toUnixTimestamp64Milli(timestamp) AS began FROM events WHERE ` + condition + `
+    UNION ALL SELECT at_ms - duration_ms FROM calls WHERE ` + condition + `
+    UNION ALL SELECT at_ms + if(cumulative AND start != 0, 299999, 0) FROM readings WHERE ` + condition + `)`
+}
 
-// barNames has a user's names refused up to the erasure, or up to their newest event
-// if a fast clock stamped that later, and returns that time. It must come before the
-// processors drop their events, or one in the stream would go unseen.
+// barNames has ingest refuse old events that are sent again under an erased user's names.
+// It returns the time up to which they are refused: that of the erasure, or of the user's
+// newest event if a fast clock stamped that later. It must come before the processors drop
+// the user's events, or one that is still in the stream would go unseen.
 func (k *keeper) barNames(ctx context.Context, e tenant.Erasure, erasedAt time.Time) (time.Time, error) {
 	if e.What != tenant.OfUser {
 		return erasedAt, nil
@@ -89,8 +104,9 @@ func (k *keeper) barNames(ctx context.Context, e tenant.Erasure, erasedAt time.T
 	if err := k.Warehouse.AwaitStream(ctx); err != nil {
 		return erasedAt, err
 	}
-	theirs := fmt.Sprintf("org = %d AND user IN %s AND slice >= toDateTime(%d, 'UTC')", e.Org, warehouse.List(e.Users), erasedAt.Unix()-wire.SliceSeconds)
-	newest, err := k.Warehouse.Count(ctx, fmt.Sprintf(newestEventSQL, theirs))
+	since := dateTime(erasedAt.Unix() - wire.SliceSeconds)
+	theirs := fmt.Sprintf("org = %d AND user IN %s AND slice >= %s", e.Org, warehouse.List(e.Users), since)
+	newest, err := k.Warehouse.Count(ctx, newestEventSQL(theirs))
 	if err != nil {
 		return erasedAt, fmt.Errorf("find a user's newest event: %w", err)
 	}
@@ -106,11 +122,12 @@ func (k *keeper) eraseDevices(ctx context.Context, e tenant.Erasure, at time.Tim
 	if err := k.Warehouse.AwaitSummaries(ctx); err != nil {
 		return err
 	}
+	sql := fmt.Sprintf(`
+		SELECT DISTINCT device FROM daily ARRAY JOIN parts.device AS device
+		WHERE org = %d AND user IN %s AND device != ''`, e.Org, warehouse.List(e.Users))
 	var ids []string
 	var id string
-	err := k.Warehouse.Each(ctx, fmt.Sprintf(`
-		SELECT DISTINCT device FROM daily ARRAY JOIN parts.device AS device
-		WHERE org = %d AND user IN %s AND device != ''`, e.Org, warehouse.List(e.Users)), func() error {
+	err := k.Warehouse.Each(ctx, sql, func() error {
 		ids = append(ids, id)
 		return nil
 	}, &id)
@@ -128,27 +145,36 @@ func (k *keeper) discardExports(ctx context.Context, org uint32) error {
 	return k.Store.Jobs.DeleteExpired(ctx, org)
 }
 
-// purgeOwners deletes until nothing comes back: a pass that was under way may write
-// what it read before.
+// purgeOwners deletes in rounds, until one finds nothing: a pass of the aggregator that was
+// under way may write again what it had read before. A rollup mixes everyone's figures, so
+// the organization has none meanwhile.
 func (k *keeper) purgeOwners(ctx context.Context, org uint32, owners []warehouse.Owner, progress func(float64)) error {
 	release, err := k.dropRollups(ctx, org)
 	defer release()
-	for found := true; found && err == nil; progress = func(float64) {} {
-		if err = k.Warehouse.AwaitSummaries(ctx); err == nil {
-			found, err = k.purge(ctx, rowsOf(org, owners), progress)
-		}
-	}
 	if err != nil {
 		return err
 	}
-	return k.Warehouse.CompactChanges(ctx)
+	for {
+		if err := k.Warehouse.AwaitSummaries(ctx); err != nil {
+			return err
+		}
+		found, err := k.purge(ctx, rowsOf(org, owners), progress)
+		if err != nil {
+			return err
+		}
+		if !found {
+			return k.Warehouse.CompactChanges(ctx)
+		}
+		progress = ignoreProgress // or it would go back to 0
+	}
 }
 
 // ownedTables have a project and a user. Each comes after those that it is made from.
 var ownedTables = []string{"calls", "readings", "tool_sessions", "events", "texts", "slice_sums", "hour_sums", "sessions", "daily", "user_days"}
 
 // rowsOf lists every row of some owners in one organization, but for the rollups.
-func rowsOf(org uint32, owners []warehouse.Owner) (deletions []deletion) {
+func rowsOf(org uint32, owners []warehouse.Owner) []deletion {
+	inOrg := fmt.Sprintf("org = %d", org)
 	var projects, users []uint32
 	for _, o := range owners {
 		switch {
@@ -156,20 +182,23 @@ func rowsOf(org uint32, owners []warehouse.Owner) (deletions []deletion) {
 			users = append(users, o.User)
 		case o.Project != 0:
 			projects = append(projects, o.Project)
-		default:
-			for _, table := range append([]string{"day_versions"}, ownedTables...) {
-				deletions = append(deletions, deletion{table, fmt.Sprintf("org = %d", org)})
-			}
-			return deletions
+		default: // the whole organization
+			return append([]deletion{{table: "day_versions", condition: inOrg}}, fromOwnedTables(inOrg)...)
 		}
 	}
 	theirs := fmt.Sprintf("(user IN %s OR project IN %s)", warehouse.List(users), warehouse.List(projects))
-	// The rows for anyone name the sessions too.
-	deletions = []deletion{{"tool_sessions", fmt.Sprintf(`org = %d AND user = 0 AND (project, tool, session) IN (
-		SELECT project, tool, session FROM tool_sessions WHERE org = %[1]d AND user != 0 AND session != ''
-		GROUP BY project, tool, session HAVING min(%s))`, org, theirs)}}
+	// A tool's session also has a row for user 0, which stands for anyone. That goes too, if
+	// nobody else has the session. It goes first, while the users' rows can still tell.
+	forAnyone := deletion{table: "tool_sessions", condition: inOrg + ` AND user = 0 AND (project, tool, session) IN (
+		SELECT project, tool, session FROM tool_sessions WHERE ` + inOrg + ` AND user != 0 AND session != ''
+		GROUP BY project, tool, session HAVING min(` + theirs + `))`}
+	return append([]deletion{forAnyone}, fromOwnedTables(inOrg+" AND "+theirs)...)
+}
+
+func fromOwnedTables(condition string) []deletion {
+	var deletions []deletion
 	for _, table := range ownedTables {
-		deletions = append(deletions, deletion{table, fmt.Sprintf("org = %d AND %s", org, theirs)})
+		deletions = append(deletions, deletion{table: table, condition: condition})
 	}
 	return deletions
 }
@@ -187,7 +216,8 @@ func (k *keeper) sweep(ctx context.Context) error {
 	}
 	strays := map[uint32][]warehouse.Owner{}
 	for _, table := range ownedTables {
-		stored, err := k.Warehouse.Owners(ctx, fmt.Sprintf("SELECT DISTINCT org, project, user FROM %s WHERE org IN %s", table, warehouse.List(orgs)))
+		sql := fmt.Sprintf("SELECT DISTINCT org, project, user FROM %s WHERE org IN %s", table, warehouse.List(orgs))
+		stored, err := k.Warehouse.Owners(ctx, sql)
 		if err != nil {
 			return fmt.Errorf("look for erased rows in %s: %w", table, err)
 		}
@@ -200,7 +230,7 @@ func (k *keeper) sweep(ctx context.Context) error {
 		}
 	}
 	for org, owners := range strays {
-		if err := k.purgeOwners(ctx, org, owners, func(float64) {}); err != nil {
+		if err := k.purgeOwners(ctx, org, owners, ignoreProgress); err != nil {
 			return err
 		}
 	}

@@ -2,7 +2,6 @@ package lifecycle
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"sluice/internal/store/warehouse"
@@ -12,18 +11,22 @@ import (
 // Loss is what a shorter retention would delete.
 type Loss struct{ Events, Readings uint64 }
 
+// maxExactCount is the most rows for which a count leaves out repeated copies. That takes
+// FINAL, which is too slow for more while somebody waits for the answer.
+const maxExactCount = 1_000_000
+
 // Expiring counts what would go if the organizations kept less, beyond what is due
 // to go already. Each count is exact up to a million.
-func Expiring(ctx context.Context, store *tenant.Store, db *warehouse.DB, keeping tenant.Shortening) (loss Loss, err error) {
-	var only uint32
-	for org := range keeping {
-		if len(keeping) == 1 {
+func Expiring(ctx context.Context, store *tenant.Store, db *warehouse.DB, keeping tenant.Shortening) (Loss, error) {
+	var only uint32 // 0 asks for all organizations
+	if len(keeping) == 1 {
+		for org := range keeping {
 			only = org
 		}
 	}
 	all, err := store.Retentions(ctx, only)
 	if err != nil {
-		return loss, err
+		return Loss{}, err
 	}
 	var present, shorter horizons
 	for _, r := range all {
@@ -31,23 +34,38 @@ func Expiring(ctx context.Context, store *tenant.Store, db *warehouse.DB, keepin
 		if !changes {
 			continue
 		}
-		now, err := due(r)
-		r.Days, r.Timezone = k.Days, k.Timezone
-		then, thenErr := due(r)
-		if err := errors.Join(err, thenErr); err != nil {
-			return loss, err
-		}
-		present, shorter = append(present, now), append(shorter, then)
-	}
-	condition := fmt.Sprintf("%s AND NOT (%s)", shorter.slices(0), present.slices(0))
-	for table, n := range map[string]*uint64{"events": &loss.Events, "readings": &loss.Readings} {
-		*n, err = db.Count(ctx, "SELECT count() FROM "+table+" WHERE "+condition)
-		if err == nil && *n > 0 && *n <= 1_000_000 {
-			*n, err = db.Count(ctx, "SELECT count() FROM "+table+" FINAL WHERE "+condition)
-		}
+		now, err := withDueHorizon(r)
 		if err != nil {
-			return loss, fmt.Errorf("count the %s that would expire: %w", table, err)
+			return Loss{}, err
 		}
+		r.Days = k.Days
+		r.Timezone = k.Timezone
+		then, err := withDueHorizon(r)
+		if err != nil {
+			return Loss{}, err
+		}
+		present = append(present, now)
+		shorter = append(shorter, then)
 	}
-	return loss, nil
+	condition := shorter.slicesBefore(0) + " AND NOT (" + present.slicesBefore(0) + ")"
+	events, err := countExpiring(ctx, db, "events", condition)
+	if err != nil {
+		return Loss{}, err
+	}
+	readings, err := countExpiring(ctx, db, "readings", condition)
+	if err != nil {
+		return Loss{}, err
+	}
+	return Loss{Events: events, Readings: readings}, nil
+}
+
+func countExpiring(ctx context.Context, db *warehouse.DB, table, condition string) (uint64, error) {
+	n, err := db.Count(ctx, "SELECT count() FROM "+table+" WHERE "+condition)
+	if err == nil && n > 0 && n <= maxExactCount {
+		n, err = db.Count(ctx, "SELECT count() FROM "+table+" FINAL WHERE "+condition)
+	}
+	if err != nil {
+		return 0, fmt.Errorf("count the %s that would expire: %w", table, err)
+	}
+	return n, nil
 }

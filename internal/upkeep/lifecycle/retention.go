@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"sluice/internal/event/wire"
@@ -17,84 +18,33 @@ import (
 
 // Events expire a whole local day at a time. First the day is closed, in Postgres:
 // from then on ingest rejects its events, and the aggregator leaves its sums alone.
-// Only then are the events deleted.
+// Only then are the events deleted, so no sum is ever made from what is left of a day.
+//
+// An organization's horizon is the start of its first open day. A tenant.Retention holds
+// it as a Unix second, in ExpiredBefore, and as a local date, in FirstOpenDay.
 
-const daySeconds = 24 * 3600
+const (
+	hourSeconds = 60 * 60
+	daySeconds  = 24 * hourSeconds
+)
 
-// due returns r with the horizon that its retention asks for now.
-func due(r tenant.Retention) (tenant.Retention, error) {
-	zone, err := tenant.Location(r.Timezone)
-	if err != nil {
-		return r, err
-	}
-	year, month, day := time.Now().Add(-time.Duration(r.Days) * 24 * time.Hour).In(zone).Date()
-	date := time.Date(year, month, day, 0, 0, 0, 0, time.UTC)
-	if first := date.Unix() / daySeconds; first > int64(r.FirstOpenDay) {
-		midnight := uint32(max(0, calendar.FirstSecond(date, zone)))
-		r.ExpiredBefore, r.FirstOpenDay = max(r.ExpiredBefore, midnight-midnight%wire.SliceSeconds), uint32(first)
-	}
-	return r, nil
-}
+// errPostponed has the job tried again.
+var errPostponed = errors.New("an organization's history is being rebuilt, or its settings have just changed; its events expire afterwards")
 
-// horizons spells each organization's limit in SQL.
-type horizons []tenant.Retention
-
-// before is a condition for the rows whose value is below their organization's limit.
-// Its first two parts let ClickHouse skip what cannot match.
-func (h horizons) before(value string, limit func(tenant.Retention) int64) string {
-	orgs, limits := []uint32{0}, []uint32{0}
-	for _, r := range h {
-		orgs, limits = append(orgs, r.Org), append(limits, uint32(max(0, limit(r))))
-	}
-	return fmt.Sprintf("org IN %[1]s AND %[3]s < %[4]d AND %[3]s < transform(org, %[1]s, CAST(%[2]s AS Array(UInt32)), toUInt32(0))",
-		warehouse.List(orgs), warehouse.List(limits), value, slices.Max(limits))
-}
-
-// slices is before for the slices that began at least margin seconds before the horizon.
-func (h horizons) slices(margin int64) string {
-	return h.before("toUInt32(slice)", func(r tenant.Retention) int64 { return int64(r.ExpiredBefore) - margin })
-}
-
-// expired lists what goes. What the first open day is rebuilt from stays a little longer.
-func (h horizons) expired() []deletion {
-	utcDay := func(r tenant.Retention) int64 { return int64(r.ExpiredBefore / daySeconds) }
-	return []deletion{
-		{"events", h.slices(0)},
-		// The last day that has the text.
-		{"texts", h.before("toUInt32(month) + toUInt32(floor(log2(days)))", utcDay)},
-		// A report just after the horizon may repeat one just before it.
-		{"calls", h.slices(3600)},
-		{"readings", h.expiredReadings()},
-		{"tool_sessions", "slice != 0 AND " + h.slices(2*daySeconds)},
-		// An hour may begin on one day and end on the next.
-		{"slice_sums", h.slices(3600)},
-		{"hour_sums", h.before("toUInt32(day)", func(r tenant.Retention) int64 { return int64(r.FirstOpenDay) })},
-	}
-}
-
-// expiredReadings spares the cumulative readings that a later one may need, as that counts
-// by what it adds: those of the last month, and the last of a series that has gone on since.
-func (h horizons) expiredReadings() string {
-	const margin = 31 * daySeconds
-	beganLongBefore := h.before("start", func(r tenant.Retention) int64 { return int64(r.ExpiredBefore) - margin })
-	return fmt.Sprintf(`%[1]s AND (NOT cumulative OR %[2]s AND (org, project, series, slice) NOT IN (
-		SELECT org, project, series, max(slice) FROM readings
-		WHERE %[1]s AND (org, project, series) IN (SELECT org, project, series FROM readings WHERE cumulative AND %[3]s AND NOT (%[1]s))
-		GROUP BY org, project, series))`, h.slices(0), h.slices(margin), beganLongBefore)
-}
-
-var errRelabelling = errors.New("an organization's history is being rebuilt, or its settings have just changed; its events expire afterwards")
-
-// expiry is one run of retention, for one organization or for all.
+// expiry is one run of retention.
 type expiry struct {
 	*keeper
+	// org is 0 in the installation's daily job, which is for all organizations.
 	org uint32
-	// closing are those with days to close, and postponed says that one of them could not be.
-	closing   horizons
+	// closing are the new horizons of the organizations that have days to close.
+	closing horizons
+	// postponed says that the days of one of them could not be closed yet.
 	postponed bool
-	deleted   bool
+
+	deletedEvents, deletedAudit bool
 }
 
+// expire is the job that applies retention.
 func (k *keeper) expire(ctx context.Context, a *job.Attempt) error {
 	e := &expiry{keeper: k, org: a.Org}
 	if err := e.findDue(ctx); err != nil {
@@ -102,71 +52,173 @@ func (k *keeper) expire(ctx context.Context, a *job.Attempt) error {
 	}
 	var steps []step
 	if len(e.closing) > 0 {
-		// What has been acknowledged is counted before its day closes. Then a pass
-		// that began before the closing ends before its events go.
-		steps = []step{k.awaitStream(), k.awaitSummaries(), plain("Closing the oldest days", e.close), k.awaitSummaries()}
+		steps = append(steps,
+			// What has been acknowledged is counted before its day closes.
+			k.awaitStream(),
+			k.awaitSummaries(),
+			simpleStep("Closing the oldest days", e.closeDays),
+			// A pass that began before the closing ends before its events go.
+			k.awaitSummaries(),
+		)
 	}
-	steps = append(steps, step{"Deleting expired events", 8, e.delete})
-	var auditExpired bool
-	if a.Org == 0 {
-		steps = append(steps, plain("Looking for what was erased", k.sweep), plain("Expiring the audit log", func(ctx context.Context) (err error) {
-			auditExpired, err = k.expireAudit(ctx)
-			return err
-		}))
+	steps = append(steps, step{name: "Deleting expired events", weight: 8, run: e.deleteExpired})
+	if e.org == 0 {
+		steps = append(steps,
+			simpleStep("Looking for what was erased", k.sweep),
+			simpleStep("Expiring the audit log", func(ctx context.Context) (err error) {
+				e.deletedAudit, err = k.expireAudit(ctx)
+				return err
+			}),
+		)
 	}
-	switch err := run(ctx, a, append(steps, k.awaitDisk())...); {
-	case err != nil:
+	steps = append(steps, k.awaitDisk())
+	if err := runSteps(ctx, a, steps...); err != nil {
 		return err
-	case e.postponed && a.Org != 0: // the installation's job comes again tomorrow
-		return errRelabelling
-	case !e.deleted && !auditExpired:
+	}
+	if e.postponed && e.org != 0 { // the installation's job comes again tomorrow anyway
+		return errPostponed
+	}
+	if !e.deletedEvents && !e.deletedAudit {
 		return nil
 	}
-	return conclude(a, map[string]string{"events": strconv.FormatBool(e.deleted), "auditLog": strconv.FormatBool(auditExpired)})
+	return auditCompletion(a, map[string]string{
+		"events":   strconv.FormatBool(e.deletedEvents),
+		"auditLog": strconv.FormatBool(e.deletedAudit),
+	})
 }
 
-// findDue leaves out an organization with nothing that old, which may yet lengthen
-// its retention and import its past.
+// findDue fills in closing. It leaves out an organization with nothing that old, which
+// may yet lengthen its retention and import its past.
 func (e *expiry) findDue(ctx context.Context) error {
 	all, err := e.Store.Retentions(ctx, e.org)
 	if err != nil {
 		return err
 	}
-	var later horizons
+	var moved horizons
 	for _, r := range all {
-		next, err := due(r)
+		next, err := withDueHorizon(r)
 		if err != nil {
 			return err
 		}
 		if next.ExpiredBefore > r.ExpiredBefore {
-			later = append(later, next)
+			moved = append(moved, next)
 		}
 	}
+	old := moved.slicesBefore(0)
+	sql := `SELECT org FROM events WHERE ` + old + ` UNION DISTINCT SELECT org FROM readings WHERE ` + old
 	var org uint32
-	return e.Warehouse.Each(ctx, fmt.Sprintf(`
-		SELECT org FROM events WHERE %[1]s UNION DISTINCT SELECT org FROM readings WHERE %[1]s`, later.slices(0)), func() error {
-		e.closing = append(e.closing, later[slices.IndexFunc(later, func(r tenant.Retention) bool { return r.Org == org })])
+	return e.Warehouse.Each(ctx, sql, func() error {
+		i := slices.IndexFunc(moved, func(r tenant.Retention) bool { return r.Org == org })
+		e.closing = append(e.closing, moved[i])
 		return nil
 	}, &org)
 }
 
-func (e *expiry) close(ctx context.Context) error {
+func (e *expiry) closeDays(ctx context.Context) error {
 	for _, r := range e.closing {
 		done, err := e.Store.Expire(ctx, r)
 		if err != nil {
 			return err
 		}
-		e.postponed = e.postponed || !done
+		if !done {
+			e.postponed = true
+		}
 	}
 	return nil
 }
 
-func (e *expiry) delete(ctx context.Context, progress func(float64)) error {
+// deleteExpired goes by the horizons that Postgres holds, and so also finishes what an
+// earlier run left undone.
+func (e *expiry) deleteExpired(ctx context.Context, progress func(float64)) error {
 	all, err := e.Store.Retentions(ctx, e.org)
-	closed := horizons(slices.DeleteFunc(all, func(r tenant.Retention) bool { return r.ExpiredBefore == 0 }))
-	if err != nil || len(closed) == 0 {
+	if err != nil {
 		return err
 	}
-	e.deleted, err = e.purge(ctx, closed.expired(), progress)
+	closed := slices.DeleteFunc(all, func(r tenant.Retention) bool { return r.ExpiredBefore == 0 })
+	if len(closed) == 0 {
+		return nil
+	}
+	e.deletedEvents, err = e.purge(ctx, horizons(closed).expired(), progress)
 	return err
+}
+
+// withDueHorizon returns r with the horizon that its Days ask for now. A horizon never moves back.
+func withDueHorizon(r tenant.Retention) (tenant.Retention, error) {
+	zone, err := tenant.Location(r.Timezone)
+	if err != nil {
+		return r, err
+	}
+	oldestKept := time.Now().Add(-time.Duration(r.Days) * 24 * time.Hour)
+	year, month, day := oldestKept.In(zone).Date()
+	date := time.Date(year, month, day, 0, 0, 0, 0, time.UTC)
+	firstOpenDay := date.Unix() / daySeconds
+	if firstOpenDay <= int64(r.FirstOpenDay) {
+		return r, nil
+	}
+	midnight := uint32(max(0, calendar.FirstSecond(date, zone)))
+	r.ExpiredBefore = max(r.ExpiredBefore, midnight-midnight%wire.SliceSeconds)
+	r.FirstOpenDay = uint32(firstOpenDay)
+	return r, nil
+}
+
+// horizons makes conditions that hold each organization's rows to its own horizon, so that
+// one statement serves them all.
+type horizons []tenant.Retention
+
+// below is a condition for the rows whose value is below their organization's limit.
+func (h horizons) below(value string, limit func(tenant.Retention) int64) string {
+	// No organization has the number 0. It keeps the arrays from being empty.
+	orgs, limits := []uint32{0}, []uint32{0}
+	for _, r := range h {
+		orgs = append(orgs, r.Org)
+		limits = append(limits, uint32(max(0, limit(r))))
+	}
+	// The first two parts follow from the third, but let ClickHouse skip what cannot match.
+	ownLimit := fmt.Sprintf("transform(org, %s, CAST(%s AS Array(UInt32)), toUInt32(0))", warehouse.List(orgs), warehouse.List(limits))
+	return strings.Join([]string{
+		"org IN " + warehouse.List(orgs),
+		fmt.Sprintf("%s < %d", value, slices.Max(limits)),
+		value + " < " + ownLimit,
+	}, " AND ")
+}
+
+// before is a condition for the rows whose Unix second lies more than margin seconds before the horizon.
+func (h horizons) before(second string, margin int64) string {
+	return h.below(second, func(r tenant.Retention) int64 { return int64(r.ExpiredBefore) - margin })
+}
+
+func (h horizons) slicesBefore(margin int64) string { return h.before("toUInt32(slice)", margin) }
+
+// expired lists what goes. What the first open day is rebuilt from stays a little longer.
+func (h horizons) expired() []deletion {
+	utcDay := func(r tenant.Retention) int64 { return int64(r.ExpiredBefore / daySeconds) }
+	localDay := func(r tenant.Retention) int64 { return int64(r.FirstOpenDay) }
+	// The highest bit of days is the last day of the month on which a text was seen.
+	const lastDayOfText = "toUInt32(month) + toUInt32(floor(log2(days)))"
+	return []deletion{
+		{table: "events", condition: h.slicesBefore(0)},
+		{table: "texts", condition: h.below(lastDayOfText, utcDay)},
+		// A report just after the horizon may repeat one just before it.
+		{table: "calls", condition: h.slicesBefore(hourSeconds)},
+		{table: "readings", condition: h.expiredReadings()},
+		{table: "tool_sessions", condition: "slice != 0 AND " + h.slicesBefore(2*daySeconds)},
+		// An hour may begin on one day and end on the next.
+		{table: "slice_sums", condition: h.slicesBefore(hourSeconds)},
+		{table: "hour_sums", condition: h.below("toUInt32(day)", localDay)},
+	}
+}
+
+// expiredReadings is a condition for the readings that can go. A cumulative reading counts
+// by what it adds to the one before, so two kinds outlast the horizon: those of the month
+// before it, and the last expired one of an older series that has gone on since.
+func (h horizons) expiredReadings() string {
+	const month = 31 * daySeconds
+	expired := h.slicesBefore(0)
+	seriesThatGoOn := `SELECT org, project, series FROM readings
+		WHERE cumulative AND ` + h.before("start", month) + ` AND NOT (` + expired + `)`
+	lastOfEach := `SELECT org, project, series, max(slice) FROM readings
+		WHERE ` + expired + ` AND (org, project, series) IN (` + seriesThatGoOn + `)
+		GROUP BY org, project, series`
+	notNeeded := h.slicesBefore(month) + ` AND (org, project, series, slice) NOT IN (` + lastOfEach + `)`
+	return expired + ` AND (NOT cumulative OR ` + notNeeded + `)`
 }

@@ -7,6 +7,7 @@ import (
 	"sluice/internal/job"
 )
 
+// setTiers is the job that tells ClickHouse at what age data moves to the next tier of storage.
 func (k *keeper) setTiers(ctx context.Context, a *job.Attempt) error {
 	a.Begin("Working out the age of every part", 0)
 	if err := k.Warehouse.SetTiers(ctx, k.Tiers); err != nil {
@@ -14,7 +15,8 @@ func (k *keeper) setTiers(ctx context.Context, a *job.Attempt) error {
 	}
 	details := map[string]string{"hotDays": strconv.Itoa(k.Tiers.HotDays)}
 	if k.Tiers.Policy != "" {
-		details["coldDays"], details["policy"] = strconv.Itoa(k.Tiers.ColdDays), k.Tiers.Policy
+		details["coldDays"] = strconv.Itoa(k.Tiers.ColdDays)
+		details["policy"] = k.Tiers.Policy
 	}
-	return conclude(a, details)
+	return auditCompletion(a, details)
 }
