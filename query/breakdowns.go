@@ -7,31 +7,32 @@ import (
 
 	"sluice/internal/lib/paging"
 	"sluice/internal/rollup"
+	"sluice/internal/summary"
 	"sluice/internal/tenant"
 )
 
 // TopTools ranks the AI tools in use, by default by AI time.
 func (s *Service) TopTools(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking) (*paging.List[NamedFigures], error) {
-	return s.rankBy(ctx, scope, f, r, rollup.Tool, anonymous, "totalAIUsage")
+	return s.rankBy(ctx, scope, f, r, rollup.Tool, anonymous, summary.AITime)
 }
 
 // Applications ranks them, by default by active time. Activity that names none is "unknown".
 func (s *Service) Applications(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking) (*paging.List[NamedFigures], error) {
-	return s.rankBy(ctx, scope, f, r, rollup.Application, personal, "activeSeconds")
+	return s.rankBy(ctx, scope, f, r, rollup.Application, personal, summary.ActiveTime)
 }
 
 // Domains ranks them, by default by active time.
 func (s *Service) Domains(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking) (*paging.List[NamedFigures], error) {
-	return s.rankBy(ctx, scope, f, r, rollup.Domain, personal, "activeSeconds")
+	return s.rankBy(ctx, scope, f, r, rollup.Domain, personal, summary.ActiveTime)
 }
 
 // Models ranks them, by default by cost. A call that names none is "unknown".
 func (s *Service) Models(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking) (*paging.List[NamedFigures], error) {
-	return s.rankBy(ctx, scope, f, r, rollup.Model, anonymous, "costUsd")
+	return s.rankBy(ctx, scope, f, r, rollup.Model, anonymous, summary.Cost)
 }
 
 func (s *Service) rankBy(
-	ctx context.Context, scope *tenant.Scope, f Filter, r Ranking, by rollup.Dimension, d detail, defaultOrder string,
+	ctx context.Context, scope *tenant.Scope, f Filter, r Ranking, by rollup.Dimension, d detail, defaultOrder summary.Figure,
 ) (*paging.List[NamedFigures], error) {
 	v, err := s.view(ctx, scope, f, d)
 	if err != nil {
@@ -44,7 +45,7 @@ func (s *Service) rankBy(
 // at the first 1,000.
 func (s *Service) tools(ctx context.Context, v view) ([]NamedFigures, error) {
 	longestPage := Ranking{Page: paging.Page{Limit: paging.MaxLimit}}
-	list, err := s.rank(ctx, sumQuery{view: v, by: rollup.Tool}, longestPage, "totalAIUsage")
+	list, err := s.rank(ctx, sumQuery{view: v, by: rollup.Tool}, longestPage, summary.AITime)
 	if err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 
 	"sluice/internal/lib/paging"
 	"sluice/internal/rollup"
+	"sluice/internal/summary"
 	"sluice/internal/tenant"
 )
 
@@ -22,7 +23,7 @@ type DeviceFigures struct {
 // TopDevices ranks the devices that have any figure in the period, by default by
 // the duration of their sessions.
 func (s *Service) TopDevices(ctx context.Context, scope *tenant.Scope, f Filter, r Ranking) (*paging.List[DeviceFigures], error) {
-	ranked, err := s.rankBy(ctx, scope, f, r, rollup.Device, personal, "totalDuration")
+	ranked, err := s.rankBy(ctx, scope, f, r, rollup.Device, personal, summary.SessionTime)
 	if err != nil {
 		return nil, err
 	}

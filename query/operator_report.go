@@ -11,6 +11,7 @@ import (
 	"sluice/internal/lib/refusal"
 	"sluice/internal/rollup"
 	"sluice/internal/store/warehouse"
+	"sluice/internal/summary"
 	"sluice/internal/tenant"
 )
 
@@ -58,7 +59,7 @@ func (s *Service) Report(ctx context.Context, scope *tenant.Scope, f Filter, r R
 	if err := v.setPeriod(f, time.Now().In(scope.Org.Location)); err != nil {
 		return nil, err
 	}
-	o, err := r.order("events")
+	o, err := r.order(summary.Events)
 	if err != nil {
 		return nil, err
 	}

@@ -15,6 +15,7 @@ import (
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/rollup"
+	"sluice/internal/summary"
 )
 
 // Ranking picks a page of a list that is sorted by a figure, greatest first.
@@ -33,7 +34,7 @@ type NamedFigures struct {
 }
 
 // rank lists the names that have any figure in the period. Ties go by name.
-func (s *Service) rank(ctx context.Context, q sumQuery, r Ranking, defaultOrder string) (*paging.List[NamedFigures], error) {
+func (s *Service) rank(ctx context.Context, q sumQuery, r Ranking, defaultOrder summary.Figure) (*paging.List[NamedFigures], error) {
 	o, err := r.order(defaultOrder)
 	if err != nil {
 		return nil, err
@@ -58,35 +59,39 @@ func (s *Service) rank(ctx context.Context, q sumQuery, r Ranking, defaultOrder 
 
 // order is a Ranking that has been checked.
 type order struct {
-	by int // an index of figures
+	by summary.Figure
 	// after is where the page before ended, or nil for the first page.
 	after *position
 	size  int
 }
 
-func (r Ranking) order(defaultOrder string) (order, error) {
-	name := cmp.Or(r.OrderBy, defaultOrder)
-	by := slices.IndexFunc(figures, func(f figure) bool { return strings.EqualFold(f.name, name) })
-	if by < 0 {
-		var names []string
-		for _, f := range figures {
-			names = append(names, f.name)
-		}
-		return order{}, refusal.InvalidParameter("orderBy %.64q is not a figure; use one of %s", name, strings.Join(names, ", "))
+func (r Ranking) order(defaultOrder summary.Figure) (order, error) {
+	by, err := figureNamed(cmp.Or(r.OrderBy, defaultOrder.Name()))
+	if err != nil {
+		return order{}, err
 	}
 	o := order{by: by, size: r.Size()}
 	if r.Cursor == "" {
 		return o, nil
 	}
-	after, ok := parsePosition(r.Cursor, o.figureName())
+	after, ok := parsePosition(r.Cursor, by.Name())
 	if !ok {
-		return order{}, refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list in the order of %s", r.Cursor, o.figureName())
+		return order{}, refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list in the order of %s", r.Cursor, by.Name())
 	}
 	o.after = &after
 	return o, nil
 }
 
-func (o order) figureName() string { return figures[o.by].name }
+func figureNamed(orderBy string) (summary.Figure, error) {
+	var names []string
+	for f := range summary.DailyCount {
+		if strings.EqualFold(f.Name(), orderBy) {
+			return f, nil
+		}
+		names = append(names, f.Name())
+	}
+	return 0, refusal.InvalidParameter("orderBy %.64q is not a figure; use one of %s", orderBy, strings.Join(names, ", "))
+}
 
 // page sorts the entries, and returns those of the page. findPrevious gives a name's
 // entry for the period before. It is nil if nothing is compared.
@@ -97,7 +102,7 @@ func (o order) page(entries []*rollup.Entry, findPrevious func(name string) *rol
 	}
 	rest := make([]ranked, 0, len(entries))
 	for _, e := range entries {
-		value, err := valueOf(e, o.by)
+		value, err := e.Value(o.by)
 		if err != nil {
 			return nil, err
 		}
@@ -111,7 +116,7 @@ func (o order) page(entries []*rollup.Entry, findPrevious func(name string) *rol
 	list := &paging.List[NamedFigures]{}
 	if len(rest) > o.size {
 		rest = rest[:o.size]
-		list.NextCursor = new(rest[o.size-1].cursor(o.figureName()))
+		list.NextCursor = new(rest[o.size-1].cursor(o.by.Name()))
 	}
 	list.Items = make([]NamedFigures, len(rest))
 	for i, r := range rest {

@@ -8,6 +8,7 @@ import (
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/rollup"
+	"sluice/internal/summary"
 	"sluice/internal/tenant"
 )
 
@@ -86,10 +87,10 @@ func (s *Service) TopUsers(ctx context.Context, scope *tenant.Scope, f Filter, r
 		return nil, err
 	}
 	q := sumQuery{view: v, by: rollup.User}
-	defaultOrder := "totalDuration"
+	defaultOrder := summary.SessionTime
 	if f.Tool != "" {
 		q = sumQuery{view: v, by: rollup.UserTool, tool: f.Tool}
-		defaultOrder = "totalAIUsage"
+		defaultOrder = summary.AITime
 	}
 	ranked, err := s.rank(ctx, q, r, defaultOrder)
 	if err != nil {
