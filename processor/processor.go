@@ -8,7 +8,7 @@
 // ingest/ingest.go. Run gathers about a second of messages into a batch, store turns
 // the batch into rows, and flush inserts them. flush also leaves a mark for each user's
 // slice, the five minutes of the clock in which the event began, to say that its
-// summaries are out of date. The story goes on in aggregator/aggregator.go, which
+// summaries are out of date. The story goes on in aggregator/rebuild.go, which
 // picks up those marks.
 package processor
 
@@ -202,7 +202,7 @@ func (p *Processor) flush(ctx context.Context, batch []delivery, messages [][]wi
 	if err := p.Warehouse.InsertReports(ctx, messages); err != nil {
 		return err
 	}
-	// From these marks, aggregator/aggregator.go rebuilds the summaries.
+	// From these marks, aggregator/rebuild.go rebuilds the summaries.
 	if err := p.Warehouse.MarkChanged(ctx, p.rows.Marks, p.rows.InsertedAt); err != nil {
 		return err
 	}
