@@ -88,7 +88,7 @@ func (s shift) eventsBy(now time.Time) ([]byte, error) {
 //
 // It draws from two sources. One is the same on every day, and gives the person's habits.
 // The other varies them from day to day. Changing the order of the draws changes the
-// history, which a resumed run would then send on top of the old one.
+// history that a saved seed stands for.
 func (c company) shifts(person int, date time.Time) []shift {
 	personal := rand.New(rand.NewPCG(c.seed, uint64(person)))
 	daily := rand.New(rand.NewPCG(personal.Uint64(), uint64(date.Unix())))
