@@ -46,11 +46,10 @@ type Figures struct {
 	AIUsers        uint64 `json:"aiUsers"`
 }
 
-// figure is one of summary's figures, as the API shows it.
+// figure ties one of summary's figures to its field of Figures.
 type figure struct {
 	summary.Figure
-	name, column string
-	// index is that of the field of Figures which has this name in JSON.
+	// index is that of the field of Figures which has the figure's name in JSON.
 	index int
 }
 
@@ -62,7 +61,7 @@ func listFigures() []figure {
 	var list []figure
 	for f := range summary.DailyCount {
 		index := slices.IndexFunc(fields, func(field reflect.StructField) bool { return field.Tag.Get("json") == f.Name() })
-		list = append(list, figure{Figure: f, name: f.Name(), column: f.Column(), index: index})
+		list = append(list, figure{Figure: f, index: index})
 	}
 	return list
 }
@@ -71,9 +70,6 @@ func listFigures() []figure {
 func (f figure) field(all *Figures) *uint64 {
 	return (*uint64)(reflect.ValueOf(all).Elem().Field(f.index).Addr().UnsafePointer())
 }
-
-// valueOf returns the figure with that index.
-func valueOf(e *rollup.Entry, figure int) (uint64, error) { return e.Value(summary.Figure(figure)) }
 
 func figuresOf(e *rollup.Entry) (Figures, error) {
 	var all Figures
@@ -86,12 +82,3 @@ func figuresOf(e *rollup.Entry) (Figures, error) {
 	}
 	return all, nil
 }
-
-// The prefixes of daily's columns: a whole row's, and those of its breakdown.
-const (
-	ofRows  = ""
-	ofParts = "parts."
-)
-
-// sql aggregates the figure over a group. A flag counts distinct users.
-func (f figure) sql(of string) string { return f.SQL(of) }
