@@ -104,13 +104,13 @@ func (c peopleChange) grantable(ctx context.Context, nameOrID string) (*Role, er
 	case err != nil:
 		return nil, err
 	}
-	return role, c.actor.authority().covers(authority{level: role.Level, permissions: role.Permissions}, "the role "+role.Name)
+	return role, c.actor.MayGrant(role)
 }
 
 // CreateRole makes a role from an edit, which has been validated and has a Name.
 func (s *Store) CreateRole(ctx context.Context, scope *Scope, e RoleEdit) (role *Role, err error) {
 	err = s.changePeople(ctx, scope, ManageRoles, func(ctx context.Context, c peopleChange) (audit.Action, error) {
-		role = Role{Level: min(defaultRoleLevel, c.actor.Level), Permissions: []string{ReadOwn}}.edited(e)
+		role = c.actor.NewRole().edited(e)
 		if err := c.checkRole(ctx, role); err != nil {
 			return audit.Action{}, err
 		}
@@ -218,8 +218,10 @@ func (c peopleChange) checkRole(ctx context.Context, r *Role) error {
 	if err := c.coversRole(ctx, r); err != nil {
 		return err
 	}
-	if slices.Contains(r.Permissions, ManageInstallation) {
-		return refusal.InvalidField("permissions may not hold %s, which is the SuperAdmin's alone", ManageInstallation)
+	for _, permission := range r.Permissions {
+		if !FitsCustomRole(permission) {
+			return refusal.InvalidField("permissions may not hold %s, which is the SuperAdmin's alone", permission)
+		}
 	}
 	if pg.IsUUID(r.Name) {
 		return refusal.InvalidField("name %q could be taken for a role's id", r.Name)

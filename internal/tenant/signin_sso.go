@@ -170,7 +170,7 @@ func (c peopleChange) readmit(ctx context.Context, p *person, id Identity) error
 		return err
 	case !linked:
 		return c.claimAddress(ctx, p, id.Address)
-	case p.Role == superAdminRole:
+	case p.NeedsPassword():
 		return errSuperAdminBySSO // rather than take the role from someone who has another way in
 	}
 	return nil // their email stays the one that they log in with
