@@ -227,6 +227,8 @@ func TestDeletingStopsAJobAndStoppingHandsItBack(t *testing.T) {
 	if j := must(jobs().Get(t.Context(), org, t.Name(), second)); j.Status != Pending || j.Failures != 0 {
 		t.Errorf("got %+v, want it pending and without a failure", j)
 	}
+	// Left in the queue, it would hold up the Worker of this test's next run.
+	testbed.Must(t, jobs().Delete(t.Context(), org, t.Name(), second))
 }
 
 func TestDiscardedAndExpiredJobsVanishWithTheirFiles(t *testing.T) {
