@@ -14,7 +14,9 @@ for command in sluice sluice-agent; do
 	"bin/$command" completion zsh >"$prefix/share/zsh/site-functions/_$command"
 	"bin/$command" completion fish >"$prefix/share/fish/vendor_completions.d/$command.fish"
 done
-cp -R README.md LICENSE docs deploy "$docs/"
+cp -R README.md CONTRIBUTING.md LICENSE docs deploy "$docs/"
+mkdir -p "$docs/schemas"
+cp schemas/openapi.yaml "$docs/schemas/"
 
 add_licence() { # a name, then files or folders
 	mkdir -p "$docs/licenses/$1"

@@ -1191,7 +1191,7 @@ components:
     Problem:
       description: |
         400 bad input, 401 bad credential, 403 not allowed or suspended, 404 no such id,
-        409 in conflict with what exists, 413 too large, 429 past a limit, 503 an engine is down.
+        409 in conflict with what exists, 413 too large, 415 an unknown encoding, 429 past a limit, 503 an engine is down.
       headers:
         Retry-After: {description: "Seconds to wait, with 429 and 503.", schema: {type: integer, minimum: 1}}
       content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
@@ -1296,7 +1296,7 @@ components:
       properties:
         organizationId: {$ref: "#/components/schemas/Id"}
         userId: {$ref: "#/components/schemas/Id"}
-        token: {type: string, description: "An RS256 JWT with the claims `sub`, `org`, `role` and `email`."}
+        token: {type: string, description: "An RS256 JWT with the claims `sub`, `sid`, `org`, `role` and `email`."}
         refreshToken: {type: string}
     Founding:
       allOf:
