@@ -11,6 +11,7 @@
 package aggregator
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -28,8 +29,8 @@ import (
 const (
 	// After a pass the aggregator rests as long as it worked, within these limits, unless
 	// more marks wait. Every pass has a fixed cost, so fewer passes leave more for ingest.
-	minRest = 200 * time.Millisecond
-	maxRest = 700 * time.Millisecond
+	minRest        = 200 * time.Millisecond
+	defaultMaxRest = 700 * time.Millisecond
 	// retryDelay is the rest after a pass that failed.
 	retryDelay = 500 * time.Millisecond
 	// After a pass this long the roller waits, as it does while changes queue.
@@ -62,6 +63,12 @@ type Config struct {
 	// Beside, if not nil, runs for as long as this aggregator holds the lease, which
 	// ends its context. It is for work that deletes summaries.
 	Beside func(context.Context, DropRollups)
+
+	// MaxRest is the longest rest between two passes. The default is 700 ms.
+	MaxRest time.Duration
+	// RollupQuiet is how long a day must go unchanged before it is first rolled up. The
+	// default is 2 seconds.
+	RollupQuiet time.Duration
 }
 
 // DropRollups deletes an organization's rollups, and makes no new ones until release
@@ -72,7 +79,10 @@ type DropRollups = func(ctx context.Context, org uint32) (release func(), err er
 type Aggregator struct{ Config }
 
 // New returns an Aggregator that is not running yet.
-func New(c Config) *Aggregator { return &Aggregator{c} }
+func New(c Config) *Aggregator {
+	c.MaxRest = cmp.Or(c.MaxRest, defaultMaxRest)
+	return &Aggregator{c}
+}
 
 // Run works until ctx ends. What it leaves unfinished stays marked.
 func (a *Aggregator) Run(ctx context.Context) {
@@ -105,7 +115,7 @@ func (a *Aggregator) lead(ctx context.Context, l *lease) {
 	defer leading.Set(0)
 	defer rollupsWaiting.Set(0)
 
-	roller := rollup.NewRoller(rollup.RollerConfig{Warehouse: a.Warehouse, Lease: l, Waiting: rollupsWaiting, Failures: failures})
+	roller := rollup.NewRoller(rollup.RollerConfig{Warehouse: a.Warehouse, Lease: l, Quiet: a.RollupQuiet, Waiting: rollupsWaiting, Failures: failures})
 	var beside sync.WaitGroup
 	defer beside.Wait()
 	beside.Go(func() { roller.Run(ctx) })
@@ -162,7 +172,7 @@ func (w *worker) run(ctx context.Context) {
 			failures.Inc()
 			_ = pace.Sleep(ctx, retryDelay) // the loop ends with ctx
 		case !more:
-			_ = pace.Sleep(ctx, min(max(time.Since(began), minRest), maxRest))
+			_ = pace.Sleep(ctx, min(max(time.Since(began), minRest), w.MaxRest))
 		}
 	}
 }

@@ -13,6 +13,7 @@
 package processor
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -28,12 +29,11 @@ import (
 )
 
 const (
-	// ClickHouse wants few, large inserts, so there is one a second. A batch that reaches
-	// any of the three limits is inserted sooner, which bounds the memory that it holds.
-	flushInterval = time.Second
-	maxRows       = 200_000
-	maxBytes      = 24 << 20
-	maxMessages   = 10_000
+	// A batch that reaches any of these limits is inserted before its time, which bounds
+	// the memory that it holds.
+	maxRows     = 200_000
+	maxBytes    = 24 << 20
+	maxMessages = 10_000
 	// linger is the least that a batch waits after its first message. After a quiet
 	// spell, that lets the messages just behind it share its insert.
 	linger = 20 * time.Millisecond
@@ -57,6 +57,9 @@ var (
 type Config struct {
 	Stream    *stream.Stream
 	Warehouse *warehouse.DB
+	// FlushInterval is the time from one insert to the next. ClickHouse wants few, large
+	// inserts, so the default is a second.
+	FlushInterval time.Duration
 }
 
 // Processor is one consumer of the stream. Any number may run at once.
@@ -74,6 +77,7 @@ type Processor struct {
 
 // New returns a Processor that is not running yet.
 func New(c Config) *Processor {
+	c.FlushInterval = cmp.Or(c.FlushInterval, time.Second)
 	return &Processor{
 		Config: c,
 		rows:   warehouse.NewEventRows(),
@@ -146,7 +150,7 @@ func (p *Processor) gather(ctx context.Context, consumer *stream.Consumer) (batc
 		}
 		if len(batch) == 0 {
 			var cancel context.CancelFunc
-			untilFlush, cancel = context.WithTimeout(ctx, max(linger, flushInterval-time.Since(p.lastFlush)))
+			untilFlush, cancel = context.WithTimeout(ctx, max(linger, p.FlushInterval-time.Since(p.lastFlush)))
 			defer cancel()
 		}
 		batch = append(batch, delivery{message: m, runs: runs})

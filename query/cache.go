@@ -12,12 +12,9 @@ import (
 )
 
 const (
-	// maxAge counts from when a dashboard's read began. The pipeline may take four of the
+	// A dashboard's age counts from when its read began. The pipeline may take four of the
 	// five seconds within which an event must show, which leaves one.
-	maxAge = time.Second
-	// Past refreshAge, a request is answered from the cache and starts a new load, which
-	// has the rest of maxAge to finish before anyone must wait for it.
-	refreshAge = 400 * time.Millisecond
+	defaultMaxAge = time.Second
 	// maxCacheDays bounds the cache's memory, at about 140 bytes for a day.
 	maxCacheDays = 200_000
 	// entryDays is what an entry's key and totals count for, in days.
@@ -57,7 +54,10 @@ type dashboardCache struct {
 	entries *otter.Cache[cacheKey, cached]
 }
 
-func newDashboardCache() dashboardCache {
+func newDashboardCache(maxAge time.Duration) dashboardCache {
+	// Past refreshAge, a request is answered from the cache and starts a new load, which
+	// has the rest of maxAge to finish before anyone must wait for it.
+	refreshAge := maxAge * 2 / 5
 	until := func(age time.Duration) func(otter.Entry[cacheKey, cached]) time.Duration {
 		return func(e otter.Entry[cacheKey, cached]) time.Duration {
 			return max(age-time.Since(e.Value.began), time.Nanosecond) // otter takes 0 for no limit

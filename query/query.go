@@ -7,10 +7,12 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
 	"maps"
+	"time"
 
 	"sluice/internal/auth"
 	"sluice/internal/lib/guard"
@@ -19,11 +21,13 @@ import (
 	"sluice/internal/tenant"
 )
 
-// Config holds what a Service reads from. Every field is required.
+// Config holds what a Service reads from. All but DashboardAge are required.
 type Config struct {
 	Warehouse *warehouse.DB
 	Store     *tenant.Store
 	Auth      *auth.Service
+	// DashboardAge is how old a cached dashboard may be. The default is a second.
+	DashboardAge time.Duration
 }
 
 // Service answers reads. It is safe for concurrent use.
@@ -38,7 +42,13 @@ type Service struct {
 
 // New returns a Service.
 func New(c Config) *Service {
-	return &Service{warehouse: c.Warehouse, store: c.Store, auth: c.Auth, slots: newSlots(), dashboards: newDashboardCache()}
+	return &Service{
+		warehouse:  c.Warehouse,
+		store:      c.Store,
+		auth:       c.Auth,
+		slots:      newSlots(),
+		dashboards: newDashboardCache(cmp.Or(c.DashboardAge, defaultMaxAge)),
+	}
 }
 
 const (

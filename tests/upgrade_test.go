@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gofrs/flock"
+
 	"sluice/internal/client/activitywatch/standin"
 	"sluice/internal/testbed"
 	"sluice/internal/testbed/ledger"
@@ -19,20 +21,32 @@ var released = []string{"07f5068"}
 
 var upgradeFrom = flag.String("from", "", "commits to test an upgrade from, with commas between them, besides the released ones")
 
-// buildCommit returns the folder of a commit's commands.
+// buildCommit returns the folder of a commit's commands. Its source is unpacked in the same
+// place each time, because Go's build cache knows a package by its folder.
 func buildCommit(t *testing.T, commit string) string {
 	root, err := filepath.Abs("..")
 	testbed.Must(t, err)
-	dir := t.TempDir()
-	source := filepath.Join(dir, "source.tar")
+	cache, err := os.UserCacheDir()
+	testbed.Must(t, err)
+	found := testbed.Run(t, nil, "git", "-C", root, "rev-parse", "--verify", "--end-of-options", commit+"^{commit}")
+	succeed(t, found, "")
+	hash := strings.TrimSpace(found.Stdout)
+	source := filepath.Join(cache, "sluice", "test-sources", hash)
+	testbed.Must(t, os.MkdirAll(source, 0o755))
+	lock := flock.New(source + ".lock") // against a test run in another checkout
+	testbed.Must(t, lock.Lock())
+	defer lock.Close()
+
+	bin := t.TempDir()
+	archive := filepath.Join(bin, "source.tar")
 	for _, command := range [][]string{
-		{"git", "-C", root, "archive", "--output", source, "--end-of-options", commit},
-		{"tar", "-xf", source, "-C", dir},
-		{"go", "-C", dir, "build", "-buildvcs=false", "-o", "bin/", "./cmd/..."},
+		{"git", "-C", root, "archive", "--output", archive, hash},
+		{"tar", "-xf", archive, "-C", source},
+		{"go", "-C", source, "build", "-buildvcs=false", "-ldflags=-s", "-o", bin, "./cmd/..."},
 	} {
 		succeed(t, testbed.Run(t, nil, command...), "")
 	}
-	return filepath.Join(dir, "bin")
+	return bin
 }
 
 // The older version is driven only as the released interface promises.

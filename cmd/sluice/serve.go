@@ -35,6 +35,7 @@ import (
 // process is one running server, and the parts that its roles share.
 type process struct {
 	flags     *serveCommand
+	timings   timings
 	network   network
 	sso       *auth.SSO // nil without single sign-on
 	listeners listeners
@@ -52,7 +53,7 @@ type process struct {
 // Run serves until ctx ends, and then undoes its steps in the opposite order.
 func (c *serveCommand) Run(ctx context.Context) (err error) {
 	tuneRuntime()
-	p := &process{flags: c, server: server.New()}
+	p := &process{flags: c, timings: c.timings(), server: server.New()}
 
 	// 1. Read the remaining flags and take the ports. These come first, because a
 	// mistake in either should not cost a start of the engines.
@@ -110,7 +111,7 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 func (p *process) startRoles(ctx context.Context) error {
 	b := &p.backends
 	if p.flags.runs("processor") {
-		p.start(processor.New(processor.Config{Stream: b.stream, Warehouse: b.warehouse}).Run)
+		p.start(processor.New(processor.Config{Stream: b.stream, Warehouse: b.warehouse, FlushInterval: p.timings.flush}).Run)
 	}
 	if p.flags.runs("aggregator") {
 		if err := p.startAggregator(ctx); err != nil {
@@ -124,6 +125,7 @@ func (p *process) startRoles(ctx context.Context) error {
 	// The two roles that take requests share a cache of keys, members and quotas, and
 	// the service that says who is calling.
 	cache := directory.New(b.store)
+	cache.Interval = p.timings.directory
 	p.start(cache.Run)
 	authn, err := auth.New(ctx, auth.Config{Store: b.store, Directory: cache, OpenRegistration: p.flags.OpenRegistration, SSO: p.sso})
 	if err != nil {
@@ -160,7 +162,11 @@ func (p *process) startAggregator(ctx context.Context) error {
 	if err := b.warehouse.CheckTiers(ctx, upkeep.Tiers); err != nil {
 		return err
 	}
-	config := aggregator.Config{Warehouse: b.warehouse, Store: b.store, Name: p.name(), Beside: upkeep.Run}
+	upkeep.JobHeartbeat = p.timings.jobs
+	config := aggregator.Config{
+		Warehouse: b.warehouse, Store: b.store, Name: p.name(), Beside: upkeep.Run,
+		MaxRest: p.timings.aggregatorRest, RollupQuiet: p.timings.rollupQuiet,
+	}
 	p.start(aggregator.New(config).Run)
 	return nil
 }
@@ -169,7 +175,7 @@ func (p *process) startAggregator(ctx context.Context) error {
 // an API, and the pages, which call the same services.
 func (p *process) startQuery(ctx context.Context, cache *directory.Directory, authn *auth.Service) {
 	b := &p.backends
-	reads := query.New(query.Config{Warehouse: b.reads, Store: b.store, Auth: authn})
+	reads := query.New(query.Config{Warehouse: b.reads, Store: b.store, Auth: authn, DashboardAge: p.timings.dashboardAge})
 	exports := query.NewExports(reads)
 	settings := admin.New(admin.Config{Store: b.store, Directory: cache, Auth: authn, Warehouse: b.warehouse})
 	pages := web.New(web.Config{Query: reads, Exports: exports, Admin: settings, Auth: authn, Store: b.store})

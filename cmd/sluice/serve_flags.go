@@ -23,6 +23,9 @@ type serveCommand struct {
 	Storage storageFlags `embed:"" group:"Old data, for the aggregator"`
 	Network networkFlags `embed:"" group:"TLS and proxies"`
 	OIDC    oidcFlags    `embed:"" prefix:"oidc-" group:"Single sign-on"`
+
+	// ShortTimings is for the project's own tests. See timings.go.
+	ShortTimings bool `hidden:""`
 }
 
 // runs reports whether the process has any of the roles.

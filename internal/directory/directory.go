@@ -13,6 +13,7 @@
 package directory
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -35,6 +36,10 @@ const clockSkew = time.Hour
 // Directory is one process's cache. It is safe for concurrent use. What does not exist is
 // never cached, except the names that a plan has no room for.
 type Directory struct {
+	// Interval is how often Run follows changes, and writes what it has noted of keys and
+	// devices. The default is a second. Set it before Run.
+	Interval time.Duration
+
 	store *tenant.Store
 
 	mu     sync.RWMutex
@@ -86,12 +91,13 @@ func New(store *tenant.Store) *Directory {
 // Run follows the change feed, and writes what it has noted of devices, keys and
 // usage, until ctx ends. It writes the last of that before it returns.
 func (d *Directory) Run(ctx context.Context) {
+	interval := cmp.Or(d.Interval, time.Second)
 	var loops sync.WaitGroup
-	loops.Go(func() { pace.Every(ctx, time.Second, "follow changes in Postgres", d.Sync) })
+	loops.Go(func() { pace.Every(ctx, interval, "follow changes in Postgres", d.Sync) })
 	loops.Go(func() { pace.Every(ctx, 10*time.Minute, "delete expired rows in Postgres", d.store.Prune) })
 	loops.Go(func() { pace.Every(ctx, time.Second, "record usage", d.meters.report) })
-	loops.Go(func() { pace.Every(ctx, time.Second, "record when keys were used", d.flushKeyUses) })
-	pace.Every(ctx, time.Second, "record when devices were seen", func(ctx context.Context) error {
+	loops.Go(func() { pace.Every(ctx, interval, "record when keys were used", d.flushKeyUses) })
+	pace.Every(ctx, interval, "record when devices were seen", func(ctx context.Context) error {
 		return d.flushSeen(ctx, time.Now())
 	})
 	loops.Wait()

@@ -1,6 +1,7 @@
 package rollup
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -50,6 +51,8 @@ type Lease interface {
 type RollerConfig struct {
 	Warehouse *warehouse.DB
 	Lease     Lease
+	// Quiet is how long a day must go unchanged before it is first rolled up. The default is 2 seconds.
+	Quiet time.Duration
 	// Waiting shows the number of unsettled days, and Failures counts the rounds that fail.
 	Waiting  prometheus.Gauge
 	Failures prometheus.Counter
@@ -78,7 +81,7 @@ type Roller struct {
 func NewRoller(c RollerConfig) *Roller {
 	return &Roller{
 		RollerConfig: c,
-		unsettled:    &unsettledDays{db: c.Warehouse, gauge: c.Waiting, days: map[warehouse.OrgDay]dayState{}},
+		unsettled:    &unsettledDays{db: c.Warehouse, gauge: c.Waiting, minQuiet: cmp.Or(c.Quiet, defaultQuiet), days: map[warehouse.OrgDay]dayState{}},
 		held:         map[uint32]int{},
 	}
 }

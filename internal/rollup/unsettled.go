@@ -12,11 +12,12 @@ import (
 )
 
 const (
-	// A day is rolled up once it has been quiet for minQuiet. That doubles each
-	// time it changes again, so a day that agents still send to is left alone.
-	minQuiet = 2 * time.Second
-	maxQuiet = 64 * time.Second
-	// A settled day is forgotten this long after its last change, and then starts again from minQuiet.
+	// A day is rolled up once it has been quiet for a while. That wait doubles each time
+	// the day changes again, up to maxQuietGrowth times the first, so a day that agents
+	// still send to is left alone.
+	defaultQuiet   = 2 * time.Second
+	maxQuietGrowth = 32
+	// A settled day is forgotten this long after its last change, and then its wait starts again.
 	forgetDayAfter = 5 * time.Minute
 	// maxTrackedDays bounds the memory of unsettledDays.
 	maxTrackedDays = 1_000_000
@@ -34,6 +35,8 @@ const (
 type unsettledDays struct {
 	db    *warehouse.DB
 	gauge prometheus.Gauge // shows waiting
+	// minQuiet is the first wait.
+	minQuiet time.Duration
 
 	// mu is held from a day's mark to the end of the insert that it tells of.
 	mu      sync.Mutex
@@ -87,7 +90,7 @@ func (u *unsettledDays) whileUnsettled(ctx context.Context, days map[warehouse.O
 	for day := range days {
 		s := u.days[day]
 		if !s.marked {
-			s.quiet = min(max(2*s.quiet, minQuiet), maxQuiet)
+			s.quiet = min(max(2*s.quiet, u.minQuiet), maxQuietGrowth*u.minQuiet)
 		}
 		u.set(day, dayState{marked: true, waiting: true, changed: u.written, quiet: s.quiet})
 	}

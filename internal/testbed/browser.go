@@ -25,7 +25,8 @@ func findChromium() (path string, err error) {
 	if path := os.Getenv("SLUICE_CHROMIUM"); path != "" {
 		return exec.LookPath(path)
 	}
-	for _, name := range []string{"google-chrome", "chromium-browser", "chromium"} {
+	// The headless shell has no windows of its own to draw, and so takes far less CPU.
+	for _, name := range []string{"chromium-headless-shell", "google-chrome", "chromium-browser", "chromium"} {
 		path, err = exec.LookPath(name)
 		if err == nil {
 			break

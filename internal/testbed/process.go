@@ -3,6 +3,7 @@ package testbed
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"os"
 	"os/exec"
 	"regexp"
@@ -78,9 +79,15 @@ func (p *Process) Start(t testing.TB) {
 	}()
 }
 
-// cleanEnv keeps a developer's own settings out of the tests.
+var productionTimings = flag.Bool("production-timings", false, "run servers with their default timings, instead of the short ones")
+
+// cleanEnv keeps a developer's own settings out of the tests, and shortens a server's timings.
 func cleanEnv() []string {
-	return slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SLUICE_") })
+	env := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SLUICE_") })
+	if *productionTimings {
+		return env
+	}
+	return append(env, "SLUICE_SHORT_TIMINGS=true")
 }
 
 // Output is all that the command has printed, in every run.

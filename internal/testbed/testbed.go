@@ -59,7 +59,7 @@ func Main(m *testing.M) {
 }
 
 func buildAndRun(m *testing.M) (exitCode int) {
-	out, err := exec.Command("go", "build", "-o", scratch, "sluice/cmd/...").CombinedOutput()
+	out, err := exec.Command("go", "build", "-ldflags=-s", "-o", scratch, "sluice/cmd/...").CombinedOutput()
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "build: %v\n%s", err, out)
 		return 1

@@ -42,6 +42,8 @@ type Config struct {
 	AuditYears int
 	// Archive, unless nil, gets the audit log's closed days.
 	Archive *archive.Archive
+	// JobHeartbeat, unless 0, replaces the default of job.Config.Heartbeat.
+	JobHeartbeat time.Duration
 }
 
 // DropRollups deletes an organization's rollups, and has no new ones made until release
@@ -66,7 +68,10 @@ func (c Config) Run(ctx context.Context, dropRollups DropRollups) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	for kind, work := range workByKind {
-		worker := job.NewWorker(job.Config{Queue: c.Store.Jobs, Kind: kind, AtOnce: 1, Keep: keepJobs, Persistent: true, Work: work})
+		worker := job.NewWorker(job.Config{
+			Queue: c.Store.Jobs, Kind: kind, Work: work,
+			AtOnce: 1, Keep: keepJobs, Persistent: true, Heartbeat: c.JobHeartbeat,
+		})
 		running.Go(func() { worker.Run(ctx) })
 	}
 	for ctx.Err() == nil {
