@@ -91,15 +91,9 @@ const (
 	// personal answers name people, or their devices, applications or sites. They cover
 	// only the people whom the caller may see.
 	personal detail = iota
-	// anonymous answers hold only totals. They cover everyone if SeesAllTotals says so.
+	// anonymous answers hold only totals. They cover everyone for a role that may read totals.
 	anonymous
 )
-
-// SeesAllTotals reports whether the caller's dashboard, trends, tools and models cover
-// everyone in the organization, as long as the filter names no user and no team.
-func SeesAllTotals(scope *tenant.Scope) bool {
-	return scope.Kind == tenant.ReadKey || scope.Can(tenant.ReadEveryone) || scope.Can(tenant.ReadTotals)
-}
 
 // view is the one place that decides what a caller may read, for routes, pages and exports.
 func (s *Service) view(ctx context.Context, scope *tenant.Scope, f Filter, d detail) (view, error) {
@@ -110,7 +104,7 @@ func (s *Service) view(ctx context.Context, scope *tenant.Scope, f Filter, d det
 		return view{}, err
 	}
 	v := view{rows: warehouse.Scope{Org: scope.Org.Num, Everyone: everyone, Users: users}}
-	if d == anonymous && f.UserID == "" && SeesAllTotals(scope) {
+	if d == anonymous && f.UserID == "" && scope.ReadsAllTotals() {
 		v.rows.Everyone = true
 	}
 

@@ -29,26 +29,11 @@ var Everything = Report{
 // everythingReport has no statement of its own.
 var everythingReport = &definition{Report: Everything}
 
-// CheckEverything refuses a caller who may not export Everything of the member with that
-// id, or without an id of a project or the organization. Anyone may have their own data.
-// Anybody else's takes the right to manage data, and to read all that the zip holds.
-func CheckEverything(scope *tenant.Scope, userID string) error {
-	if scope.Kind == tenant.Token && strings.EqualFold(userID, scope.Member.ID) {
-		return nil
-	}
-	for _, permission := range []string{tenant.ManageData, tenant.ReadEveryone, tenant.ReadAudit} {
-		if err := scope.Require(permission); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // holding checks the caller's rights, and finds the member and the project whose data a
 // request for Everything is about.
 func (s *Service) holding(ctx context.Context, scope *tenant.Scope, r Request) (tenant.Holding, error) {
 	var h tenant.Holding
-	if err := CheckEverything(scope, r.UserID); err != nil {
+	if err := scope.MayExportEverything(r.UserID); err != nil {
 		return h, err
 	}
 	if r.TeamID != "" {
