@@ -18,7 +18,7 @@ type Caller struct {
 
 var (
 	errNotAPerson    = refusal.New(refusal.Forbidden, "forbidden", "this route takes a token, not a key")
-	errWrongPassword = refusal.New(refusal.Forbidden, "wrong_password", "currentPassword is wrong")
+	errWrongPassword = refusal.OfField(refusal.Forbidden, "wrong_password", "currentPassword", "is wrong")
 )
 
 // Caller is Authenticate for what a person does to their own account. A key is refused.

@@ -129,11 +129,11 @@ func checkPasswordField(field, password string, minChars int) error {
 	case chars == 0:
 		return refusal.MissingField(field)
 	case chars < minChars:
-		return refusal.InvalidField("%s has %d characters; it needs at least %d", field, chars, minChars)
+		return refusal.BadValue(field, "has %d characters; it needs at least %d", chars, minChars)
 	case len(password) > maxPasswordBytes:
-		return refusal.InvalidField("%s is %d bytes long; the limit is %d", field, len(password), maxPasswordBytes)
+		return refusal.BadValue(field, "is %d bytes long; the limit is %d", len(password), maxPasswordBytes)
 	case strings.ContainsRune(password, 0):
-		return refusal.InvalidField("%s contains NUL", field)
+		return refusal.BadValue(field, "contains NUL")
 	}
 	return nil
 }

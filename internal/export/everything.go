@@ -37,7 +37,7 @@ func (s *Service) holding(ctx context.Context, scope *tenant.Scope, r Request) (
 		return h, err
 	}
 	if r.TeamID != "" {
-		return h, refusal.InvalidField("teamId does not apply to the report everything; give a userId, a projectId or neither")
+		return h, refusal.BadValue("teamId", "does not apply to the report everything; give a userId, a projectId or neither")
 	}
 	if r.UserID != "" {
 		member, err := s.store.MemberByID(ctx, scope, r.UserID)

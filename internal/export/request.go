@@ -127,7 +127,7 @@ func choose(field, value string, names []string) (int, error) {
 	}
 	i := slices.Index(names, strings.ReplaceAll(strings.ToLower(value), "_", "-"))
 	if i < 0 {
-		return 0, refusal.InvalidField("%s %.64q is not one of %s", field, value, strings.Join(names, ", "))
+		return 0, refusal.BadValue(field, "%.64q is not one of %s", value, strings.Join(names, ", "))
 	}
 	return i, nil
 }

@@ -106,7 +106,7 @@ func (s *Store) DeletePrice(ctx context.Context, scope *Scope, id string) error 
 
 func modelTaken(err error, model string) error {
 	if pg.Breaks(err, "prices_model") {
-		return refusal.New(refusal.Conflict, "model_taken", "model %q already has a price; change that one", model)
+		return refusal.OfField(refusal.Conflict, "model_taken", "model", "%q already has a price; change that one", model)
 	}
 	return err
 }

@@ -55,7 +55,7 @@ func (s *Store) Visible(ctx context.Context, scope *Scope) (everyone bool, membe
 		return false, nil, errCannotRead
 	case scope.Member.Can(ReadEveryone):
 		return true, nil, nil
-	case !scope.Member.Can(ReadTeams):
+	case !scope.ReadsOthers():
 		return false, []uint32{scope.Member.Num}, nil
 	}
 	err = s.DB.Send(ctx, scope.reach(), func(b *pgx.Batch) {

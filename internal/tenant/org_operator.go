@@ -137,7 +137,7 @@ func (s *Subscription) subscribe(ctx context.Context, tx pgx.Tx, in Standing, e 
 	}
 	newStart, newEnd := s.dates()
 	if s.PlanEndsAt != nil && !s.PlanEndsAt.After(s.PlanStartsAt) {
-		return refusal.InvalidField("planEndsAt %s is not after planStartsAt %s", newEnd, newStart)
+		return refusal.BadValue("planEndsAt", "%s is not after planStartsAt %s", newEnd, newStart)
 	}
 	edit(e, "planStartsAt", &starts, &newStart)
 	edit(e, "planEndsAt", &ends, &newEnd)

@@ -12,8 +12,7 @@ import (
 // A new server has no SuperAdmin. Until it has one, each process prints a set-up token
 // when it starts, and whoever registers with one becomes the first.
 
-var errSetupToken = refusal.New(refusal.Forbidden, "invalid_setup_token",
-	"setupToken is wrong or has been used; a server without a SuperAdmin prints one when it starts")
+var errSetupToken = refusal.OfField(refusal.Forbidden, "invalid_setup_token", "setupToken", "is wrong or has been used; a server without a SuperAdmin prints one when it starts")
 
 const (
 	noSuperAdminSQL = `NOT EXISTS (SELECT FROM members WHERE role_id = (SELECT id FROM roles WHERE lower(name) = 'superadmin' AND org IS NULL))`

@@ -43,7 +43,7 @@ func CheckTimezone(name *string) error {
 		*name = "UTC"
 	}
 	if _, err := Location(*name); err != nil {
-		return refusal.InvalidField("timezone %q is not an IANA time zone such as Europe/Berlin or UTC", *name)
+		return refusal.BadValue("timezone", "%q is not an IANA time zone such as Europe/Berlin or UTC", *name)
 	}
 	return nil
 }

@@ -22,7 +22,7 @@ func (s *Store) MergeUsers(ctx context.Context, scope *Scope, id, formerID strin
 			return audit.Action{}, err
 		}
 		if former.Num == kept.Num {
-			return audit.Action{}, refusal.InvalidField("userId %s is the user in the path; name the one who is to disappear", former.ID)
+			return audit.Action{}, refusal.BadValue("userId", "%s is the user in the path; name the one who is to disappear", former.ID)
 		}
 		merged, err := c.merge(ctx, kept, former)
 		if err != nil {

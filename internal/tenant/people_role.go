@@ -100,7 +100,7 @@ func (c peopleChange) grantable(ctx context.Context, nameOrID string) (*Role, er
 	case errors.Is(err, pgx.ErrNoRows) && pg.IsUUID(nameOrID):
 		return nil, notFound("role")
 	case errors.Is(err, pgx.ErrNoRows):
-		return nil, refusal.InvalidField("role %q is neither the name nor the id of a role; GET /api/roles lists them", nameOrID)
+		return nil, refusal.BadValue("role", "%q is neither the name nor the id of a role; GET /api/roles lists them", nameOrID)
 	case err != nil:
 		return nil, err
 	}
@@ -220,11 +220,11 @@ func (c peopleChange) checkRole(ctx context.Context, r *Role) error {
 	}
 	for _, permission := range r.Permissions {
 		if !FitsCustomRole(permission) {
-			return refusal.InvalidField("permissions may not hold %s, which is the SuperAdmin's alone", permission)
+			return refusal.BadValue("permissions", "may not hold %s, which is the SuperAdmin's alone", permission)
 		}
 	}
 	if pg.IsUUID(r.Name) {
-		return refusal.InvalidField("name %q could be taken for a role's id", r.Name)
+		return refusal.BadValue("name", "%q could be taken for a role's id", r.Name)
 	}
 	var taken bool
 	err := c.QueryRow(ctx, `SELECT EXISTS (`+rolesSQL+` AND lower(r.name) = lower($2) AND r.id::text <> $3)`, c.org, r.Name, r.ID).Scan(&taken)

@@ -331,7 +331,7 @@ func (c peopleChange) claimAddress(ctx context.Context, p *person, address strin
 // Admin.
 func (c peopleChange) followGroups(ctx context.Context, p *person, id Identity) error {
 	if id.KeepRole {
-		if p.Role != superAdminRole {
+		if !p.NeedsPassword() {
 			return nil
 		}
 		id.Roles = []string{adminRole}

@@ -86,10 +86,6 @@ func (s *submission) fail(req *fasthttp.RequestCtx, err error) {
 	s.problem = setFailure(req, err)
 	if e, ok := refusal.As(err); ok {
 		s.badField, s.reason = e.Field, e.Reason
-		if e.Field == "" {
-			// Some packages' refusals name their field only as the first word of the detail.
-			s.badField, s.reason, _ = strings.Cut(e.Detail, " ")
-		}
 	}
 }
 

@@ -29,7 +29,7 @@ func Body[T any](ctx *fasthttp.RequestCtx) (body T, err error) {
 	if e, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		// The path begins with the name of any embedded struct.
 		field := e.Field[strings.LastIndexByte(e.Field, '.')+1:]
-		return body, refusal.InvalidField("%s must be %s, not a JSON %s", field, describe(e.Type), e.Value)
+		return body, refusal.BadValue(field, "must be %s, not a JSON %s", describe(e.Type), e.Value)
 	}
 	if e, ok := errors.AsType[*json.SyntaxError](err); ok {
 		return body, problem.New(fasthttp.StatusBadRequest, "invalid_json", "the body is not valid JSON at byte %d: %v", e.Offset, e)

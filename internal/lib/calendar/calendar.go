@@ -18,9 +18,9 @@ func Parse(field, text string) (time.Time, error) {
 	case text == "":
 		return t, refusal.MissingField(field)
 	case err != nil:
-		return t, refusal.InvalidField("%s %.64q is not a date; write it like 2026-03-02", field, text)
+		return t, refusal.BadValue(field, "%.64q is not a date; write it like 2026-03-02", text)
 	case t.Year() < FirstYear || t.Year() > lastYear:
-		return t, refusal.InvalidField("%s %q is outside the years %d to %d", field, text, FirstYear, lastYear)
+		return t, refusal.BadValue(field, "%q is outside the years %d to %d", text, FirstYear, lastYear)
 	}
 	return t, nil
 }

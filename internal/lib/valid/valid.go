@@ -18,11 +18,11 @@ func OptionalText(field string, value *string) error {
 	*value = strings.TrimSpace(*value)
 	switch v := *value; {
 	case len(v) > maxNameBytes:
-		return refusal.InvalidField("%s is %d bytes long; the limit is %d", field, len(v), maxNameBytes)
+		return refusal.BadValue(field, "is %d bytes long; the limit is %d", len(v), maxNameBytes)
 	case !utf8.ValidString(v):
-		return refusal.InvalidField("%s %q is not valid UTF-8", field, v)
+		return refusal.BadValue(field, "%q is not valid UTF-8", v)
 	case strings.ContainsFunc(v, unicode.IsControl):
-		return refusal.InvalidField("%s %q contains NUL or another control character", field, v)
+		return refusal.BadValue(field, "%q contains NUL or another control character", v)
 	}
 	return nil
 }
@@ -43,7 +43,7 @@ func Email(email *string) error {
 	local, domain, _ := strings.Cut(*email, "@")
 	if local == "" || domain == "" || strings.Contains(domain, "@") ||
 		strings.ContainsAny(*email, "<>,;") || strings.ContainsFunc(*email, unicode.IsSpace) {
-		return refusal.InvalidField("email %q is not an address like ada@example.com", *email)
+		return refusal.BadValue("email", "%q is not an address like ada@example.com", *email)
 	}
 	return nil
 }
