@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"time"
 
-	"sluice/internal/session"
 	"sluice/internal/store/warehouse"
+	"sluice/internal/summary/session"
 	"sluice/internal/tenant"
 )
 

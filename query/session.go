@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
-	"sluice/internal/session"
 	"sluice/internal/store/warehouse"
+	"sluice/internal/summary/session"
 )
 
 // Session is one user's sessionId in one project.

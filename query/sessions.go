@@ -12,8 +12,8 @@ import (
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/rollup"
-	"sluice/internal/session"
 	"sluice/internal/store/warehouse"
+	"sluice/internal/summary/session"
 	"sluice/internal/tenant"
 )
 

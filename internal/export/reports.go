@@ -7,8 +7,8 @@ import (
 
 	"sluice/internal/export/table"
 	"sluice/internal/rollup"
-	"sluice/internal/session"
 	"sluice/internal/summary"
+	"sluice/internal/summary/session"
 )
 
 // Report describes one of the reports, for a menu.

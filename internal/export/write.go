@@ -18,8 +18,8 @@ import (
 	"sluice/internal/job"
 	"sluice/internal/lib/calendar"
 	"sluice/internal/lib/refusal"
-	"sluice/internal/session"
 	"sluice/internal/store/warehouse"
+	"sluice/internal/summary/session"
 	"sluice/internal/tenant"
 )
 

@@ -22,9 +22,9 @@ type parquetWriter struct {
 	file    *parquet.GenericWriter[any]
 	columns []Column
 	// batch points into values, and values into text, until the batch is written.
-	batch   []parquet.Row
-	values  []parquet.Value
-	text    []byte
+	batch  []parquet.Row
+	values []parquet.Value
+	text   []byte
 	// inGroup is about how many bytes the open row group holds.
 	inGroup int
 }
