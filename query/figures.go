@@ -2,8 +2,6 @@ package query
 
 import (
 	"fmt"
-	"reflect"
-	"slices"
 	"strings"
 
 	"sluice/internal/rollup"
@@ -46,39 +44,34 @@ type Figures struct {
 	AIUsers        uint64 `json:"aiUsers"`
 }
 
-// figure ties one of summary's figures to its field of Figures.
-type figure struct {
-	summary.Figure
-	// index is that of the field of Figures which has the figure's name in JSON.
-	index int
-}
-
-// figures is indexed by summary.Figure.
-var figures = listFigures()
-
-func listFigures() []figure {
-	fields := reflect.VisibleFields(reflect.TypeFor[Figures]())
-	var list []figure
-	for f := range summary.DailyCount {
-		index := slices.IndexFunc(fields, func(field reflect.StructField) bool { return field.Tag.Get("json") == f.Name() })
-		list = append(list, figure{Figure: f, index: index})
+// fields says where f keeps each of summary's figures.
+func (f *Figures) fields() [summary.DailyCount]*uint64 {
+	return [summary.DailyCount]*uint64{
+		summary.Sessions:       &f.TotalSessions,
+		summary.SessionTime:    (*uint64)(&f.TotalDuration),
+		summary.ActiveTime:     (*uint64)(&f.Active),
+		summary.IdleTime:       (*uint64)(&f.Idle),
+		summary.AITime:         (*uint64)(&f.TotalAIUsage),
+		summary.Requests:       &f.AIRequests,
+		summary.InputTokens:    &f.InputTokens,
+		summary.CachedTokens:   &f.CachedInputTokens,
+		summary.OutputTokens:   &f.OutputTokens,
+		summary.Cost:           (*uint64)(&f.Cost),
+		summary.UnpricedTokens: &f.UnpricedTokens,
+		summary.Events:         &f.Events,
+		summary.IsActive:       &f.ActiveUsers,
+		summary.IsAI:           &f.AIUsers,
 	}
-	return list
-}
-
-// field returns where all keeps the figure. Each of its fields is a kind of uint64.
-func (f figure) field(all *Figures) *uint64 {
-	return (*uint64)(reflect.ValueOf(all).Elem().Field(f.index).Addr().UnsafePointer())
 }
 
 func figuresOf(e *rollup.Entry) (Figures, error) {
 	var all Figures
-	for _, f := range figures {
-		value, err := e.Value(f.Figure)
+	for figure, field := range all.fields() {
+		value, err := e.Value(summary.Figure(figure))
 		if err != nil {
 			return Figures{}, err
 		}
-		*f.field(&all) = value
+		*field = value
 	}
 	return all, nil
 }

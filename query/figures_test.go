@@ -9,14 +9,20 @@ import (
 )
 
 func TestEveryFigureHasOneFieldOfFigures(t *testing.T) {
-	fields := reflect.TypeFor[Figures]()
-	for _, f := range figures {
-		if f.index < 0 || fields.Field(f.index).Type.Kind() != reflect.Uint64 {
-			t.Errorf("Figures needs a field that is a kind of uint64, with the tag json:%q", f.Name())
-		}
+	var all Figures
+	fields := reflect.ValueOf(&all).Elem()
+	if fields.NumField() != int(summary.DailyCount) {
+		t.Errorf("Figures has %d fields, and package summary lists %d figures", fields.NumField(), summary.DailyCount)
 	}
-	if fields.NumField() != len(figures) {
-		t.Errorf("Figures has %d fields, and package summary lists %d figures", fields.NumField(), len(figures))
+	byName := map[string]uintptr{}
+	for field, value := range fields.Fields() {
+		byName[field.Tag.Get("json")] = value.Addr().Pointer()
+	}
+	for figure, field := range all.fields() {
+		name := summary.Figure(figure).Name()
+		if field == nil || byName[name] != reflect.ValueOf(field).Pointer() {
+			t.Errorf("Figures needs a field with the tag json:%q, and a line for it in its method fields", name)
+		}
 	}
 }
 

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/rollup"
+	"sluice/internal/summary"
 )
 
 func TestEveryFigureStopsAtTheGreatestThatCanBeHeld(t *testing.T) {
@@ -13,8 +13,12 @@ func TestEveryFigureStopsAtTheGreatestThatCanBeHeld(t *testing.T) {
 		`"idleSeconds":18446744073709551.615,"totalAIUsage":18446744073709551.615,"aiRequests":18446744073709551615,` +
 		`"inputTokens":18446744073709551615,"cachedInputTokens":18446744073709551615,"outputTokens":18446744073709551615,` +
 		`"costUsd":18446744073.709551615,"unpricedTokens":18446744073709551615,"events":18446744073709551615,`
-	columns := "day, parts.tool, parts." + strings.Join(rollup.Columns[:], ", parts.") + ", " + strings.Join(rollup.Columns[:], ", ")
-	values := ", ['Claude']" + strings.Repeat(", ["+overHalf+"]", len(rollup.Columns)) + strings.Repeat(", "+overHalf, len(rollup.Columns))
+	var sums []string
+	for f := range summary.SumCount {
+		sums = append(sums, f.Column())
+	}
+	columns := "day, parts.tool, parts." + strings.Join(sums, ", parts.") + ", " + strings.Join(sums, ", ")
+	values := ", ['Claude']" + strings.Repeat(", ["+overHalf+"]", len(sums)) + strings.Repeat(", "+overHalf, len(sums))
 
 	// ClickHouse adds up the people of one day, and Go adds up the days.
 	for _, secondDay := range []string{"'2026-03-02'", "'2026-03-03'"} {

@@ -110,9 +110,9 @@ func (s *Service) reportTotals(ctx context.Context, v view, orgs []tenant.OrgNam
 			r.Organizations++
 		}
 		// A member belongs to one organization, so even the users add up.
-		for _, f := range figures {
-			total := f.field(&r.Totals)
-			*total = capped.Add(*total, *f.field(&own))
+		totals := r.Totals.fields()
+		for i, value := range own.fields() {
+			*totals[i] = capped.Add(*totals[i], *value)
 		}
 	}
 	return r, nil

@@ -15,14 +15,6 @@ import (
 	"sluice/internal/summary"
 )
 
-// Columns are the columns of daily that add up, in the order of Sums.
-var Columns = func() (columns [summary.SumCount]string) {
-	for f := range summary.SumCount {
-		columns[f] = f.Column()
-	}
-	return columns
-}()
-
 // Sums has a value for each summary.Figure that adds up.
 type Sums [summary.SumCount]uint64
 

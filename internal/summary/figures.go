@@ -14,7 +14,8 @@ import "sluice/internal/lib/capped"
 //  1. Put its constant last among the sums, and give it a line in definitions.
 //  2. Count it, most likely in addGroup (events.go).
 //  3. In a new migration, add its column and its "parts." column to daily and to user_days.
-//  4. Give it a field in query.Figures, and describe that in schemas/openapi.yaml.
+//  4. Give it a field in query.Figures, list that in its method fields, and describe it
+//     in schemas/openapi.yaml.
 type Figure int
 
 // The sums add up. Times are in milliseconds, and Cost is in billionths of a dollar.

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"sluice/internal/httpd/api"
+	"sluice/internal/summary/session"
 	"sluice/query"
 )
 
@@ -37,7 +38,7 @@ func (s *Site) sessionsReport(ctx context.Context, r *report) (p sessionsReport,
 		sessionsTable: sessionsTable{report: r, Sessions: list.Items, Named: r.Scope.ReadsOthers()},
 		List:          r.listing("", list.NextCursor),
 	}
-	for _, tab := range []string{"", "Active", "Idle", "Completed"} {
+	for _, tab := range append([]string{""}, session.Statuses...) {
 		link := navLink{Label: cmp.Or(tab, "All"), URL: r.With("status", tab), Current: strings.EqualFold(tab, status)}
 		if link.Current {
 			link.Label += " (" + count(list.Total) + ")"

@@ -129,14 +129,14 @@ func (r eventRange) markForRebuild(ctx context.Context) error {
 		return err
 	}
 	// Later days too: a cumulative reading counts by what it adds to the one before, which may be gone.
-	days, err := r.Warehouse.Marks(ctx, `
+	days, err := r.Warehouse.DayMarks(ctx, `
 		SELECT DISTINCT org, toUInt32(day), project, user FROM daily
 		WHERE `+users+` AND source = 'readings' AND day >= toDate(`+dateTime(r.Start)+`) - 1`)
 	if err != nil {
 		return err
 	}
 	// The days first: once the slices are rebuilt, a device's users may be unknown.
-	if err := r.Warehouse.MarkReports(ctx, warehouse.ReportMarks{Days: days}); err != nil {
+	if err := r.Warehouse.MarkReportsChanged(ctx, warehouse.ReportChanges{Days: days}); err != nil {
 		return err
 	}
 	return r.Warehouse.MarkChanged(ctx, slices, 0)
