@@ -7,10 +7,10 @@ STAMP = -ldflags '-X main.version=$(VERSION) -X main.commit=$(COMMIT)'
 
 export CGO_ENABLED := 0
 
-.PHONY: help build run install dist test chaos fuzz bench lint clean
+.PHONY: help build run install dist test-short test race chaos fuzz bench lint clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-8s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 build: ## Build every command into bin/
 	go build $(STAMP) -o bin/ ./cmd/...
@@ -33,13 +33,30 @@ dist: build ## Write an archive that needs no download, and the agent for three 
 	tar -C dist --owner=0 --group=0 -czf dist/$(ARCHIVE).tar.gz $(ARCHIVE)
 	mv dist/$(ARCHIVE)/agents dist/ && rm -rf dist/$(ARCHIVE)
 
-# Packages start engines of their own, so only two run at a time. Some tests run
-# the built binary, which the test cache would not see change.
+# The engines make and sync thousands of small files, so the tests keep their folders in
+# memory where there are 4 GB of room, unless TMPDIR is set. make chaos uses the disk.
+IN_MEMORY = $(shell [ -z "$$TMPDIR" ] && ! grep -qs ' /dev/shm .*noexec' /proc/mounts && \
+	df -Pk /dev/shm 2>/dev/null | awk 'NR == 2 && $$4 > 4000000 { print "TMPDIR=/dev/shm" }')
+# Packages start engines of their own, so only two run at a time.
+GO_TEST = $(IN_MEMORY) go test -p 2 -parallel 4 -timeout 30m
+# The tests in ./tests run the built binary, which Go's cache of results would not see
+# change. So they always get -count=1, and the other packages are named apart from them.
+PACKAGES = $(filter-out sluice/tests,$(shell go list ./...))
+
+test-short: ## Run the quick tests, for every edit
+	$(GO_TEST) -short $(PACKAGES)
+	$(GO_TEST) -count=1 ./tests -run 'TestEveryPartWorksAtOnce|TestDayIsBrokenDown|TestBadEventCostsNoOther|TestOverviewTells'
+
 test: ## Run every test, on real engines that the tests start
-	go test -count=1 -p 2 -parallel 4 -timeout 30m ./...
+	$(GO_TEST) -count=1 ./...
+
+race: export CGO_ENABLED := 1
+race: ## Run the quick tests and a server under load with the race detector (needs a C compiler)
+	$(GO_TEST) -race -short $(PACKAGES)
+	$(GO_TEST) -race -count=1 ./tests -run 'TestEveryPartWorksAtOnce|TestBenchFleet|TestFaultKillsWithExternalEngines'
 
 chaos: ## Run the long fault suite, with a new seed or SEED=n (about 10 minutes)
-	go test -count=1 -parallel 3 -timeout 40m -v -run Fault ./tests -rounds 13 -seed $(or $(SEED),$(shell date +%s))
+	go test -count=1 -parallel 3 -timeout 40m -v -run Fault ./tests -production-timings -rounds 13 -seed $(or $(SEED),$(shell date +%s))
 
 fuzz: ## Fuzz the event decoder and the stream's format, each for FUZZTIME=3m
 	go test -run '^$$' -fuzz . -fuzzminimizetime 1s -fuzztime $(or $(FUZZTIME),3m) ./internal/event

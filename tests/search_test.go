@@ -77,6 +77,7 @@ func TestSearchFindsWordsInAnyScript(t *testing.T) {
 	events[0].Application, events[1].Domain = "WINWORD.EXE", "docs.example.com"
 	org.Agent.Send(t, events...)
 	awaitFound(t, org.Admin, searchPath, strings.Join(all, " "))
+	awaitFound(t, org.Admin, searchPath+"&q=agenda", "13") // the words are a second insert
 
 	for q, want := range map[string]string{
 		"resume": "0 1", "RÉSUMÉ": "0 1", "re\u0301sume\u0301": "0 1", "word  résumé": "0", "final": "0", "resum": "", "resume lodz": "",

@@ -81,9 +81,11 @@ func (p *Process) Start(t testing.TB) {
 
 var productionTimings = flag.Bool("production-timings", false, "run servers with their default timings, instead of the short ones")
 
-// cleanEnv keeps a developer's own settings out of the tests, and shortens a server's timings.
+// cleanEnv keeps a developer's own settings out of the tests. It also says where to
+// report a data race, and shortens a server's timings.
 func cleanEnv() []string {
 	env := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SLUICE_") })
+	env = append(env, "GORACE=log_path="+raceLog())
 	if *productionTimings {
 		return env
 	}

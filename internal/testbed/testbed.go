@@ -59,13 +59,14 @@ func Main(m *testing.M) {
 }
 
 func buildAndRun(m *testing.M) (exitCode int) {
-	out, err := exec.Command("go", "build", "-ldflags=-s", "-o", scratch, "sluice/cmd/...").CombinedOutput()
+	out, err := exec.Command("go", "build", buildFlag(), "-o", scratch, "sluice/cmd/...").CombinedOutput()
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "build: %v\n%s", err, out)
 		return 1
 	}
 	exitCode = m.Run()
-	if reportSamples(os.Stderr) {
+	raced := reportRaces(os.Stderr)
+	if reportSamples(os.Stderr) || raced {
 		return 1
 	}
 	return exitCode
