@@ -44,7 +44,7 @@ GO_TEST = $(IN_MEMORY) go test -p 2 -parallel 4 -timeout 30m
 PACKAGES = $(filter-out sluice/tests,$(shell go list ./...))
 
 test-short: ## Run the quick tests, for every edit
-	$(GO_TEST) -short $(PACKAGES)
+	@$(GO_TEST) -short $(PACKAGES)
 	$(GO_TEST) -count=1 ./tests -run 'TestEveryPartWorksAtOnce|TestDayIsBrokenDown|TestBadEventCostsNoOther|TestOverviewTells'
 
 test: ## Run every test, on real engines that the tests start
@@ -52,7 +52,7 @@ test: ## Run every test, on real engines that the tests start
 
 race: export CGO_ENABLED := 1
 race: ## Run the quick tests and a server under load with the race detector (needs a C compiler)
-	$(GO_TEST) -race -short $(PACKAGES)
+	@$(GO_TEST) -race -short $(PACKAGES)
 	$(GO_TEST) -race -count=1 ./tests -run 'TestEveryPartWorksAtOnce|TestBenchFleet|TestFaultKillsWithExternalEngines'
 
 chaos: ## Run the long fault suite, with a new seed or SEED=n (about 10 minutes)
