@@ -188,8 +188,16 @@ func (o *org) onlyDeadLetter() stream.DeadLetter {
 // alter runs a statement, and runs its undoing when undo is called or the test ends.
 func (o *org) alter(statement, undoing string) (undo func()) {
 	o.t.Helper()
-	testbed.Must(o.t, clickhouse.Do(o.t.Context(), ch.Query{Body: statement}))
-	undo = sync.OnceFunc(func() { testbed.Must(o.t, clickhouse.Do(context.Background(), ch.Query{Body: undoing})) })
+	// ClickHouse closes a connection after an insert has failed on it, and the test shares
+	// its pool with the processor. So a statement may be lost before it is read.
+	run := func(sql string) {
+		testbed.Eventually(o.t, func() string {
+			err := clickhouse.Do(context.Background(), ch.Query{Body: sql})
+			return testbed.Unless(err == nil, "%s: %v", sql, err)
+		})
+	}
+	run(statement)
+	undo = sync.OnceFunc(func() { run(undoing) })
 	o.t.Cleanup(undo)
 	return undo
 }
