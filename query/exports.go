@@ -42,16 +42,38 @@ func ExportReports() []ExportReport { return export.Reports() }
 func ExportFormats() []string { return export.Formats() }
 
 // Exports writes reports to files in the background. Only its requester sees an export.
-// The embedded service has the methods Run, Create, List, Get and Delete.
 type Exports struct {
-	*export.Service
-	auth *auth.Service
+	files *export.Service
+	auth  *auth.Service
 }
 
 // NewExports returns an Exports that is not running yet.
 func NewExports(reads *Service) *Exports {
 	service := export.New(export.Config{Store: reads.store, Warehouse: reads.warehouse, View: reads.exportView})
-	return &Exports{Service: service, auth: reads.auth}
+	return &Exports{files: service, auth: reads.auth}
+}
+
+// Run writes the queued exports until ctx ends.
+func (e *Exports) Run(ctx context.Context) { e.files.Run(ctx) }
+
+// Create queues an export.
+func (e *Exports) Create(ctx context.Context, scope *tenant.Scope, in ExportRequest) (Export, error) {
+	return e.files.Create(ctx, scope, in)
+}
+
+// List returns the caller's own exports, newest first.
+func (e *Exports) List(ctx context.Context, scope *tenant.Scope, page paging.Page) (*paging.List[Export], error) {
+	return e.files.List(ctx, scope, page)
+}
+
+// Get returns one of the caller's own exports.
+func (e *Exports) Get(ctx context.Context, scope *tenant.Scope, id string) (Export, error) {
+	return e.files.Get(ctx, scope, id)
+}
+
+// Delete cancels one of the caller's own exports, or deletes its file.
+func (e *Exports) Delete(ctx context.Context, scope *tenant.Scope, id string) error {
+	return e.files.Delete(ctx, scope, id)
 }
 
 // exportView holds an export to the same rule as any other read.
@@ -131,7 +153,7 @@ type ExportFile struct {
 // Open checks that the caller may still read all that a completed export holds,
 // and audits the download. The caller must then Send the file.
 func (e *Exports) Open(ctx context.Context, scope *tenant.Scope, id string) (*ExportFile, error) {
-	f, err := e.Service.Open(ctx, scope, id)
+	f, err := e.files.Open(ctx, scope, id)
 	if err != nil {
 		return nil, err
 	}

@@ -104,7 +104,7 @@ type DeviceQuery struct {
 func (s *Store) Devices(ctx context.Context, scope *Scope, q DeviceQuery, page paging.Page) (*paging.List[DeviceInfo], error) {
 	after, err := base64.RawURLEncoding.DecodeString(page.Cursor)
 	if err != nil || len(after) > event.MaxNameBytes || !pg.IsText(string(after)) {
-		return nil, page.BadCursor()
+		return nil, paging.BadCursor(page)
 	}
 	// Two statements, so that each has a cached plan with the index that suits it.
 	owners := `$8::bigint[] IS NULL`

@@ -23,7 +23,7 @@ func parseNameCursor(page paging.Page) (nameCursor, error) {
 	text, err := base64.RawURLEncoding.DecodeString(page.Cursor)
 	id, name, _ := strings.Cut(string(text), " ")
 	if err != nil || !pg.IsUUID(id) || !pg.IsText(name) {
-		return nameCursor{}, page.BadCursor()
+		return nameCursor{}, paging.BadCursor(page)
 	}
 	return nameCursor{id: id, name: name}, nil
 }

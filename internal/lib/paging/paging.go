@@ -42,6 +42,6 @@ func NewList[T any](p Page, items []T, cursor func(T) string) *List[T] {
 }
 
 // BadCursor refuses a cursor that the list did not give out.
-func (p Page) BadCursor() error {
+func BadCursor(p Page) error {
 	return refusal.InvalidParameter("cursor %.64q is not a nextCursor of this list", p.Cursor)
 }

@@ -41,7 +41,7 @@ func ParseAgeCursor(page paging.Page, first time.Time) (created time.Time, id st
 	text, id, _ := strings.Cut(page.Cursor, ".")
 	micros, err := strconv.ParseUint(text, 10, 56)
 	if err != nil || !IsUUID(id) {
-		return first, "", page.BadCursor()
+		return first, "", paging.BadCursor(page)
 	}
 	return time.UnixMicro(int64(micros)), id, nil
 }
