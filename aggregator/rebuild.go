@@ -1,6 +1,8 @@
 package aggregator
 
-// This file is one pass, in order:
+// This file is the third of the four that follow one event. It takes the marks that
+// processor/processor.go left, and the story goes on in query/dashboard.go, which reads
+// what is written here. It is one pass, in order:
 //
 //  1. Take the marks.
 //  2. Sum each marked slice from its events.
@@ -12,6 +14,19 @@ package aggregator
 // A level is summed from the level below it: from the rows just rebuilt, and their stored
 // neighbours. So no step reads a whole day of events, and no stored figure is ever added
 // to. A failure at any step leaves the marks, and the next pass does the same work again.
+//
+// It uses these words, each explained at length in the file that is named:
+//
+//   - The worker runs passes while it holds the lease, which one aggregator has at a time
+//     (aggregator.go). A rebuild is the state of one pass (state.go).
+//   - recent is what the worker remembers of the slices that agents still send to (recent.go).
+//   - A fold is an hour or a day with its children, the rows that add up to it (folds.go).
+//   - A history step is some old slices to sum again, as after a new time zone (history.go).
+//   - Reports are OpenTelemetry's, which may turn into events (reports.go).
+//   - A former member is one who was merged into another (merges.go).
+//   - Retention expires old slices and closes their days, whose sums then never change
+//     (internal/summary/rules.go).
+//   - The roller sums many days of daily, to make long reads quick (internal/rollup).
 
 import (
 	"cmp"
@@ -84,7 +99,7 @@ func (w *worker) pass(ctx context.Context) (more bool, err error) {
 	return changes.More, err
 }
 
-// sumAndWrite rebuilds all that the marks feed. They include those of changes.
+// sumAndWrite rebuilds all that the marks feed. marks already includes changes.Marks.
 func (w *worker) sumAndWrite(ctx context.Context, changes warehouse.Changes, marks []warehouse.Mark) error {
 	r, err := w.newRebuild(ctx, marks, changes.Reports)
 	if err != nil {
@@ -206,7 +221,8 @@ func (r *rebuild) sumHours(ctx context.Context, changed map[warehouse.Key]summar
 		return nil, fmt.Errorf("read the slices of changed hours: %w", err)
 	}
 	for _, k := range keys {
-		if err := r.replaceSlice(k, changed[k], hours[hourOf(k)].child(k.When)); err != nil {
+		stored := hours[hourOf(k)].child(k.When)
+		if err := r.replaceSlice(k, changed[k], stored); err != nil {
 			return nil, err
 		}
 	}
@@ -232,10 +248,11 @@ func (r *rebuild) sumHours(ctx context.Context, changed map[warehouse.Key]summar
 	return byDay, nil
 }
 
-// replaceSlice makes sums the slice's new row. It keeps a blank for every day and session
-// that the slice ever fed, so that what it no longer feeds is rebuilt too, even after a crash.
+// replaceSlice makes sums the slice's new row. It keeps a blank, an entry of zeros, for
+// every day and session that the slice ever fed. So what it no longer feeds is rebuilt
+// too, even after a crash.
 func (r *rebuild) replaceSlice(k warehouse.Key, sums summary.SliceSums, stored *child) error {
-	if stored.value != nil && !sums.Continued { // continued sums have their blanks
+	if stored.value != nil && !sums.Continued { // sums that were continued from memory have their blanks
 		if err := r.codec.Decode(stored.value, sums.KeepBlank); err != nil {
 			return err
 		}
@@ -312,7 +329,7 @@ func (r *rebuild) sumDays(ctx context.Context, changed map[warehouse.Key][]child
 	return nil
 }
 
-// Step 5: write daily.
+// Step 5: write the levels, and last daily.
 
 // write inserts the rows that have gathered, from the bottom level up. A level remembers
 // which rows above it it has fed, so it must be on disk before they are.

@@ -1,4 +1,5 @@
-// Package ingest takes events and OpenTelemetry, and puts them on the stream.
+// Package ingest takes events and OpenTelemetry, and puts them on the stream, which is a
+// queue on disk in NATS JetStream.
 //
 // It answers with success only once the accepted events are synced to the stream's disk.
 // After any other answer, or none, sending the same request again is safe. One

@@ -10,6 +10,11 @@
 // slice, the five minutes of the clock in which the event began, to say that its
 // summaries are out of date. The story goes on in aggregator/rebuild.go, which
 // picks up those marks.
+//
+// A run is the events in a message that share a user and a slice, and a report is what
+// OpenTelemetry said of a call (both in package wire). A fence names someone who is being
+// erased, whose events are dropped (fences.go). To bury a message is to move it to the dead
+// letters (deadletter.go).
 package processor
 
 import (

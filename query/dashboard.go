@@ -1,14 +1,16 @@
 package query
 
-// This file follows one read from the question to the reply, in three steps:
+// This file is the last of the four that follow one event. It reads the table daily, which
+// aggregator/rebuild.go wrote, in three steps:
 //
 //  1. view decides whose rows the caller may see.
 //  2. sum adds up those rows of daily, or the rollups that were made from them.
 //  3. dashboardOf turns the sums into a Dashboard.
 //
 // GET /api/admindashboard returns the Dashboard as JSON, and package web calls the same
-// method and draws each of its Days as a column of the chart. Trends and rankings take
-// the same first two steps, and differ only in what they sum by and how they reply.
+// method and draws each of its Days as a column of the chart (report_chart.go).
+// Trends and rankings take the same first two steps, and differ only in what they sum
+// by and how they reply.
 
 import (
 	"context"
@@ -182,7 +184,8 @@ func (s *Service) sumByDay(ctx context.Context, v view) ([]*rollup.Entry, error)
 
 // sum adds up the rows of daily that lie in a view.
 //
-// The aggregator writes a row of daily for each user, day and source. A year of those is
+// The aggregator writes a row of daily for each user, day and source (events, sessions
+// or readings of metrics). A year of those is
 // too many to scan for a page, so once a day has stopped changing, the aggregator also
 // copies it to two tables that are quicker to read. Such a day is settled, until it
 // changes again. Each day is taken from exactly one table, so the result equals a sum

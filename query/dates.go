@@ -12,8 +12,6 @@ const (
 	defaultDays = 30
 	// maxDays is ten years. It bounds a reply that has a row for each day.
 	maxDays = 3660
-
-	daySeconds = 24 * 60 * 60
 )
 
 // Date is a day on the organization's calendar. It is held as midnight UTC, so
@@ -36,7 +34,7 @@ func (d Date) MarshalText() ([]byte, error) { return []byte(d.String()), nil }
 func (d Date) plus(days int) Date { return Date{d.midnight.AddDate(0, 0, days)} }
 
 // number counts days from 1970, as ClickHouse does.
-func (d Date) number() uint16 { return uint16(d.midnight.Unix() / daySeconds) }
+func (d Date) number() uint16 { return uint16(d.midnight.Unix() / calendar.DaySeconds) }
 
 // since counts the days from earlier to d.
 func (d Date) since(earlier Date) int {

@@ -8,6 +8,7 @@ import (
 
 	"sluice/internal/catalog"
 	"sluice/internal/event"
+	"sluice/internal/lib/calendar"
 	"sluice/internal/lib/paging"
 	"sluice/internal/lib/refusal"
 	"sluice/internal/store/warehouse"
@@ -116,7 +117,7 @@ func (q Search) filter(p Period, zone *time.Location) (*eventFilter, error) {
 	if domain == "" && q.Domain != "" {
 		return nil, refusal.InvalidParameter("domain %.64q is not a domain like example.com, or a URL", q.Domain)
 	}
-	f := &eventFilter{first: firstSecond(p.From, zone), last: firstSecond(p.To.plus(1), zone) - 1, span: daySeconds}
+	f := &eventFilter{first: firstSecond(p.From, zone), last: firstSecond(p.To.plus(1), zone) - 1, span: calendar.DaySeconds}
 	f.params = warehouse.Params{"first": fmt.Sprint(f.first), "last": fmt.Sprint(f.last)}
 	conditions := []struct{ name, value, sql string }{
 		{"type", kind, `toString(type) = unhex({type:String})`},

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"sluice/internal/lib/calendar"
 	"sluice/internal/store/warehouse"
 )
 
@@ -108,7 +109,7 @@ func (s *Service) narrowToDays(ctx context.Context, v view, f *eventFilter) (pos
 		for day := range 31 {
 			if dayBits&(1<<day) != 0 {
 				days = append(days, fmt.Sprintf("'%s'", dateOf(month).plus(day)))
-				lastSecond = max(lastSecond, month.Unix()+int64(day+1)*daySeconds-1)
+				lastSecond = max(lastSecond, month.Unix()+int64(day+1)*calendar.DaySeconds-1)
 			}
 		}
 		texts += count
@@ -123,7 +124,7 @@ func (s *Service) narrowToDays(ctx context.Context, v view, f *eventFilter) (pos
 	if texts <= fewTexts {
 		f.hints += ` AND (user, toDate(slice)) IN (SELECT user, month + arrayJoin(bitPositionsToArray(days))` + f.texts + `)`
 		// So few rows are left to read that one range may reach back to 1970.
-		f.span = (f.last/daySeconds + 1) * daySeconds
+		f.span = (f.last/calendar.DaySeconds + 1) * calendar.DaySeconds
 	}
 	return len(days) > 0, nil
 }

@@ -27,7 +27,7 @@ import (
 //
 //	ingest      takes it from a sender and writes it to the stream (NATS)
 //	processor   moves it from the stream to the warehouse (ClickHouse)
-//	aggregator  adds it to the summaries in the warehouse
+//	aggregator  sums its user's day again, in the warehouse
 //	query       reads those for the API and the pages
 //
 // Organizations, people and keys are in Postgres, which all but the processor use.

@@ -194,8 +194,7 @@ func (s *source) windowOf(v View, zone *time.Location) window {
 		end := calendar.FirstSecond(v.To.AddDate(0, 0, 1), zone)
 		return window{first: uint32(start), last: uint32(end - 1)}
 	}
-	const daySeconds = 24 * 60 * 60
-	return window{first: uint32(v.From.Unix() / daySeconds), last: uint32(v.To.Unix() / daySeconds)}
+	return window{first: uint32(v.From.Unix() / calendar.DaySeconds), last: uint32(v.To.Unix() / calendar.DaySeconds)}
 }
 
 // cut divides whole into windows, without a gap, and counts their rows. The rows of one

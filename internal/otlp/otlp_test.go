@@ -162,3 +162,12 @@ func TestBodyThatWouldTakeTooMuchIsRefusedBeforeItIsDecoded(t *testing.T) {
 		}
 	}
 }
+
+// An empty prefix or service would claim every other tool's records.
+func TestEveryToolSaysWhichRecordsAreItsOwnAndHowToReadThem(t *testing.T) {
+	for _, tool := range tools {
+		if tool.prefix == "" || tool.service == "" || tool.log == nil || tool.span == nil {
+			t.Errorf("%s needs a prefix, a service, a log and a span", tool.name)
+		}
+	}
+}

@@ -112,6 +112,9 @@ var attributesByName = func() map[string]attribute {
 	return byName
 }()
 
+// This fails to compile once there are more attributes than record.present has bits.
+const _ = uint(64 - attributeCount)
+
 // record is all that a tool's file sees of a log record, a span or a metric's
 // point: its name, and those of attributeNames that it or its resource has. Where both
 // have one, the record's own counts.

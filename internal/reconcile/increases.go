@@ -10,6 +10,7 @@ import (
 	"github.com/ClickHouse/ch-go"
 
 	"sluice/internal/event"
+	"sluice/internal/lib/calendar"
 	"sluice/internal/store/warehouse"
 )
 
@@ -60,7 +61,7 @@ func (r *Reconciler) readEarlier(ctx context.Context, readings []reading) ([]rea
 	series := wanted.Column("series", "UInt64")
 	var first, last uint32 = math.MaxUint32, 0
 	for _, m := range readings {
-		if !m.Cumulative || m.Start/daySeconds >= m.When/daySeconds {
+		if !m.Cumulative || m.Start/calendar.DaySeconds >= m.When/calendar.DaySeconds {
 			continue
 		}
 		first = min(first, m.Start)
@@ -81,7 +82,7 @@ func (r *Reconciler) readEarlier(ctx context.Context, readings []reading) ([]rea
 			warehouse.Number("max(at_ms)", &m.millis),
 			warehouse.Number("argMax(value, (at_ms, value))", &m.Value)),
 		From:       lastReadingsQuery,
-		Parameters: ch.Parameters(map[string]any{"firstDay": first / daySeconds, "lastDay": last / daySeconds}),
+		Parameters: ch.Parameters(map[string]any{"firstDay": first / calendar.DaySeconds, "lastDay": last / calendar.DaySeconds}),
 		Wanted:     wanted,
 	}, func() {
 		m.User = r.Merges.Member(m.User)

@@ -31,7 +31,8 @@ func responseOf(c *call) uint64 { return c.Response }
 func spanOf(c *call) uint64     { return c.Span }
 func answerOf(c *call) uint64   { return c.Answer + 1 } // no output is a value too
 
-// pairings go from the surest to the least sure.
+// pairings go from the surest to the least sure. The windows of time widen step by step,
+// so that the nearest reports pair first.
 var pairings = []pairing{
 	{shared: responseOf, within: idWindow, byID: true},
 	{shared: spanOf, within: idWindow, byID: true},
@@ -81,7 +82,7 @@ func dropWrappers(calls []*call) {
 	}
 	for _, c := range calls {
 		if in := inner[c.Span]; in != nil && c.Rank == event.RankSpan {
-			c.repeats = sameSender(c, in) && c.Answer == in.Answer && max(c.At-in.At, in.At-c.At) <= idWindow
+			c.repeats = sameSenderAndInput(c, in) && c.Answer == in.Answer && max(c.At-in.At, in.At-c.At) <= idWindow
 		}
 	}
 }
@@ -118,15 +119,15 @@ func (p pairing) pair(calls []*call, rank event.Rank) {
 }
 
 func (p pairing) fits(a, b *call) bool {
-	return sameSender(a, b) &&
+	return sameSenderAndInput(a, b) &&
 		(p.anyAnswer || a.Answer == b.Answer) &&
 		agree(a.Response, b.Response) &&
 		(p.byID || agree(a.Session, b.Session))
 }
 
-// sameSender lets a report that names nobody be anyone's: some tools put the user
+// sameSenderAndInput lets a report that names nobody be anyone's: some tools put the user
 // on their logs alone.
-func sameSender(a, b *call) bool {
+func sameSenderAndInput(a, b *call) bool {
 	return a.Tool == b.Tool && a.Input == b.Input && (a.user == b.user || a.Anonymous || b.Anonymous)
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"sluice/internal/event"
+	"sluice/internal/lib/calendar"
 	"sluice/internal/lib/capped"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/summary"
@@ -207,8 +208,8 @@ func (r *Reconciler) storedDays(localDays []warehouse.Key) map[warehouse.Key]boo
 			continue
 		}
 		for utcDay := k.When - 1; utcDay <= k.When+1; utcDay++ {
-			begins := utcDay * daySeconds
-			if r.dayOf(k.Org, begins) > k.When || r.dayOf(k.Org, begins+daySeconds-1) < k.When {
+			begins := utcDay * calendar.DaySeconds
+			if r.dayOf(k.Org, begins) > k.When || r.dayOf(k.Org, begins+calendar.DaySeconds-1) < k.When {
 				continue
 			}
 			for _, user := range r.Merges.StoredAs(k.User) {

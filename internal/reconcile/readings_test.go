@@ -10,13 +10,14 @@ import (
 	"sluice/internal/catalog"
 	"sluice/internal/event"
 	"sluice/internal/event/wire"
+	"sluice/internal/lib/calendar"
 	"sluice/internal/store/warehouse"
 	"sluice/internal/summary"
 )
 
 const (
 	today = 20514
-	noon  = today*daySeconds + 12*3600
+	noon  = today*calendar.DaySeconds + 12*3600
 )
 
 var ada = warehouse.Key{Org: 1, Project: 2, User: 3}
@@ -203,7 +204,7 @@ func TestWhatReadingsAddToTheirDay(t *testing.T) {
 }
 
 func TestACallMayTakeFromTheDaysOfTheReadingsThatItVoids(t *testing.T) {
-	tenDays := sessionFacts{reader: ada.User, readings: sliceRange{first: noon - 5*daySeconds, last: noon + 4*daySeconds}}
+	tenDays := sessionFacts{reader: ada.User, readings: sliceRange{first: noon - 5*calendar.DaySeconds, last: noon + 4*calendar.DaySeconds}}
 	for session, want := range map[string]int{"s": 10, "": 2} {
 		r := newReconciler()
 		r.noteCall(&call{Report: event.Report{Tool: "t", Session: session}, stored: ada.At(noon), user: ada.User})

@@ -34,8 +34,6 @@ type Reconciler struct {
 	called map[toolSession]sliceRange
 }
 
-const daySeconds = 24 * 3600
-
 // dayOf returns the local day on which a Unix second counts.
 func (r *Reconciler) dayOf(org, second uint32) uint32 {
 	day, _ := r.Rules[org].OpenDay(int64(second) * 1000)

@@ -7,6 +7,7 @@ import (
 
 	"sluice/internal/event"
 	"sluice/internal/event/wire"
+	"sluice/internal/lib/calendar"
 	"sluice/internal/store/warehouse"
 )
 
@@ -22,7 +23,7 @@ const (
 	voidBefore = 3600
 	voidAfter  = wire.SliceSeconds
 	// longestCover is the most seconds that one reading is taken to cover.
-	longestCover = daySeconds
+	longestCover = calendar.DaySeconds
 )
 
 // anyone is the user in tool_sessions that stands for all. Everyone's calls show under

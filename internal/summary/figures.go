@@ -8,14 +8,7 @@ package summary
 import "sluice/internal/lib/capped"
 
 // Figure is one of the numbers that Sluice keeps. It indexes Figures.
-//
-// To add one that adds up, take these steps. A test fails for each that is left out.
-//
-//  1. Put its constant last among the sums, and give it a line in definitions.
-//  2. Count it, most likely in addGroup (events.go).
-//  3. In a new migration, add its column and its "parts." column to daily and to user_days.
-//  4. Give it a field in query.Figures, list that in its method fields, and describe it
-//     in schemas/openapi.yaml.
+// CONTRIBUTING.md says how to add one.
 type Figure int
 
 // The sums add up. Times are in milliseconds, and Cost is in billionths of a dollar.

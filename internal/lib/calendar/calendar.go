@@ -8,6 +8,9 @@ import (
 	"sluice/internal/lib/refusal"
 )
 
+// DaySeconds is the length of a day in Unix time, by which days are counted from 1970.
+const DaySeconds = 24 * 60 * 60
+
 // These years lie well inside what ClickHouse's Date can hold.
 const FirstYear, lastYear = 1971, 2100
 
@@ -28,9 +31,8 @@ func Parse(field, text string) (time.Time, error) {
 // FirstSecond is the Unix second at which such a date begins in a zone. It searches,
 // as time.Date gives no promise where the clocks skip or repeat midnight.
 func FirstSecond(date time.Time, zone *time.Location) int64 {
-	const day = 24 * 60 * 60
-	earliest := date.Unix() - day
-	return earliest + int64(sort.Search(2*day, func(i int) bool {
+	earliest := date.Unix() - DaySeconds
+	return earliest + int64(sort.Search(2*DaySeconds, func(i int) bool {
 		second := earliest + int64(i)
 		_, offset := time.Unix(second, 0).In(zone).Zone()
 		return second+int64(offset) >= date.Unix()

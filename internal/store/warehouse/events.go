@@ -11,6 +11,7 @@ import (
 
 	"sluice/internal/event"
 	"sluice/internal/event/wire"
+	"sluice/internal/lib/calendar"
 )
 
 const typeEnum = "Enum8('activity' = 1, 'ai_usage' = 2, 'idle' = 3, 'session_start' = 4, 'session_end' = 5, 'ai_request' = 6)"
@@ -91,12 +92,9 @@ const seenTextSlots = 1 << 21
 
 // add notes the hash of an event's content, and reports whether it had been seen.
 func (s seenTexts) add(k wire.Key, content uint64) (seen bool) {
-	const (
-		daySeconds = 24 * 60 * 60
-		mixer      = 0x9e3779b97f4a7c15 // 2^64 over the golden ratio, which spreads small numbers
-	)
+	const mixer = 0x9e3779b97f4a7c15 // 2^64 over the golden ratio, which spreads small numbers
 	user := uint64(k.Project)<<32 | uint64(k.User)
-	orgDay := uint64(k.Org)<<32 + uint64(k.Slice/daySeconds)
+	orgDay := uint64(k.Org)<<32 + uint64(k.Slice/calendar.DaySeconds)
 	hash := content ^ (user*mixer+orgDay)*mixer
 	slot := &s[hash%seenTextSlots]
 	seen = *slot == hash

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"strconv"
 	"time"
 
 	"sluice/internal/event/wire"
@@ -90,7 +91,7 @@ func newestEventSQL(condition string) string {
 SELECT toUInt64(max(began)) FROM (
     SELECT toUnixTimestamp64Milli(timestamp) AS began FROM events WHERE ` + condition + `
     UNION ALL SELECT at_ms - duration_ms FROM calls WHERE ` + condition + `
-    UNION ALL SELECT at_ms + if(cumulative AND start != 0, 299999, 0) FROM readings WHERE ` + condition + `)`
+    UNION ALL SELECT at_ms + if(cumulative AND start != 0, ` + strconv.Itoa(wire.SliceSeconds*1000-1) + `, 0) FROM readings WHERE ` + condition + `)`
 }
 
 // barNames has ingest refuse old events that are sent again under an erased user's names.

@@ -23,10 +23,7 @@ import (
 // An organization's horizon is the start of its first open day. A tenant.Retention holds
 // it as a Unix second, in ExpiredBefore, and as a local date, in FirstOpenDay.
 
-const (
-	hourSeconds = 60 * 60
-	daySeconds  = 24 * hourSeconds
-)
+const hourSeconds = 60 * 60
 
 // errPostponed has the job tried again.
 var errPostponed = errors.New("an organization's history is being rebuilt, or its settings have just changed; its events expire afterwards")
@@ -151,7 +148,7 @@ func withDueHorizon(r tenant.Retention) (tenant.Retention, error) {
 	oldestKept := time.Now().Add(-time.Duration(r.Days) * 24 * time.Hour)
 	year, month, day := oldestKept.In(zone).Date()
 	date := time.Date(year, month, day, 0, 0, 0, 0, time.UTC)
-	firstOpenDay := date.Unix() / daySeconds
+	firstOpenDay := date.Unix() / calendar.DaySeconds
 	if firstOpenDay <= int64(r.FirstOpenDay) {
 		return r, nil
 	}
@@ -191,7 +188,7 @@ func (h horizons) slicesBefore(margin int64) string { return h.before("toUInt32(
 
 // expired lists what goes. What the first open day is rebuilt from stays a little longer.
 func (h horizons) expired() []deletion {
-	utcDay := func(r tenant.Retention) int64 { return int64(r.ExpiredBefore / daySeconds) }
+	utcDay := func(r tenant.Retention) int64 { return int64(r.ExpiredBefore / calendar.DaySeconds) }
 	localDay := func(r tenant.Retention) int64 { return int64(r.FirstOpenDay) }
 	// The highest bit of days is the last day of the month on which a text was seen.
 	const lastDayOfText = "toUInt32(month) + toUInt32(floor(log2(days)))"
@@ -201,7 +198,7 @@ func (h horizons) expired() []deletion {
 		// A report just after the horizon may repeat one just before it.
 		{table: "calls", condition: h.slicesBefore(hourSeconds)},
 		{table: "readings", condition: h.expiredReadings()},
-		{table: "tool_sessions", condition: "slice != 0 AND " + h.slicesBefore(2*daySeconds)},
+		{table: "tool_sessions", condition: "slice != 0 AND " + h.slicesBefore(2*calendar.DaySeconds)},
 		// An hour may begin on one day and end on the next.
 		{table: "slice_sums", condition: h.slicesBefore(hourSeconds)},
 		{table: "hour_sums", condition: h.below("toUInt32(day)", localDay)},
@@ -212,7 +209,7 @@ func (h horizons) expired() []deletion {
 // by what it adds to the one before, so two kinds outlast the horizon: those of the month
 // before it, and the last expired one of an older series that has gone on since.
 func (h horizons) expiredReadings() string {
-	const month = 31 * daySeconds
+	const month = 31 * calendar.DaySeconds
 	expired := h.slicesBefore(0)
 	seriesThatGoOn := `SELECT org, project, series FROM readings
 		WHERE cumulative AND ` + h.before("start", month) + ` AND NOT (` + expired + `)`
