@@ -126,7 +126,8 @@ func (s *httpSink) exchange(ctx context.Context, conn *connection, req request) 
 		}
 		conn.Conn = dialed
 	}
-	h := append(s.head[:0], s.target.head...)
+	h := s.head[:0]
+	h = append(h, s.target.head...)
 	h = append(h, "Authorization: Bearer "...)
 	h = append(h, req.device.key...)
 	if s.reuse == "none" {

@@ -9,13 +9,13 @@ type timings struct {
 	dashboardAge, directory, jobs      time.Duration
 }
 
-// shortTimings let a test see an event's effect in about a fifth of the time. They make
-// many small inserts and queries, so they are no way to speed up an installation.
+// shortTimings about halve the time until a test sees an event's effect. They are no shorter
+// because each insert and pass has a fixed cost, and the tests are limited by CPU.
 var shortTimings = timings{
-	flush:          200 * time.Millisecond,
-	aggregatorRest: 200 * time.Millisecond,
-	rollupQuiet:    250 * time.Millisecond,
-	dashboardAge:   200 * time.Millisecond,
+	flush:          500 * time.Millisecond,
+	aggregatorRest: 500 * time.Millisecond,
+	rollupQuiet:    time.Second,
+	dashboardAge:   500 * time.Millisecond,
 	directory:      250 * time.Millisecond,
 	jobs:           250 * time.Millisecond,
 }

@@ -100,7 +100,8 @@ func InTurn(t testing.TB, problem func() string) {
 func within(t testing.TB, patience time.Duration, problem func() string) {
 	t.Helper()
 	deadline := time.Now().Add(patience)
-	pause := 10 * time.Millisecond
+	// Most checks cost the server a query, so a long wait asks less often.
+	pause := 20 * time.Millisecond
 	for {
 		found := problem()
 		if found == "" {
@@ -110,7 +111,7 @@ func within(t testing.TB, patience time.Duration, problem func() string) {
 			t.Fatalf("after %s: %s", patience, found)
 		}
 		time.Sleep(pause)
-		pause = min(2*pause, 200*time.Millisecond)
+		pause = min(pause*3/2, 500*time.Millisecond)
 	}
 }
 
