@@ -15,6 +15,7 @@ import (
 
 const (
 	// What began in the last recentSeconds is kept, until it has not changed for keepSeconds.
+	// That is longer than the 30 seconds that an agent waits between batches by default.
 	recentSeconds = 3600
 	keepSeconds   = 45
 	// trimInterval spares most passes a walk through all that is kept.

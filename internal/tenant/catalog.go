@@ -15,6 +15,7 @@ import (
 	"sluice/internal/store/pg"
 )
 
+// maxOwnTools bounds a catalog, which is loaded and held in memory whole.
 const maxOwnTools = 500
 
 const toolsSQL = `

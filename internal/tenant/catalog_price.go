@@ -9,6 +9,7 @@ import (
 	"sluice/internal/store/pg"
 )
 
+// maxPrices bounds an organization's prices, which are loaded whole with its catalog.
 const maxPrices = 1000
 
 const (
