@@ -43,9 +43,10 @@ GO_TEST = $(IN_MEMORY) go test -p 2 -parallel 4 -timeout 30m
 # change. So they always get -count=1, and the other packages are named apart from them.
 PACKAGES = $(filter-out sluice/tests,$(shell go list ./...))
 
+# make lint and make test run vet, so the quick tests need not.
 test-short: ## Run the quick tests, for every edit
-	@$(GO_TEST) -short $(PACKAGES)
-	$(GO_TEST) -count=1 ./tests -run 'TestEveryPartWorksAtOnce|TestDayIsBrokenDown|TestBadEventCostsNoOther|TestOverviewTells'
+	@$(GO_TEST) -vet=off -short $(PACKAGES)
+	$(GO_TEST) -vet=off -count=1 ./tests -run 'TestDayIsBrokenDown|TestBadEventCostsNoOther|TestOverviewTells'
 
 test: ## Run every test, on real engines that the tests start
 	$(GO_TEST) -count=1 ./...

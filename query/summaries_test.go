@@ -82,6 +82,9 @@ func TestViewerReadsEveryonesTotalsButOnlyOwnActivity(t *testing.T) {
 }
 
 func TestATeamOf50000IsRead(t *testing.T) {
+	if testing.Short() {
+		t.Skip("makes 50,000 members")
+	}
 	o := newOrg(t, "UTC")
 	ada := o.addMember("ada")
 	team := o.find(`INSERT INTO teams (org, name) VALUES ($1, 'All') RETURNING id, org`, o.num)

@@ -9,6 +9,9 @@ import (
 // The embedded ClickHouse cannot replicate, so two shards are treated as replicas.
 // What a replica needs is a part that covers the last insert into each partition.
 func TestReplicasKeepOneEmptyPartWhereADeletionLeavesNoRow(t *testing.T) {
+	if testing.Short() {
+		t.Skip("starts replicas")
+	}
 	ctx, urls := t.Context(), startShards(t)
 	db, first := openCluster(t, urls[0], "pair"), openCluster(t, urls[0], "")
 	nodes := []*DB{first, openCluster(t, urls[1], "")}

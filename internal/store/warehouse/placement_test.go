@@ -58,6 +58,9 @@ ALTER TABLE latecomer ADD COLUMN IF NOT EXISTS note String;
 `
 
 func TestAMigrationThatAltersReachesEveryTableOfEveryShardAlsoAfterAnInterruption(t *testing.T) {
+	if testing.Short() {
+		t.Skip("migrates shards several times")
+	}
 	ctx, urls := t.Context(), startShards(t)
 	nodes := []*DB{openCluster(t, urls[0], "pair"), openCluster(t, urls[1], "pair")}
 	db, next := nodes[0], len(migrations)+1
